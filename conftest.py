@@ -1,0 +1,7 @@
+"""Settings for the whole test run, doctests included."""
+
+import os
+
+# The matrices are small, so threads only compete with the other test workers.
+os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+os.environ.setdefault("OMP_NUM_THREADS", "1")

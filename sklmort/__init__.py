@@ -1,0 +1,36 @@
+"""Mortality forecasting models as scikit-learn estimators."""
+
+from importlib import import_module
+from typing import TYPE_CHECKING, Any
+
+if TYPE_CHECKING:
+    from sklmort.actuarial import life_expectancy, life_table
+    from sklmort.factor import LeeCarter
+    from sklmort.surface import death_rates, make_surface
+
+__version__ = "0.1.0"
+
+__all__ = [
+    "LeeCarter",
+    "death_rates",
+    "life_expectancy",
+    "life_table",
+    "make_surface",
+]
+
+_PACKAGES = ("surface", "actuarial", "factor")
+
+
+def __getattr__(name: str) -> Any:
+    # Loaded on first use, so that `sklmort --help` does not wait for scikit-learn.
+    if name in __all__:
+        for package in _PACKAGES:
+            module = import_module(f"sklmort.{package}")
+            if name in module.__all__:
+                globals()[name] = getattr(module, name)
+                return globals()[name]
+    raise AttributeError(f"module 'sklmort' has no attribute {name!r}")
+
+
+def __dir__() -> list[str]:
+    return sorted({*globals(), *__all__})

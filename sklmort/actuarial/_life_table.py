@@ -1,0 +1,153 @@
+"""Life tables and life expectancy."""
+
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from sklmort._checks import check_choice, check_number
+from sklmort._limits import check_simulation_size
+from sklmort.actuarial._conversions import ASSUMPTIONS
+from sklmort.actuarial._schedules import for_each_population, make_schedules
+from sklmort.actuarial._survival import expectancies, first_expectancy, survive
+from sklmort.surface._layout import Block
+
+_COLUMNS = ["mx", "qx", "ax", "lx", "dx", "Lx", "Tx", "ex"]
+
+
+def life_expectancy(
+    rates: Any,
+    age: int = 0,
+    *,
+    sex: str | None = None,
+    basis: str = "period",
+    closure: str | None = None,
+    assumption: str = "uniform",
+) -> Any:
+    """Compute the remaining life expectancy e(x) = T(x) / l(x), row by row.
+
+    Parameters
+    ----------
+    rates : DataFrame, Series or array
+        A surface of rates or counts, a forecast, simulated paths, or one year's rates by age.
+    age : int, default 0
+        The exact age x.
+    sex : {"female", "male", "total"}, optional
+        Chooses the rule for the years lived by infants who die. By default, and for
+        ``"total"``, the mean of both sexes' rules.
+    basis : {"period", "cohort"}, default "period"
+        A period value uses one year's rates. A cohort value follows those aged ``age`` in that
+        year through the later rows, and is given for the years whose cohort ends in the table.
+    closure : {"open", "kannisto", "truncate"}, optional
+        What happens after the last age: it is an open group with a constant rate; the rates are
+        extended to 120 by Kannisto's law; or nobody lives past it. By default the last age is
+        open if it is 100 or more or equals ``rates.attrs["open_age"]``; otherwise one must choose.
+    assumption : {"uniform", "constant_force"}, default "uniform"
+        Deaths are spread evenly within a year of age (infants apart), or the force is constant.
+
+    Returns
+    -------
+    Series, DataFrame or float
+        A value for each row; a column for each of several populations; a float for one year.
+        It is NaN where a rate is missing at an age that a tenth or more survive to.
+
+    References
+    ----------
+    Rossa, Socha and Szymański (2018), §1.2. Andreev and Kingkade (2015), Average age at death
+    in infancy and infant mortality level, Demographic Research 33.
+
+    Examples
+    --------
+    >>> from sklmort import life_expectancy
+    >>> from sklmort.datasets import load_denmark
+    >>> float(life_expectancy(load_denmark("female"), sex="female").loc[2012].round(1))
+    82.0
+    """
+    check_conventions(sex, assumption)
+
+    def compute(block: Block, rows: pd.Index) -> pd.Series:
+        schedules = make_schedules(block, rows, age, basis, closure)
+        values = [
+            first_expectancy(*survive(chunk, schedules.ages, schedules.widths, sex, assumption))
+            for chunk in schedules.chunks()
+        ]
+        return pd.Series(np.concatenate(values), index=schedules.index, name="life_expectancy")
+
+    return for_each_population(rates, compute)
+
+
+def life_table(
+    rates: Any,
+    age: int | None = None,
+    *,
+    sex: str | None = None,
+    basis: str = "period",
+    closure: str | None = None,
+    assumption: str = "uniform",
+    radix: float = 100_000,
+) -> pd.DataFrame:
+    """Build a life table for each row of rates.
+
+    With n the width of a group, q = n m / (1 + (n − a) m), l(x + n) = l (1 − q), d = l q,
+    L = n l − (n − a) d, T is the sum of L from x on, and e = T / l.
+
+    Parameters
+    ----------
+    rates, sex, basis, closure, assumption
+        As in `life_expectancy`.
+    age : int, optional
+        The age at which the table starts; by default the youngest.
+    radix : float, default 100000
+        The number alive at that age.
+
+    Returns
+    -------
+    DataFrame
+        The rows of ``rates`` with a further level ``age``; the columns ``mx``, ``qx``, ``ax``,
+        ``lx``, ``dx``, ``Lx``, ``Tx`` and ``ex``.
+
+    References
+    ----------
+    Rossa, Socha and Szymański (2018), §1.2.
+
+    Examples
+    --------
+    >>> from sklmort import life_table
+    >>> from sklmort.datasets import load_denmark
+    >>> life_table(load_denmark("male"), sex="male").loc[(2012, 65), ["qx", "ex"]].round(3).tolist()
+    [0.014, 17.426]
+    """
+    check_conventions(sex, assumption)
+    check_number("radix", radix, 0, strict=True)
+
+    def compute(block: Block, rows: pd.Index) -> pd.DataFrame:
+        schedules = make_schedules(
+            block, rows, block.ages[0] if age is None else age, basis, closure
+        )
+        ages, widths, index = schedules.ages, schedules.widths, schedules.index
+        if isinstance(rows, pd.MultiIndex):
+            check_simulation_size(len(index) * len(ages) * len(_COLUMNS))
+        table = np.empty((len(index), len(ages), len(_COLUMNS)))
+        done = 0
+        for m in schedules.chunks():
+            p, lived = survive(m, ages, widths, sex, assumption)
+            alive = radix * np.hstack([np.ones((len(m), 1)), p[:, :-1].cumprod(axis=1)])
+            n, q, e = np.where(np.isinf(widths), 0.0, widths), 1 - p, expectancies(p, lived)
+            a = np.divide(lived - n * p, q, out=np.tile(n / 2, (len(m), 1)), where=~(q < 1e-7))
+            columns = [m, q, a, alive, alive * q, alive * lived, alive * e, e]
+            table[done : done + len(m)] = np.stack(columns, axis=-1)
+            done += len(m)
+        repeated = index.repeat(len(ages))
+        levels = [repeated.get_level_values(level) for level in range(index.nlevels)]
+        labels = pd.MultiIndex.from_arrays(
+            [*levels, pd.Index(np.tile(ages, len(index)), name="age")]
+        )
+        return pd.DataFrame(table.reshape(len(labels), -1), labels, _COLUMNS, copy=False)
+
+    return for_each_population(rates, compute)
+
+
+def check_conventions(sex: str | None, assumption: str) -> None:
+    """Refuse an unknown sex or assumption."""
+    check_choice("sex", sex, ("female", "male", "total", None))
+    check_choice("assumption", assumption, ASSUMPTIONS)

@@ -1,0 +1,186 @@
+"""Schedules: the rates that a life meets from one age to the end, by period or by cohort."""
+
+from collections.abc import Callable, Hashable, Iterator
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from scipy.special import expit, logit
+
+from sklmort._checks import check_choice, check_count
+from sklmort._typing import Array
+from sklmort.actuarial._survival import mend_oldest_ages
+from sklmort.surface._labels import check_evenly_spaced, parse_years
+from sklmort.surface._layout import (
+    OPEN_FROM,
+    Block,
+    age_widths,
+    ends_open,
+    join_populations,
+    split_columns,
+)
+from sklmort.surface._validation import as_frame, check_orientation, check_scale, check_values
+
+_KANNISTO_FITS_YEARS, _KANNISTO_FROM, _KANNISTO_TO = 15, 75, 120
+# Cells at a time: small enough for the processor's cache.
+_CHUNK_CELLS = 50_000
+_CHUNK_ROWS = 2_000
+
+
+@dataclass(frozen=True)
+class Schedules:
+    """One population's schedules from a starting age, produced a few rows at a time."""
+
+    index: pd.Index
+    ages: Array
+    widths: Array
+    _rates_of: Callable[[slice], Array]
+
+    def chunks(self) -> Iterator[Array]:
+        """Yield the rates of consecutive rows of ``index``, as (row, age) arrays."""
+        size = max(1, _CHUNK_CELLS // len(self.ages))
+        for start in range(0, len(self.index), size):
+            yield self._rates_of(slice(start, start + size))
+
+
+def for_each_population(rates: Any, compute: Callable[[Block, pd.Index], Any]) -> Any:
+    """Apply ``compute(block, rows)`` to each population; a Series by age is a table of one row."""
+    one_row = isinstance(rates, pd.Series) or np.ndim(rates) == 1
+    if one_row:
+        series = pd.Series(rates)
+        frame = pd.DataFrame([series.to_numpy()], columns=series.index)
+        frame.attrs = dict(series.attrs)
+    else:
+        frame = as_frame(rates)
+    check_orientation(frame)
+    if len(frame) == 0:
+        raise ValueError("The table has no rows. Give at least one year.")
+    parts: dict[Hashable, Any] = {
+        population: compute(block, frame.index)
+        for population, block in split_columns(frame).items()
+    }
+    result = join_populations(parts)
+    return result.loc[0] if one_row else result
+
+
+def make_schedules(
+    block: Block, rows: pd.Index, age: int, basis: str, closure: str | None
+) -> Schedules:
+    """Return the schedules that start at ``age`` in each row for which they are complete."""
+    check_choice("basis", basis, ("period", "cohort"))
+    check_choice("closure", closure, (None, "open", "kannisto", "truncate"))
+    for name, values in block.quantities.items():
+        # The extremes need no temporary array, and paths can take gigabytes.
+        if np.fmin.reduce(values, axis=None) < 0 or np.fmax.reduce(values, axis=None) == np.inf:
+            check_values(values, name, rows, block.ages)
+    rates = block.rates()
+    # Rates per 1,000 show in the first year; a far forecast may be that high by its own trend.
+    young = block.ages <= 85
+    check_scale(rates[:3, young], block.ages[young])
+    ages, widths, close = _closure(block, closure)
+    if check_count("age", age, 0) not in ages:
+        raise ValueError(
+            f"No age group starts at {age}. The ages are {ages[0]} to {ages[-1]}; give one as age."
+        )
+    first = int(np.searchsorted(ages, age))
+
+    if basis == "period":
+
+        def period_rates(chunk: slice) -> Array:
+            return mend_oldest_ages(close(rates[chunk]), widths)[:, first:]
+
+        return Schedules(rows, ages[first:], widths[first:], period_rates)
+
+    starts, path_rows = _cohort_rows(rows, ages[first:], widths[first:])
+    columns = np.arange(first, len(ages))
+
+    def cohort_rates(chunk: slice) -> Array:
+        needed = path_rows(chunk)
+        pieces = []
+        # Cohorts of different paths lie far apart, so close only a few paths at a time.
+        for some in np.array_split(needed, min(len(needed), 1 + np.ptp(needed) // _CHUNK_ROWS)):
+            closed = mend_oldest_ages(close(rates[some.min() : some.max() + 1]), widths)
+            pieces.append(closed[some - some.min(), columns])
+        return np.concatenate(pieces)
+
+    return Schedules(rows[starts], ages[first:], widths[first:], cohort_rates)
+
+
+def _closure(block: Block, closure: str | None) -> tuple[Array, Array, Callable[[Array], Array]]:
+    """Return the ages and widths of the closed table, and the function that closes rows."""
+    last = block.ages[-1]
+    if closure == "kannisto":
+        return _kannisto(block)
+    if closure is None and not ends_open(block.ages, block.open_age):
+        raise ValueError(
+            f"The table ends at age {last}, and nothing says what happens after it. Give "
+            f'closure="open" if {last} stands for {last} and over, or closure="kannisto" to '
+            "extend the rates to older ages."
+        )
+    return block.ages, age_widths(block.ages, closure != "truncate"), lambda rates: rates
+
+
+def _kannisto(block: Block) -> tuple[Array, Array, Callable[[Array], Array]]:
+    """Extend each row by a straight line through the logits of its oldest closed groups."""
+    widths = age_widths(block.ages, block.open_age is not None)
+    kept = np.isfinite(widths) & (block.ages < OPEN_FROM)
+    ages, widths = block.ages[kept], widths[kept]
+    end = int(ages[-1] + widths[-1]) if kept.any() else 0
+    used = np.flatnonzero(ages >= end - _KANNISTO_FITS_YEARS)
+    if end < _KANNISTO_FROM or len(used) < 2:
+        raise ValueError(
+            f"Kannisto's law describes old ages: it needs two closed age groups that reach "
+            f'{_KANNISTO_FROM}. Give older ages, or use closure="open" or closure="truncate".'
+        )
+    new_ages = np.arange(end, _KANNISTO_TO + 1)
+    x = (ages + widths / 2)[used] - end
+
+    def close(rates: Array) -> Array:
+        oldest = rates[:, used]
+        usable = (oldest > 0) & (oldest < 1)
+        y = logit(np.where(usable, oldest, 0.5))
+        n = np.where(usable.sum(axis=1) > 1, usable.sum(axis=1), np.nan)
+        x_mean, y_mean = usable @ x / n, y.sum(axis=1) / n
+        centred = usable * (x - x_mean[:, None])
+        slope = np.maximum((centred * y).sum(axis=1) / (centred**2).sum(axis=1), 0.0)
+        line = y_mean[:, None] + slope[:, None] * (new_ages + 0.5 - end - x_mean[:, None])
+        return np.hstack([rates[:, : len(ages)], expit(line)])
+
+    all_ages = np.concatenate([ages, new_ages])
+    return all_ages, age_widths(all_ages, True), close
+
+
+def _cohort_rows(
+    rows: pd.Index, ages: Array, widths: Array
+) -> tuple[Array, Callable[[slice], Array]]:
+    """Return the rows whose cohorts die out in time, and the row each meets at each age."""
+    if isinstance(rows, pd.MultiIndex):
+        n_years = len(rows.unique(level=-1))
+        years = rows.get_level_values(-1).to_numpy()
+        if len(years) % n_years or (years.reshape(-1, n_years) != years[:n_years]).any():
+            raise ValueError("Every path must have the same years. Sort the rows by path and year.")
+        years = years[:n_years]
+    else:
+        years = parse_years(rows)
+    order = np.argsort(years)
+    years = years[order]
+    check_evenly_spaced(years)
+    step = int(years[1] - years[0]) if len(years) > 1 else 1
+    # A group is met in the period that holds its middle year.
+    offsets = ((ages - ages[0] + (np.where(np.isinf(widths), 1, widths) - 1) / 2) // step).astype(
+        int
+    )
+    n_starts = len(years) - offsets[-1]
+    if n_starts < 1:
+        raise ValueError(
+            f"The cohort aged {ages[0]} in {years[0]} reaches age {ages[-1]} in "
+            f"{years[0] + offsets[-1] * step}, but the rates end in {years[-1]}. The table needs a "
+            f"horizon of {offsets[-1] + 1}, which is {1 - n_starts} more."
+        )
+    path, start = np.divmod(np.arange(len(rows) // len(years) * n_starts), n_starts)
+
+    def path_rows(chunk: slice) -> Array:
+        return path[chunk, None] * len(years) + order[start[chunk, None] + offsets]
+
+    return path * len(years) + order[start], path_rows

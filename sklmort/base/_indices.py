@@ -1,0 +1,101 @@
+"""Forecasters whose future is that of a few indices."""
+
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from sklearn.base import clone
+
+from sklmort._typing import Array
+from sklmort.base._forecaster import MortalityForecaster
+from sklmort.base._horizon import steps_ahead
+from sklmort.surface._layout import join_populations
+from sklmort.timeseries import RandomWalkWithDrift
+
+
+def fit_index_model(index_model: Any, values: Array) -> Any:
+    """Fit a copy of the index model, by default a random walk, to values (year, index)."""
+    if index_model is None:
+        model = RandomWalkWithDrift()
+    elif isinstance(index_model, type) or not hasattr(index_model, "forecast"):
+        raise ValueError(
+            f"index_model is {index_model!r}. Give an object with fit, forecast and simulate, "
+            "such as sklmort.timeseries.AutoARIMA()."
+        )
+    else:
+        model = clone(index_model, safe=False)
+    model.fit(values[:, 0] if values.shape[1] == 1 else values)
+    return model
+
+
+def by_component(values: Array, index: pd.Index) -> pd.Series | pd.DataFrame:
+    """Label (row, component) values: a Series if there is one component, else numbered from 1."""
+    if values.shape[1] == 1:
+        return pd.Series(values[:, 0], index=index)
+    return pd.DataFrame(values, index, pd.RangeIndex(1, values.shape[1] + 1, name="component"))
+
+
+class IndexForecaster(MortalityForecaster):
+    """Future log rates are ``_level + indices @ _loadings``, unless a subclass says otherwise.
+
+    ``_fit`` sets ``index_model_``, ``_level`` (age,) and ``_loadings`` (index, age).
+    """
+
+    index_model_: Any
+    _level: Array
+    _loadings: Array
+
+    def predict_index(self, horizon: Any) -> pd.Series | pd.DataFrame:
+        """Forecast the period index.
+
+        Parameters
+        ----------
+        horizon : int or DataFrame
+            As in `predict`, for future years.
+
+        Returns
+        -------
+        Series or DataFrame
+            A value for each year; a column for each index if there are several.
+        """
+        years = self._years(horizon)
+        parts = {}
+        for population, member in self._members().items():
+            steps = steps_ahead(member._surface, years, future_only=True)
+            parts[population] = member._label_index(
+                member._central_index(int(steps.max()))[steps - 1], pd.Index(years, name="year")
+            )
+        return join_populations(parts)
+
+    def _fit_index_model(self, index_model: Any, values: Array) -> None:
+        """Set ``index_model_``, and show its drift and volatility as the forecaster's own."""
+        self.index_model_ = fit_index_model(index_model, values)
+        for name in ("drift_", "volatility_"):
+            if hasattr(self.index_model_, name):
+                own = np.atleast_2d(getattr(self.index_model_, name))
+                setattr(
+                    self, name, own.item() if own.size == 1 else self._label_index(own, [0]).loc[0]
+                )
+
+    def _label_index(self, values: Array, years: pd.Index) -> pd.Series | pd.DataFrame:
+        return by_component(values, years)
+
+    def _central_index(self, n: int) -> Array:
+        return np.reshape(self.index_model_.forecast(n), (n, -1))
+
+    def _random_index(self, n: int, n_paths: int, rng: np.random.Generator) -> Array:
+        return np.reshape(self.index_model_.simulate(n, n_paths, rng), (n_paths, n, -1))
+
+    def _central_path(self, n: int) -> Array:
+        return np.exp(self._level + self._central_index(n) @ self._loadings)
+
+    def _random_paths(self, n: int, n_paths: int, rng: np.random.Generator) -> Array:
+        logs = np.dot(self._random_index(n, n_paths, rng).reshape(n_paths * n, -1), self._loadings)
+        logs += self._level
+        return np.exp(logs, out=logs).reshape(n_paths, n, -1)
+
+    def _log_variance(self, n: int) -> Array | None:
+        if not hasattr(self.index_model_, "forecast_covariance"):
+            return None
+        covariance = self.index_model_.forecast_covariance(n)
+        return np.maximum(((covariance @ self._loadings) * self._loadings).sum(axis=1), 0.0)

@@ -1,0 +1,56 @@
+"""Line up observed cells with a model's."""
+
+from collections.abc import Hashable, Mapping
+from typing import Any
+
+import numpy as np
+
+from sklmort._checks import list_words
+from sklmort._typing import Array
+from sklmort.surface import Surface
+
+
+def common_ages(observed: Array, modelled: Array) -> tuple[Array, Array]:
+    """Return the positions of the shared ages in each; both must group them alike."""
+    _, in_observed, in_modelled = np.intersect1d(observed, modelled, return_indices=True)
+    if (
+        in_observed.size == 0
+        or (np.diff(in_observed) > 1).any()
+        or (np.diff(in_modelled) > 1).any()
+    ):
+        raise ValueError(
+            f"The observed ages ({list_words(observed)}) do not match the forecast's "
+            f"({list_words(modelled)}). Select and group both alike."
+        )
+    return in_observed, in_modelled
+
+
+def check_same_populations(
+    observed: Mapping[Hashable, Any], modelled: Mapping[Hashable, Any]
+) -> None:
+    """Refuse observations of a population that was not modelled."""
+    if not observed.keys() <= modelled.keys():
+        names = [
+            "one without a name" if None in side else list_words(side)
+            for side in (observed, modelled)
+        ]
+        raise ValueError(
+            f"The observed populations are {names[0]}, and the forecast's are {names[1]}. "
+            "Give both the same column levels."
+        )
+
+
+def log_errors(observed: Surface, rates: Array) -> Array:
+    """Return ln(forecast) − ln(observed), NaN in cells without deaths."""
+    with np.errstate(divide="ignore"):
+        return np.log(rates / np.where(observed.rates > 0, observed.rates, np.nan))
+
+
+def check_year_weights(sample_weight: Any, n_years: int) -> Array:
+    """Return one weight a row."""
+    weights = np.ones(n_years) if sample_weight is None else np.asarray(sample_weight, dtype=float)
+    if weights.shape != (n_years,) or not (np.isfinite(weights) & (weights >= 0)).all():
+        raise ValueError(
+            f"sample_weight must be {n_years} numbers of 0 or more, one for each year."
+        )
+    return weights

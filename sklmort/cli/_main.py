@@ -1,0 +1,55 @@
+"""Run a subcommand, and turn a user's mistake into one line."""
+
+import os
+import sys
+import warnings
+from collections.abc import Sequence
+from importlib import import_module
+from typing import Any
+
+from sklmort.cli._parser import build_parser
+
+
+def main(arguments: Sequence[str] | None = None) -> int:
+    """Run the command, and return its exit status.
+
+    Parameters
+    ----------
+    arguments : list of str, optional
+        By default those of the process.
+
+    Examples
+    --------
+    >>> from sklmort.cli import main
+    >>> main(["forecast", "--dataset", "denmark", "--ages", "65-66", "--horizon", "1"])
+    year,65,66
+    2013,0.01...,0.01...
+    0
+    """
+    options = build_parser().parse_args(arguments)
+    # Imported only now, so that --help does not wait for scikit-learn.
+    command = getattr(import_module("sklmort.cli._commands"), options.command)
+    with warnings.catch_warnings():
+        warnings.showwarning = _show_warning
+        try:
+            command(options)
+        except BrokenPipeError:
+            # The reader, such as `head`, has had enough; Python must not flush again at exit.
+            os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
+        except KeyboardInterrupt:
+            return 130
+        except OSError as error:
+            _say("error", f"{error.filename}: {error.strerror}." if error.filename else error)
+            return 1
+        except (ValueError, TypeError, MemoryError) as error:
+            _say("error", error)
+            return 1
+    return 0
+
+
+def _show_warning(message: Any, *_: Any, **__: Any) -> None:
+    _say("warning", message)
+
+
+def _say(kind: str, message: Any) -> None:
+    print(f"sklmort: {kind}: {' '.join(str(message).split())}", file=sys.stderr)

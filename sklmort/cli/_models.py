@@ -1,0 +1,83 @@
+"""Build estimators from the text of a command line, without running any of it as code."""
+
+import ast
+import re
+from importlib import import_module
+from inspect import isabstract
+from typing import Any
+
+from sklearn.base import BaseEstimator
+
+import sklmort
+from sklmort.base import MortalityForecaster
+
+_PACKAGES = (*sklmort._PACKAGES, "timeseries")
+
+
+def build_model(text: str, settings: list[str]) -> MortalityForecaster:
+    """Return the forecaster that a name or constructor stands for, with NAME=VALUE settings."""
+    model = _construct(text) if re.fullmatch(r"[\w-]+", text.strip()) else parse_value(text)
+    if not isinstance(model, MortalityForecaster):
+        raise ValueError(f"{text!r} is not a forecaster. Choose from {', '.join(forecasters())}.")
+    for setting in settings:
+        name, equals, value = setting.partition("=")
+        name = name.strip().replace("-", "_")
+        if not equals or name not in model.get_params():
+            raise ValueError(
+                f"Cannot set {setting!r}. Write NAME=VALUE, where {type(model).__name__} "
+                f"takes {', '.join(model.get_params())}."
+            )
+        model.set_params(**{name: parse_value(value)})
+    return model
+
+
+def forecasters() -> dict[str, type]:
+    """Return the forecaster classes by name."""
+    return {n: cls for n, cls in _estimators().items() if issubclass(cls, MortalityForecaster)}
+
+
+def parse_value(text: str) -> Any:
+    """Read a Python literal, a bare word as a string, or a call of one of our constructors."""
+    try:
+        return _evaluate(ast.parse(text.strip(), mode="eval").body)
+    except (SyntaxError, RecursionError):
+        raise ValueError(
+            f"Cannot read {text!r}. Give a word, number, list or constructor, as in Python."
+        ) from None
+
+
+def _evaluate(node: ast.expr) -> Any:
+    match node:
+        case ast.Name(id=word):
+            return {"none": None, "true": True, "false": False}.get(word.lower(), word)
+        case ast.List(elts=items):
+            return [_evaluate(item) for item in items]
+        case ast.Tuple(elts=items):
+            return tuple(_evaluate(item) for item in items)
+        case ast.Dict(keys=keys, values=values) if all(keys):
+            return {_evaluate(k): _evaluate(v) for k, v in zip(keys, values, strict=True) if k}
+        case ast.Call(func=ast.Name(id=name), args=arguments, keywords=keywords):
+            named = {str(keyword.arg): _evaluate(keyword.value) for keyword in keywords}
+            return _construct(name, *map(_evaluate, arguments), **named)
+    try:
+        return ast.literal_eval(node)
+    except ValueError:
+        raise SyntaxError from None
+
+
+def _construct(name: str, /, *arguments: Any, **named: Any) -> Any:
+    classes = {known.lower(): cls for known, cls in _estimators().items()}
+    key = re.sub(r"[-_\s]", "", name).lower()
+    if key not in classes:
+        raise ValueError(f"There is no model {name!r}. Choose from {', '.join(forecasters())}.")
+    return classes[key](*arguments, **named)
+
+
+def _estimators() -> dict[str, type]:
+    modules = [import_module(f"sklmort.{package}") for package in _PACKAGES]
+    public = {name: getattr(module, name) for module in modules for name in module.__all__}
+    return {
+        name: cls
+        for name, cls in public.items()
+        if isinstance(cls, type) and issubclass(cls, BaseEstimator) and not isabstract(cls)
+    }

@@ -1,0 +1,97 @@
+"""The command's arguments. Nothing heavy may be imported here."""
+
+import argparse
+import re
+from typing import Any, NoReturn
+
+from sklmort import __version__
+
+DEFAULT_MODEL = "LeeCarter"
+_MODEL_HELP = "a name or a constructor, such as lee-carter or \"LeeCarter(method='poisson')\""
+
+
+class _Parser(argparse.ArgumentParser):
+    def __init__(self, **settings: Any) -> None:
+        # An abbreviation would stop working when a later release adds a similar flag.
+        super().__init__(**settings, allow_abbrev=False)
+
+    def error(self, message: str) -> NoReturn:
+        self.exit(2, f"sklmort: error: {message}. See {self.prog} --help.\n")
+
+
+def build_parser() -> argparse.ArgumentParser:
+    """Return the parser; each subcommand is named after its function in ``_commands``."""
+    parser = _Parser(prog="sklmort", description="Forecast mortality, and test the forecasts.")
+    parser.add_argument("--version", action="version", version=f"sklmort {__version__}")
+    commands = parser.add_subparsers(dest="command", required=True, title="commands")
+
+    def add_command(name: str, summary: str) -> argparse.ArgumentParser:
+        command = commands.add_parser(name, help=summary, description=f"{summary.capitalize()}.")
+        _add_data_arguments(command)
+        command.add_argument("-o", "--output", metavar="FILE", help="write here, not to stdout")
+        return command
+
+    _add_forecast_arguments(add_command("forecast", "forecast death rates or life expectancy"))
+    _add_backtest_arguments(add_command("backtest", "rank models on years they have not seen"))
+    return parser
+
+
+def _span(text: str) -> tuple[int | None, int | None]:
+    found = re.fullmatch(r"(\d*)\s*[-–:]\s*(\d*)", text.strip())
+    if not found:
+        raise argparse.ArgumentTypeError(f"{text!r} is not a range such as 55-89 or 1960-")
+    first, last = (int(end) if end else None for end in found.groups())
+    return first, last
+
+
+def _add_data_arguments(command: argparse.ArgumentParser) -> None:
+    data = command.add_argument_group("data")
+    data.add_argument("file", nargs="?", help="an HMD file of deaths, rates or life tables")
+    data.add_argument("exposures", nargs="?", help="the exposures that go with the deaths")
+    data.add_argument("--dataset", choices=["denmark", "usa"], help="bundled data, for no file")
+    data.add_argument(
+        "--sex",
+        action="append",
+        type=str.lower,
+        choices=["female", "male", "total"],
+        help="repeat it for several populations",
+    )
+    data.add_argument("--ages", type=_span, metavar="FIRST-LAST", help="the ages to use")
+    data.add_argument("--years", type=_span, metavar="FIRST-LAST", help="the years to use")
+    data.add_argument("--decimal", choices=[".", ","], metavar="MARK", help="the decimal mark")
+
+
+def _add_settings(command: argparse.ArgumentParser) -> None:
+    command.add_argument(
+        "--set",
+        action="append",
+        default=[],
+        metavar="NAME=VALUE",
+        help="a hyperparameter, such as method=poisson or 'index_model=AutoARIMA()'",
+    )
+
+
+def _add_forecast_arguments(command: argparse.ArgumentParser) -> None:
+    add = command.add_argument
+    add("--model", default=DEFAULT_MODEL, help=f"{_MODEL_HELP} (default: %(default)s)")
+    _add_settings(command)
+    add("--horizon", type=int, default=20, help="periods to forecast (default: %(default)s)")
+    add("--level", type=float, help="also give a band with this probability, such as 0.95")
+    add("--life-expectancy", type=int, metavar="AGE", help="give that at AGE in place of rates")
+    add("--closure", choices=["open", "kannisto", "truncate"], help="what follows the last age")
+    add("--seed", type=int, default=0, help="the seed of simulated bands (default: %(default)s)")
+
+
+def _add_backtest_arguments(command: argparse.ArgumentParser) -> None:
+    add = command.add_argument
+    add("--model", action="append", help=f"{_MODEL_HELP}; repeat it to compare models")
+    _add_settings(command)
+    add("--horizon", type=int, default=10, help="periods to forecast (default: %(default)s)")
+    add("--splits", type=int, help="the number of origins (default: 5)")
+    add("--step", type=int, help="periods between origins (default: 1)")
+    add("--window", type=int, help="train on a sliding window of this many periods")
+    add("--origin", type=int, action="append", help="a last training year; may be repeated")
+    add("--score-ages", type=_span, metavar="FIRST-LAST", help="score only these ages")
+    add("--level", type=float, default=0.95, help="the bands' level (default: %(default)s)")
+    add("--jobs", type=int, help="worker processes; -1 for one a core")
+    add("--details", action="store_true", help="a row for each forecast year, not the ranking")

@@ -1,0 +1,15 @@
+"""Warning categories, so that each kind can be silenced or made an error on its own."""
+
+__all__ = ["BacktestWarning", "DataWarning", "FilledCellsWarning"]
+
+
+class DataWarning(UserWarning):
+    """Part of the data was left out or read by a rule that the caller should know of."""
+
+
+class FilledCellsWarning(DataWarning):
+    """Cells with too few deaths took a rate from their neighbours."""
+
+
+class BacktestWarning(UserWarning):
+    """A backtest skipped a fold, or a model failed in one."""

@@ -1,0 +1,126 @@
+"""Observed cells beside forecast ones, and the loss of each cell."""
+
+from collections.abc import Hashable, Iterable
+from dataclasses import dataclass
+from typing import Any, TypeAlias
+
+import numpy as np
+import pandas as pd
+from scipy.special import xlogy
+
+from sklmort._checks import list_words
+from sklmort._typing import Array
+from sklmort.actuarial._survival import first_expectancy, mend_oldest_ages, survive
+from sklmort.base._scoring import check_same_populations, common_ages, log_errors
+from sklmort.surface import Surface
+from sklmort.surface._labels import parse_years
+from sklmort.surface._layout import split_columns
+from sklmort.surface._validation import as_frame, read_surfaces
+
+Ages: TypeAlias = Iterable[int] | None
+
+
+@dataclass(frozen=True)
+class Cells:
+    """One population's observed cells, and forecasts (year, age) of the same cells."""
+
+    observed: Surface
+    forecasts: tuple[Array, ...]
+
+    def rows(self, rows: Array) -> "Cells":
+        """Return some of the years."""
+        return Cells(self.observed.rows(rows), tuple(values[rows] for values in self.forecasts))
+
+    def log_errors(self) -> Array:
+        """Return ln(forecast / observed); like all losses here, NaN where there is none."""
+        return log_errors(self.observed, self.forecasts[0])
+
+    def deviances(self) -> Array:
+        """Return each observed cell's Poisson deviance."""
+        deaths, exposure = self.observed.deaths, self.observed.exposure
+        if deaths is None or exposure is None:
+            raise ValueError(
+                "poisson_deviance needs deaths and exposure, and got rates. "
+                "Pass make_surface(deaths, exposure), or use log_rmse."
+            )
+        expected = np.where(self.observed.mask, exposure * self.forecasts[0], np.nan)
+        return 2 * (xlogy(deaths, deaths) - xlogy(deaths, expected) - deaths + expected)
+
+    def life_expectancy_errors(self) -> Array:
+        """Return forecast less observed life expectancy at the first age, as (year, 1)."""
+        ages, widths = self.observed.ages, self.observed._life_table_widths
+        forecast, observed = (
+            first_expectancy(
+                *survive(mend_oldest_ages(rates, widths), ages, widths, None, "uniform")
+            )
+            for rates in (self.forecasts[0], self.observed.rates)
+        )
+        return (forecast - observed)[:, None]
+
+    def inside(self) -> Array:
+        """Return 1 where the band holds the observed rate, and 0 where it does not."""
+        below, above = self._band_errors()
+        return np.where(np.isnan(below), np.nan, (below <= 0) & (above >= 0))
+
+    def interval_scores(self, level: float) -> Array:
+        """Return the band's width in logs, plus the penalty for missing the observed rate."""
+        below, above = self._band_errors()
+        return above - below + 2 / (1 - level) * (np.maximum(below, 0) + np.maximum(-above, 0))
+
+    def _band_errors(self) -> tuple[Array, Array]:
+        lower, upper = self.forecasts[-2:]
+        return log_errors(self.observed, lower), log_errors(self.observed, upper)
+
+
+def mean(losses: Array, axis: int | None = None) -> Any:
+    """Average the losses that exist; NaN, without a warning, if none does."""
+    count = (~np.isnan(losses)).sum(axis=axis)
+    return np.nansum(losses, axis=axis) / np.where(count > 0, count, np.nan)
+
+
+def bounds(band: pd.DataFrame) -> list[pd.DataFrame]:
+    """Split a band into its lower and upper table."""
+    if "bound" not in getattr(getattr(band, "columns", None), "names", ()):
+        raise ValueError("band has no column level 'bound'. Pass what predict_interval returns.")
+    return [band.xs(bound, axis=1, level="bound") for bound in ("lower", "upper")]
+
+
+def compare(observed: Any, forecasts: list[Any], ages: Ages) -> dict[Hashable, Cells]:
+    """Line up each population's observed cells with those of forecasts that share their labels."""
+    surfaces = read_surfaces(observed)
+    frames = [as_frame(forecast) for forecast in forecasts]
+    blocks = [split_columns(frame) for frame in frames]
+    check_same_populations(surfaces, blocks[0])
+    years = parse_years(frames[0].index)
+    cells = {}
+    for population, surface in surfaces.items():
+        _, observed_rows, rows = np.intersect1d(surface.years, years, return_indices=True)
+        if rows.size == 0:
+            raise ValueError(
+                f"The observed years ({list_words(surface.years)}) and the forecast's "
+                f"({list_words(years)}) have none in common. Forecast with predict(observed)."
+            )
+        observed_columns, columns = common_ages(surface.ages, blocks[0][population].ages)
+        surface = surface.rows(observed_rows).columns(observed_columns)
+        chosen = choose_ages(surface, ages)
+        values = (block[population].rates()[np.ix_(rows, columns[chosen])] for block in blocks)
+        cells[population] = Cells(surface.columns(chosen), tuple(values))
+    return cells
+
+
+def choose_ages(surface: Surface, ages: Ages) -> Array:
+    """Return the positions of the ages to score, all of which must be there."""
+    if ages is None:
+        return np.arange(len(surface.ages))
+    is_range = isinstance(ages, tuple) and len(ages) == 2
+    wanted = np.array(list(ages) if isinstance(ages, Iterable) else [])
+    if wanted.size == 0 or wanted.dtype.kind not in "iu":
+        raise ValueError(f"ages is {ages!r}. Give a pair (first, last), or a list of ages.")
+    first, last = wanted.min(), wanted.max()
+    chosen = np.isin(surface.ages, np.arange(first, last + 1) if is_range else wanted)
+    if first < surface.ages[0] or last >= surface.ages[-1] + surface.widths[-1] or not chosen.any():
+        raise ValueError(
+            f"Ages {first}–{last} are to be scored, but the forecast and the data share only "
+            f"{surface.ages[0]}–{surface.ages[-1]}. Choose ages that every model forecasts."
+        )
+    return np.flatnonzero(chosen)

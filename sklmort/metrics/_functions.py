@@ -1,0 +1,148 @@
+"""Metrics that compare an observed table with a forecast, on the years and ages in both."""
+
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from sklmort._checks import check_number
+from sklmort._typing import Array
+from sklmort.metrics._cells import Ages, Cells, bounds, compare
+
+
+def pooled(
+    loss: Callable[[Cells], Array], observed: Any, forecasts: list[Any], ages: Ages
+) -> Array:
+    """Return the losses of all populations' scorable cells."""
+    parts = [loss(cells).ravel() for cells in compare(observed, forecasts, ages).values()]
+    losses = np.concatenate(parts)
+    if np.isnan(losses).all():
+        raise ValueError("There is nothing to score: no forecast cell has observed deaths.")
+    return losses[~np.isnan(losses)]
+
+
+def log_rmse(observed: Any, predicted: Any, *, ages: Ages = None) -> float:
+    """Return the root mean square of ln(predicted / observed) over cells with deaths.
+
+    Parameters
+    ----------
+    observed : DataFrame
+        Rates or counts.
+    predicted : DataFrame
+        Rates. The years and ages that both tables hold are compared.
+    ages : (first, last) or list of int, optional
+        The ages to score: a tuple of two is a range with both ends included.
+
+    Returns
+    -------
+    float
+
+    Examples
+    --------
+    >>> from sklmort.metrics import log_rmse
+    >>> round(log_rmse([[0.01, 0.02]], [[0.011, 0.022]]), 4)
+    0.0953
+    """
+    return float(np.sqrt(np.mean(pooled(Cells.log_errors, observed, [predicted], ages) ** 2)))
+
+
+def log_mae(observed: Any, predicted: Any, *, ages: Ages = None) -> float:
+    """Return the mean absolute value of ln(predicted / observed) over cells with deaths.
+
+    The parameters are those of `log_rmse`.
+
+    Examples
+    --------
+    >>> from sklmort.metrics import log_mae
+    >>> round(log_mae([[0.01, 0.02]], [[0.02, 0.01]]), 4)
+    0.6931
+    """
+    return float(np.abs(pooled(Cells.log_errors, observed, [predicted], ages)).mean())
+
+
+def log_bias(observed: Any, predicted: Any, *, ages: Ages = None) -> float:
+    """Return the mean of ln(predicted / observed): positive if mortality is forecast too high.
+
+    The parameters are those of `log_rmse`.
+
+    Examples
+    --------
+    >>> from sklmort.metrics import log_bias
+    >>> round(log_bias([[0.01, 0.02]], [[0.02, 0.02]]), 4)
+    0.3466
+    """
+    return float(pooled(Cells.log_errors, observed, [predicted], ages).mean())
+
+
+def poisson_deviance(observed: Any, predicted: Any, *, ages: Ages = None) -> float:
+    """Return 2 Σ (D ln(D / μ) − D + μ), where D is deaths and μ is exposure times the forecast.
+
+    The parameters are those of `log_rmse`, and ``observed`` must hold counts.
+
+    Examples
+    --------
+    >>> from sklmort import make_surface
+    >>> from sklmort.metrics import poisson_deviance
+    >>> poisson_deviance(make_surface([[0, 10]], [[100, 100]]), [[0.01, 0.1]])
+    2.0
+    """
+    return float(pooled(Cells.deviances, observed, [predicted], ages).sum())
+
+
+def life_expectancy_error(observed: Any, predicted: Any, *, ages: Ages = None) -> float:
+    """Return the mean absolute error, in years, of period life expectancy at the first age scored.
+
+    The parameters are those of `log_rmse`. If the last age scored is not open, only the years
+    lived up to its end count.
+
+    Examples
+    --------
+    >>> import pandas as pd
+    >>> from sklmort.metrics import life_expectancy_error
+    >>> life_expectancy_error(pd.DataFrame({"85+": [0.2]}), pd.DataFrame({"85+": [0.25]}))
+    1.0
+    """
+    return float(np.abs(pooled(Cells.life_expectancy_errors, observed, [predicted], ages)).mean())
+
+
+def interval_coverage(observed: Any, band: pd.DataFrame, *, ages: Ages = None) -> float:
+    """Return the share of observed rates inside a band, over cells with deaths.
+
+    ``band`` is what ``predict_interval`` returns; the other parameters are those of `log_rmse`.
+
+    Examples
+    --------
+    >>> import pandas as pd
+    >>> from sklmort.metrics import interval_coverage
+    >>> rates = pd.DataFrame([[0.01, 0.02]])
+    >>> band = pd.concat({"lower": rates / 2, "upper": rates * 2}, axis=1, names=["bound"])
+    >>> interval_coverage([[0.015, 0.05]], band)
+    0.5
+    """
+    return float(pooled(Cells.inside, observed, bounds(band), ages).mean())
+
+
+def interval_score(
+    observed: Any, band: pd.DataFrame, *, level: float = 0.95, ages: Ages = None
+) -> float:
+    """Return the mean interval score of log rates, which is lowest for an honest, narrow band.
+
+    A cell scores (upper − lower) + 2 / (1 − level) times the distance by which the band misses.
+    ``level`` is that of the band; the other parameters are those of `interval_coverage`.
+
+    References
+    ----------
+    Gneiting and Raftery (2007), Strictly proper scoring rules, JASA 102.
+
+    Examples
+    --------
+    >>> import pandas as pd
+    >>> from sklmort.metrics import interval_score
+    >>> rates = pd.DataFrame([[0.01, 0.02]])
+    >>> band = pd.concat({"lower": rates / 2, "upper": rates * 2}, axis=1, names=["bound"])
+    >>> round(interval_score(rates, band), 4)
+    1.3863
+    """
+    check_number("level", level, 0, 1, strict=True)
+    return float(pooled(lambda c: c.interval_scores(level), observed, bounds(band), ages).mean())

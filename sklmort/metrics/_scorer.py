@@ -1,0 +1,77 @@
+"""Metrics as scorers for searches and cross-validation."""
+
+from dataclasses import KW_ONLY, dataclass
+from typing import Any
+
+import pandas as pd
+
+from sklmort._checks import check_choice, check_number
+from sklmort.base import final_forecaster
+from sklmort.base._horizon import label_array
+from sklmort.base._unwrap import transform_truth
+from sklmort.metrics import _functions
+from sklmort.metrics._cells import Ages
+
+_OF_RATES = ("log_rmse", "log_mae", "log_bias", "poisson_deviance", "life_expectancy_error")
+_OF_BANDS = ("interval_coverage", "interval_score")
+
+
+@dataclass(frozen=True)
+class ForecastScorer:
+    """A metric as a callable ``scorer(estimator, X, y=None)``, for ``scoring=``.
+
+    Higher is better, so the score is minus the metric; for bias, minus its size; and for
+    coverage, minus its distance from ``level``. The test years go through the estimator's
+    transformers first.
+
+    Parameters
+    ----------
+    metric : str, default "log_rmse"
+        The name of a function in `sklmort.metrics`.
+    ages : (first, last) or list of int, optional
+        The ages to score. Fix them when a search varies the ages fitted.
+    level : float, default 0.95
+        The level of the band, for the two interval metrics.
+
+    Examples
+    --------
+    >>> from sklearn.model_selection import GridSearchCV
+    >>> from sklmort import LeeCarter
+    >>> from sklmort.datasets import load_denmark
+    >>> from sklmort.metrics import ForecastScorer
+    >>> from sklmort.model_selection import RollingOrigin
+    >>> GridSearchCV(
+    ...     LeeCarter(),
+    ...     {"jump_off": ["fitted", "observed"]},
+    ...     scoring=ForecastScorer("log_mae", ages=(55, 89)),
+    ...     cv=RollingOrigin(horizon=5),
+    ... ).fit(load_denmark()).best_params_
+    {'jump_off': 'observed'}
+    """
+
+    metric: str = "log_rmse"
+    _: KW_ONLY
+    ages: Ages = None
+    level: float = 0.95
+
+    def __post_init__(self) -> None:
+        check_choice("metric", self.metric, _OF_RATES + _OF_BANDS)
+        check_number("level", self.level, 0, 1, strict=True)
+        if self.level != 0.95 and self.metric not in _OF_BANDS:
+            raise ValueError(f"{self.metric} has no band. Leave level out.")
+
+    def __call__(self, estimator: Any, X: Any, y: None = None) -> float:
+        """Score a fitted forecaster, pipeline or search on the years in X."""
+        forecaster = final_forecaster(estimator)
+        truth = label_array(transform_truth(estimator, X), forecaster, *forecaster._calendar())
+        years = [test.years for _, test in forecaster._test_surfaces(truth).values()]
+        if not years:
+            raise ValueError("There is nothing to score: the test years hold no deaths.")
+        horizon = pd.DataFrame(index=sorted(set().union(*years)))
+        metric = getattr(_functions, self.metric)
+        if self.metric in _OF_RATES:
+            return -abs(metric(truth, forecaster.predict(horizon), ages=self.ages))
+        band = forecaster.predict_interval(horizon, level=self.level)
+        if self.metric == "interval_score":
+            return -metric(truth, band, level=self.level, ages=self.ages)
+        return -abs(metric(truth, band, ages=self.ages) - self.level)

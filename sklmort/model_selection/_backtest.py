@@ -1,0 +1,146 @@
+"""Run models over populations and folds, and gather one tidy table."""
+
+import warnings
+from collections.abc import Hashable, Mapping
+from typing import Any
+
+import pandas as pd
+from sklearn.base import clone
+from sklearn.utils.parallel import Parallel, delayed
+from tqdm.auto import tqdm
+
+from sklmort._checks import check_number, list_words
+from sklmort.base._unwrap import is_joint
+from sklmort.exceptions import BacktestWarning
+from sklmort.metrics._cells import Ages, choose_ages
+from sklmort.model_selection._evaluation import evaluate
+from sklmort.model_selection._folds import joint_folds, separate_folds
+from sklmort.model_selection._split import RollingOrigin
+from sklmort.surface._validation import naming, read_training
+
+
+def backtest(
+    estimators: Any,
+    X: Any,
+    *,
+    cv: Any = None,
+    ages: Ages = None,
+    level: float = 0.95,
+    n_jobs: int | None = None,
+    progress: bool | None = None,
+) -> pd.DataFrame:
+    """Fit each model at past origins, and score its forecasts of the years that followed.
+
+    Each population is split on its own years. A fold with nothing observed is skipped, and a
+    model that fails in a fold keeps its rows, with the reason; both give a warning. Models must
+    be scored on the same cells: if their pipelines select different ages, give ``ages``.
+
+    Parameters
+    ----------
+    estimators : dict, list or one estimator
+        Forecasters, pipelines or searches; a dict's keys name them. They are cloned.
+    X : DataFrame or 2-D array
+        Rates or counts, of one population or several.
+    cv : splitter, optional
+        By default ``RollingOrigin()``.
+    ages : (first, last) or list of int, optional
+        The ages to score.
+    level : float, default 0.95
+        The level of the bands.
+    n_jobs : int, optional
+        The number of joblib workers.
+    progress : bool, optional
+        Whether to show a progress bar on stderr; by default, if that is a terminal.
+
+    Returns
+    -------
+    DataFrame
+        A row for each ``model``, ``population``, ``origin`` and ``horizon``, with the ``year``,
+        a column for each function in `sklmort.metrics`, ``n_cells`` scored, ``fit_time`` in
+        seconds, and ``error``, which is empty unless the model failed. `rank_models` sums it up.
+
+    Examples
+    --------
+    >>> from sklmort import LeeCarter
+    >>> from sklmort.datasets import load_denmark
+    >>> from sklmort.model_selection import RollingOrigin, backtest
+    >>> table = backtest({"lc": LeeCarter()}, load_denmark(), cv=RollingOrigin(2, n_splits=2))
+    >>> table[["model", "origin", "horizon", "n_cells"]]
+      model  origin  horizon  n_cells
+    0    lc    2009        1      100
+    1    lc    2009        2      100
+    2    lc    2010        1      100
+    3    lc    2010        2      100
+    """
+    models = _name_models(estimators)
+    check_number("level", level, 0, 1, strict=True)
+    surfaces = read_training(X)
+    for population, surface in surfaces.items():
+        with naming(population):
+            choose_ages(surface, ages)
+    folds = separate_folds(surfaces, RollingOrigin() if cv is None else cv)
+    together = [] if None in surfaces else [name for name in models if is_joint(models[name])]
+    tasks = [(name, p, fold) for p, fold in folds for name in models if name not in together]
+    if together:
+        tasks += [(name, None, fold) for fold in joint_folds(surfaces, folds) for name in together]
+
+    outcomes = Parallel(n_jobs=n_jobs, return_as="generator")(
+        delayed(evaluate)(models[name], fold, ages, level) for name, _, fold in tasks
+    )
+    hidden = None if progress is None else not progress
+    parts = {}
+    first_ages: dict[Hashable, tuple[Hashable, tuple[int, ...]]] = {}
+    heard: dict[tuple[Hashable, type[Warning]], str] = {}
+    with tqdm(outcomes, "backtest", len(tasks), unit="fit", disable=hidden) as bar:
+        for outcome, (name, alone, fold) in zip(bar, tasks, strict=True):
+            heard |= {(name, kind): text for kind, text in outcome.warnings}
+            for key, columns in outcome.columns.items():
+                population = alone if key is None else key
+                label = "all" if population is None else population
+                part = pd.DataFrame({"model": name, "population": None, **columns})
+                parts[name, population, fold.origin] = part.assign(population=[label] * len(part))
+                if key in outcome.ages:
+                    scored = (name, outcome.ages[key])
+                    _check_same_ages(first_ages.setdefault(population, scored), scored)
+
+    order = [
+        (name, p, fold.origin) for name in models for q in surfaces for p, fold in folds if p == q
+    ]
+    table = pd.concat([parts[key] for key in order], ignore_index=True)
+    for (name, kind), text in heard.items():
+        warnings.warn(f"{name}, in at least one fold: {text}", kind, stacklevel=2)
+    _report_failures(table)
+    return table
+
+
+def _name_models(estimators: Any) -> dict[Hashable, Any]:
+    if not isinstance(estimators, Mapping):
+        listed = list(estimators) if isinstance(estimators, list | tuple) else [estimators]
+        pairs = [e if isinstance(e, tuple) else (" ".join(repr(e).split()), e) for e in listed]
+        estimators = dict(pairs)
+        if len(estimators) < len(pairs):
+            raise ValueError("Two estimators have the same name. Pass a dict that names each.")
+    if not estimators:
+        raise ValueError("estimators is empty. Give at least one forecaster.")
+    return {name: clone(estimator) for name, estimator in estimators.items()}
+
+
+def _check_same_ages(*scored: tuple[Hashable, tuple[int, ...]]) -> None:
+    if scored[0][1] != scored[1][1]:
+        sides = [
+            f"{name!r} on {len(ages)} ages from {ages[0]} to {ages[-1]}" for name, ages in scored
+        ]
+        raise ValueError(
+            f"Models scored on different cells cannot be ranked: {list_words(sides)}. Pass "
+            "ages=(first, last) that all of them forecast, and group ages alike in all."
+        )
+
+
+def _report_failures(table: pd.DataFrame) -> None:
+    for name, rows in table.drop_duplicates(["model", "population", "origin"]).groupby(
+        "model", sort=False
+    ):
+        errors = rows["error"][rows["error"] != ""]
+        if len(errors):
+            message = f"{name} failed in {len(errors)} of {len(rows)} folds: {errors.iloc[0]}"
+            warnings.warn(message, BacktestWarning, stacklevel=3)

@@ -1,0 +1,84 @@
+"""Cut each population into folds on its own years."""
+
+import warnings
+from collections.abc import Hashable, Iterator
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from sklmort.exceptions import BacktestWarning
+from sklmort.model_selection._split import RollingOrigin
+from sklmort.surface import Surface
+from sklmort.surface._layout import join_populations
+from sklmort.surface._validation import naming
+
+
+@dataclass(frozen=True)
+class Fold:
+    """What a model may see at an origin, and the later years that it is tested on."""
+
+    origin: int
+    training: dict[Hashable, Surface]
+    tests: dict[Hashable, Surface]
+
+    def frames(self) -> tuple[pd.DataFrame, pd.DataFrame]:
+        """Return the training and the test table."""
+        training, tests = (
+            join_populations({population: s.to_frame() for population, s in surfaces.items()})
+            for surfaces in (self.training, self.tests)
+        )
+        return training, tests
+
+
+def separate_folds(surfaces: dict[Hashable, Surface], cv: Any) -> list[tuple[Hashable, Fold]]:
+    """Return each population's folds; within a fold the population has no name."""
+    folds = []
+    for population, surface in surfaces.items():
+        with naming(population):
+            for origin, train, test in _splits(surface, cv):
+                parts = [] if train is None else [surface.rows(train), surface.rows(test)]
+                if parts and all((part.rates > 0).any() for part in parts):
+                    folds.append((population, Fold(origin, {None: parts[0]}, {None: parts[1]})))
+                    continue
+                whose = "" if population is None else f" of {population!r}"
+                message = f"The fold{whose} with origin {origin} has nothing observed: skipped."
+                warnings.warn(message, BacktestWarning, stacklevel=3)
+    if not folds:
+        raise ValueError("No fold has deaths both to fit and to test. Choose other origins.")
+    return sorted(folds, key=lambda fold: fold[1].origin)
+
+
+def joint_folds(
+    surfaces: dict[Hashable, Surface], folds: list[tuple[Hashable, Fold]]
+) -> list[Fold]:
+    """Merge the folds of each origin; a population not tested there still lends its past."""
+    merged = []
+    for origin in dict.fromkeys(fold.origin for _, fold in folds):
+        own = {population: fold for population, fold in folds if fold.origin == origin}
+        first = min(fold.training[None].years[0] for fold in own.values())
+        training = {}
+        for population, surface in surfaces.items():
+            past = surface.rows((surface.years >= first) & (surface.years <= origin))
+            if population in own:
+                training[population] = own[population].training[None]
+            elif (
+                (past.rates > 0).any(axis=1).sum() >= 3
+                and past.mask[-1].any()
+                and past.years[-1] == origin
+            ):
+                training[population] = past
+        merged.append(Fold(origin, training, {p: fold.tests[None] for p, fold in own.items()}))
+    return merged
+
+
+def _splits(surface: Surface, cv: Any) -> Iterator[tuple[int, Any, Any]]:
+    if isinstance(cv, RollingOrigin):
+        yield from cv._folds(surface.years)
+        return
+    splits = list(cv.split(surface.to_frame())) if hasattr(cv, "split") else []
+    if not splits or any(np.max(train) >= np.min(test) for train, test in splits):
+        raise ValueError(f"cv={cv!r} does not test on later years. Use RollingOrigin.")
+    for train, test in splits:
+        yield int(surface.years[np.max(train)]), np.sort(train), np.sort(test)

@@ -1,0 +1,7 @@
+"""Transformers of surfaces, for pipelines."""
+
+from sklmort.preprocessing._grouping import AgeGrouper
+from sklmort.preprocessing._selection import AgeSelector, RecentYears
+from sklmort.preprocessing._smoothing import Smoother
+
+__all__ = ["AgeGrouper", "AgeSelector", "RecentYears", "Smoother"]

@@ -1,0 +1,79 @@
+"""What all transformers share: the horizon passes through, and populations are handled apart."""
+
+from abc import ABC, abstractmethod
+from typing import Any, Self
+
+import joblib
+import numpy as np
+import pandas as pd
+from sklearn.base import BaseEstimator, TransformerMixin
+from sklearn.utils import Tags
+from sklearn.utils.validation import check_is_fitted
+
+from sklmort._checks import check_choice
+from sklmort._typing import Array
+from sklmort.base._horizon import label_array
+from sklmort.base._scoring import check_same_populations
+from sklmort.surface._labels import parse_years
+from sklmort.surface._layout import Block, join_populations, label_columns, split_columns
+from sklmort.surface._validation import as_frame, naming, read_training
+
+
+class SurfaceTransformer(TransformerMixin, BaseEstimator, ABC, auto_wrap_output_keys=None):  # type: ignore[call-arg]
+    """Base class of the transformers."""
+
+    @abstractmethod
+    def _check_parameters(self) -> None: ...
+
+    @abstractmethod
+    def _transform(self, block: Block, years: Array, training: Array) -> tuple[Block, Array]:
+        """Return one population's new block and its years; rows come sorted by year."""
+
+    def fit(self, X: Any, y: None = None) -> Self:
+        """Validate the training table, note its years and return self."""
+        self._check_parameters()
+        frame = as_frame(X)
+        surfaces = read_training(frame, ages_are_real=frame is X)
+        self._training_years = {population: s.years for population, s in surfaces.items()}
+        self._calendar = max((s.years[-1], s.step) for s in surfaces.values())
+        self._array_fitted = None if frame is X else joblib.hash(frame.to_numpy())
+        self.n_features_in_, self._columns_in = frame.shape[1], frame.columns
+        return self
+
+    def transform(self, X: Any) -> Any:
+        """Return the transformed table; a count, or a frame of years alone, passes untouched."""
+        check_is_fitted(self)
+        if np.isscalar(X) or (isinstance(X, pd.DataFrame) and X.shape[1] == 0):
+            return X
+        frame = label_array(X, self, *self._calendar)
+        if frame is not X and joblib.hash(frame.to_numpy()) == self._array_fitted:
+            frame = frame.reset_index(drop=True)
+        years = parse_years(frame.index)
+        order = np.argsort(years)
+        # Values are not validated: a frame that only names the horizon comes this way too.
+        blocks = split_columns(frame.iloc[order])
+        check_same_populations(blocks, self._training_years)
+        parts = {}
+        for population, block in blocks.items():
+            with naming(population):
+                block, kept = self._transform(block, years[order], self._training_years[population])
+            values = block.quantities["rate"].copy() if "rate" in block.quantities else None
+            parts[population] = label_columns(
+                block.quantities if values is None else values,
+                pd.Index(kept, name="year"),
+                block.ages,
+                block.open_age,
+            )
+        result = join_populations(parts)
+        # Rows keep their order, since sample weights go by position.
+        return result.loc[years[np.isin(years, result.index)]].rename_axis("year")
+
+    def set_output(self, *, transform: str | None = None) -> Self:
+        """Accept scikit-learn's request for pandas output, which is the only kind there is."""
+        check_choice("transform", transform, ("default", "pandas", None))
+        return self
+
+    def __sklearn_tags__(self) -> Tags:
+        tags = super().__sklearn_tags__()
+        tags.input_tags.allow_nan = tags.input_tags.positive_only = True
+        return tags

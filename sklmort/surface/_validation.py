@@ -1,0 +1,138 @@
+"""The boundary: from what a user passes to validated surfaces."""
+
+from collections.abc import Hashable, Iterator
+from contextlib import contextmanager
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from sklmort._limits import LimitError, check_table_size
+from sklmort._typing import Array
+from sklmort.surface._labels import check_evenly_spaced, parse_years
+from sklmort.surface._layout import Block, split_columns
+from sklmort.surface._surface import Surface
+
+_FIRST_CALENDAR_YEAR = 1000
+
+
+def as_frame(X: Any, first_year: int = 0, step: int = 1) -> pd.DataFrame:
+    """Return a frame as it is, and label a bare array with years and with ages from 0."""
+    if isinstance(X, pd.DataFrame):
+        return X
+    # Imported here so that reading a file does not load scikit-learn.
+    from sklearn.utils import check_array
+
+    values = check_array(X, dtype=float, ensure_all_finite="allow-nan", input_name="X")
+    return pd.DataFrame(values, index=first_year + step * np.arange(len(values)))
+
+
+def read_surfaces(X: Any, ages_are_real: bool = True) -> dict[Hashable, Surface]:
+    """Return each population's rows as they are, sorted by year and with valid values."""
+    frame = as_frame(X)
+    check_orientation(frame)
+    blocks = split_columns(frame)
+    check_table_size(len(frame), max(len(block.ages) for block in blocks.values()))
+    years = parse_years(frame.index)
+    order = np.argsort(years)
+    surfaces = {}
+    for population, block in blocks.items():
+        with naming(population):
+            surfaces[population] = _surface(block, years, order, ages_are_real and frame is X)
+    return surfaces
+
+
+def read_training(X: Any, ages_are_real: bool = True) -> dict[Hashable, Surface]:
+    """Return surfaces to fit on: empty years at either end are trimmed, and none is skipped."""
+    surfaces = read_surfaces(X, ages_are_real)
+    for population, surface in surfaces.items():
+        with naming(population):
+            surfaces[population] = trim(surface)
+            check_evenly_spaced(surfaces[population].years)
+    return surfaces
+
+
+def trim(surface: Surface) -> Surface:
+    """Drop the years before the first observation and after the last."""
+    if not (surface.rates > 0).any():
+        raise ValueError("The table holds no deaths: every cell is zero or missing.")
+    observed = np.flatnonzero(surface.mask.any(axis=1))
+    return surface.rows(slice(observed[0], observed[-1] + 1))
+
+
+@contextmanager
+def naming(population: Hashable) -> Iterator[None]:
+    """Say in which population a ValueError arose."""
+    try:
+        yield
+    except ValueError as error:
+        if population is None or isinstance(error, LimitError):
+            raise
+        raise ValueError(f"In population {population!r}: {error}") from error
+
+
+def check_orientation(frame: pd.DataFrame) -> None:
+    """Refuse a table with years across."""
+    columns = frame.columns
+    if isinstance(columns, pd.MultiIndex):
+        columns = columns.levels[-1]
+    first = str(columns[0])[:4] if len(columns) else ""
+    if (
+        str(frame.index.name).lower() == "age"
+        or str(columns.name).lower() == "year"
+        or (first.isdigit() and int(first) >= _FIRST_CALENDAR_YEAR)
+    ):
+        raise ValueError(
+            "The table looks transposed: rows must be years and columns ages. Pass X.T."
+        )
+
+
+def _surface(block: Block, years: Array, order: Array, ages_are_real: bool) -> Surface:
+    years = years[order]
+    values = {name: np.ascontiguousarray(array[order]) for name, array in block.quantities.items()}
+    for name, array in values.items():
+        check_values(array, name, years, block.ages)
+    surface = to_surface(Block(block.ages, block.open_age, values), years)
+    check_scale(surface.rates, block.ages if ages_are_real else None, "rate" not in values)
+    return surface
+
+
+def to_surface(block: Block, years: Array) -> Surface:
+    """Wrap a block whose rows are the given years, without checking its values."""
+    if "rate" in block.quantities:
+        return Surface(years, block.ages, block.rates(), open_age=block.open_age)
+    deaths, exposure = block.quantities["deaths"], block.quantities["exposure"]
+    return Surface.from_counts(years, block.ages, deaths, exposure, block.open_age)
+
+
+def check_values(values: Array, name: str, rows: Any, ages: Array) -> None:
+    """Refuse negative and infinite values, saying where the first one is."""
+    invalid = (values < 0) | (values == np.inf)
+    if not invalid.any():
+        return
+    row, column = np.argwhere(invalid)[0]
+    where = f"the {name} in {rows[row]} at age {ages[column]} is {values[row, column]:g}"
+    if values[row, column] > 0:
+        raise ValueError(f"Infinite values in data: {where}. Use NaN for missing cells.")
+    if name == "rate" and invalid.sum() > (values > 0).sum():
+        raise ValueError(f"Negative values in data: {where}. They look like logs: pass np.exp(X).")
+    raise ValueError(f"Negative values in data: {where}. Correct it, or use NaN if it is missing.")
+
+
+def check_scale(rates: Array, ages: Array | None, from_counts: bool = False) -> None:
+    """Refuse an age whose rate is impossibly high in most years."""
+    # A handful of person-years at the oldest ages gives rates of 6 and more.
+    ceiling = 50.0 if ages is None else np.where(ages <= 85, 1.5, 50.0)
+    high = 2 * (rates > ceiling).sum(axis=0) > np.isfinite(rates).sum(axis=0)
+    if not high.any():
+        return
+    column = np.flatnonzero(high)[0]
+    way_out = (
+        "Deaths and exposure look swapped, or exposure is in thousands."
+        if from_counts
+        else "If they are per 1,000, divide by 1000; if they are counts, use make_surface."
+    )
+    raise ValueError(
+        f"Rates at age {column if ages is None else ages[column]} are typically "
+        f"{np.nanmedian(rates[:, column]):.4g}, too high for deaths per person-year. {way_out}"
+    )

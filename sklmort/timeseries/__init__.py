@@ -1,0 +1,7 @@
+"""Models of a period or cohort index, passed to forecasters as ``index_model=``."""
+
+from sklmort.timeseries._arima import ARIMA, AutoARIMA
+from sklmort.timeseries._base import IndexModel
+from sklmort.timeseries._random_walk import RandomWalkWithDrift
+
+__all__ = ["ARIMA", "AutoARIMA", "IndexModel", "RandomWalkWithDrift"]

@@ -1,0 +1,126 @@
+"""One fitted ARIMA process: its estimation, and its forecast as a Gaussian vector."""
+
+import warnings
+from dataclasses import dataclass
+
+import numpy as np
+from scipy.linalg import solve_triangular, toeplitz
+
+from sklmort._typing import Array
+
+Order = tuple[int, int, int]
+
+
+@dataclass(frozen=True)
+class Process:
+    """φ(B) (Δᵈ k − mean) = θ(B) ε, fitted to ``values``; ``mean`` is None if it is fixed at 0."""
+
+    values: Array
+    n_differences: int
+    ar: Array
+    ma: Array
+    mean: float | None
+    variance: float
+    log_likelihood: float
+    residuals: Array
+    converged: bool = True
+
+    @property
+    def order(self) -> Order:
+        """(p, d, q)."""
+        return len(self.ar), self.n_differences, len(self.ma)
+
+    @property
+    def aicc(self) -> float:
+        """Akaike's criterion, corrected for a short series."""
+        k, n = len(self.ar) + len(self.ma) + (self.mean is not None) + 1, len(self.residuals)
+        return -2 * self.log_likelihood + 2 * k * n / (n - k - 1) if n > k + 1 else np.inf
+
+    def roots(self) -> tuple[Array, Array]:
+        """Return the roots of φ and of θ."""
+        phi, theta = self._polynomials()
+        return np.roots(phi[::-1]), np.roots(theta[::-1])
+
+    def project(self, n: int) -> tuple[Array, Array, Array]:
+        """Return the forecast, its response to each shock, and to a standard error of the mean.
+
+        The shapes are (n,), (n, n) and (n,); shocks are standardised.
+        """
+        past = np.diff(self.values, n=self.n_differences)
+        # The Cholesky factor turns independent shocks into the past and the future, in time order.
+        root = np.linalg.cholesky(toeplitz(_autocovariance(*self._polynomials(), len(past) + n)))
+        centred = np.column_stack([past - (self.mean or 0.0), np.ones(len(past))])
+        shocks = solve_triangular(root[:-n, :-n], centred, lower=True)
+        ahead, responses = root[-n:, :-n] @ shocks, root[-n:, -n:]
+        forecast = (self.mean or 0.0) + ahead[:, 0]
+        mean_error = (1 - ahead[:, 1]) * (self.mean is not None) / np.linalg.norm(shocks[:, 1])
+        for level in reversed(range(self.n_differences)):
+            forecast = np.diff(self.values, n=level)[-1] + forecast.cumsum()
+            responses, mean_error = responses.cumsum(axis=0), mean_error.cumsum()
+        scale = np.sqrt(self.variance)
+        return forecast, scale * responses, scale * mean_error
+
+    def _polynomials(self) -> tuple[Array, Array]:
+        return np.append(1.0, -self.ar), np.append(1.0, self.ma)
+
+
+def _autocovariance(phi: Array, theta: Array, n: int) -> Array:
+    from statsmodels.tsa.arima_process import arma_acovf
+
+    return arma_acovf(phi, theta, nobs=max(n, len(phi), len(theta)))[:n]
+
+
+def fit_process(values: Array, order: Order, with_mean: bool) -> Process:
+    """Fit by exact maximum likelihood."""
+    p, d, q = order
+    series = np.diff(values, n=d)
+    if len(series) < p + q + with_mean + 1:
+        raise ValueError(
+            f"ARIMA{order} needs at least {p + d + q + with_mean + 1} values, and got "
+            f"{len(values)}. Use a lower order or more years."
+        )
+    centre = series.mean() if with_mean else 0.0
+    scale = np.sqrt(np.mean((series - centre) ** 2))
+    if p == q == 0 or scale <= 1e-12 * np.abs(values).max():
+        log_likelihood = -len(series) * (np.log(2 * np.pi * max(scale**2, 1e-300)) + 1) / 2
+        mean = centre if with_mean else None
+        return Process(
+            values, d, np.zeros(p), np.zeros(q), mean, scale**2, log_likelihood, series - centre
+        )
+
+    from statsmodels.tsa.arima.model import ARIMA
+
+    # Standardised, because the optimiser's tolerances are absolute and indices can be tiny.
+    model = ARIMA((series - centre) / scale, order=(p, 0, q), trend="c" if with_mean else "n")
+    with warnings.catch_warnings():
+        # Its notes on starting values say nothing about the result; convergence is read below.
+        warnings.simplefilter("ignore")
+        fit = model.fit(cov_type="none", method_kwargs={"maxiter": 500})
+    return Process(
+        values,
+        d,
+        fit.arparams if p else np.zeros(0),
+        fit.maparams if q else np.zeros(0),
+        centre + scale * fit.params[0] if with_mean else None,
+        fit.params[-1] * scale**2,
+        fit.llf - len(series) * np.log(scale),
+        fit.resid * scale,
+        fit.mle_retvals["converged"],
+    )
+
+
+def count_differences(values: Array, most: int, significance: float) -> int:
+    """Difference until the KPSS test no longer rejects a constant level."""
+    from statsmodels.tsa.stattools import kpss
+
+    for d in range(most):
+        series = np.diff(values, n=d)
+        if len(series) < 4 or np.ptp(series) <= 1e-12 * np.abs(values).max():
+            return d
+        with warnings.catch_warnings():
+            # It warns whenever the statistic is beyond its table, and then returns the table's end.
+            warnings.simplefilter("ignore")
+            p_value = kpss(series, regression="c", nlags=int(3 * np.sqrt(len(series)) / 13))[1]
+        if p_value > significance:
+            return d
+    return most

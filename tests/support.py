@@ -1,0 +1,92 @@
+"""Data for the tests: the reference files where they are present, and simulated surfaces."""
+
+import inspect
+import pkgutil
+from functools import cache
+from importlib import import_module
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+import pytest
+
+import sklmort
+from sklmort import LeeCarter, make_surface
+from sklmort.base import MortalityForecaster
+from sklmort.io import read_hmd
+from sklmort.metrics import log_rmse
+from sklmort.preprocessing import AgeSelector
+
+SHARED = Path(__file__).parents[2] / "shared"
+COUNTRIES = "AUS BEL CHL CZE FRATNP GBRTENW HUN ISL JPN NLD POL RUS SWE USA"
+COUNTRIES = COUNTRIES.split()
+SEXES = ["male", "female"]
+
+
+def shared(name):
+    if not (SHARED / name).exists():
+        pytest.skip("needs the reference data in ../shared")
+    return SHARED / name
+
+
+@cache
+def _country(code):
+    files = (shared(f"data/hmd/{code}.{kind}_1x1.txt") for kind in ("Deaths", "Exposures"))
+    return read_hmd(*files, sex=["female", "male", "total"])
+
+
+def hmd(code, sex, ages=(None, None), years=(None, None)):
+    return AgeSelector(*ages).fit_transform(_country(code)[sex].loc[slice(*years)])
+
+
+def polish_test(sex):
+    X = hmd("POL", sex, (0, 100))
+    return X.loc[:2000], X.loc[2001:2014]
+
+
+def polish_errors(model, sex):
+    train, test = polish_test(sex)
+    forecast = model.fit(train).predict(14)
+    return np.array([log_rmse(test.loc[[year]], forecast) for year in test.index])
+
+
+def numbers(text):
+    return np.array(text.split(), dtype=float)
+
+
+def as_surface(log_rates, first_year=1950, first_age=50, exposure=None, seed=0):
+    """Label log rates; with an exposure, draw Poisson deaths."""
+    years, ages = (
+        range(a, a + n) for a, n in zip((first_year, first_age), log_rates.shape, strict=True)
+    )
+    rates = pd.DataFrame(
+        np.exp(log_rates), pd.Index(years, name="year"), pd.Index(ages, name="age")
+    )
+    if exposure is None:
+        return rates
+    deaths = np.random.default_rng(seed).poisson(rates * exposure)
+    return make_surface(rates * 0 + deaths, rates * 0 + exposure)
+
+
+# What a forecaster that wraps something is given, by the name of its argument.
+REQUIRED = {"estimator": LeeCarter}
+
+
+def all_forecasters():
+    """One instance of each public forecaster: a new model joins the tests by existing."""
+    packages = [m.name for m in pkgutil.iter_modules(sklmort.__path__) if m.ispkg]
+    modules = [import_module(f"sklmort.{name}") for name in packages]
+    public = [getattr(module, name) for module in modules for name in module.__all__]
+    return [
+        cls(
+            *(
+                REQUIRED[p.name]()
+                for p in inspect.signature(cls).parameters.values()
+                if p.default is p.empty
+            )
+        )
+        for cls in public
+        if inspect.isclass(cls)
+        and issubclass(cls, MortalityForecaster)
+        and not inspect.isabstract(cls)
+    ]
