@@ -5,20 +5,34 @@ from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
     from sklmort.actuarial import life_expectancy, life_table
+    from sklmort.dynamic import (
+        CoxIngersollRoss,
+        DynamicLeeCarter,
+        GiacomettiOrtobelliBertocchi,
+        MilevskyPromislow,
+        ModifiedMilevskyPromislow,
+        Vasicek,
+    )
     from sklmort.factor import LeeCarter
     from sklmort.surface import death_rates, make_surface
 
 __version__ = "0.1.0"
 
 __all__ = [
+    "CoxIngersollRoss",
+    "DynamicLeeCarter",
+    "GiacomettiOrtobelliBertocchi",
     "LeeCarter",
+    "MilevskyPromislow",
+    "ModifiedMilevskyPromislow",
+    "Vasicek",
     "death_rates",
     "life_expectancy",
     "life_table",
     "make_surface",
 ]
 
-_PACKAGES = ("surface", "actuarial", "factor")
+_PACKAGES = ("surface", "actuarial", "factor", "dynamic")
 
 
 def __getattr__(name: str) -> Any:

@@ -1,16 +1,33 @@
 """Small pieces of linear algebra that several families share."""
 
+from typing import Any
+
 import numpy as np
 from scipy import sparse
+from scipy.fft import dst
 from scipy.linalg import solveh_banded
 
 from sklmort._typing import Array
 
 
+def batch_last(rows: list[list[Any]]) -> Array:
+    """Return (i, j, ...) from entries that are numbers or arrays over a batch."""
+    entries = np.broadcast_arrays(*(entry for row in rows for entry in row))
+    return np.array(entries, dtype=float).reshape(len(rows), -1, *entries[0].shape)
+
+
+def stack_matrix(rows: list[list[Any]]) -> Array:
+    """Return (series, i, j) from entries that are numbers or arrays over the series."""
+    return np.moveaxis(batch_last(rows), -1, 0)
+
+
 def covariance_root(covariance: Array) -> Array:
-    """Return R with R R' equal to the covariance (..., k, k), which may be singular."""
+    """Return the symmetric root of a covariance (..., k, k), which may be singular.
+
+    Unlike eigenvectors, it has no arbitrary signs, so like covariances respond alike to a shock.
+    """
     values, vectors = np.linalg.eigh(covariance)
-    return vectors * np.sqrt(np.maximum(values, 0.0))[..., None, :]
+    return (vectors * np.sqrt(np.maximum(values, 0.0))[..., None, :]) @ vectors.swapaxes(-1, -2)
 
 
 def correlation_root(residuals: Array) -> Array:
@@ -23,6 +40,16 @@ def correlation_root(residuals: Array) -> Array:
     if len(root) > root.shape[1]:
         root = np.linalg.qr(root, mode="r")
     return np.vstack([root, np.eye(root.shape[1])[norms == 0]])
+
+
+def decorrelate_increments(increments: Array, lasting_shares: Array) -> tuple[Array, Array]:
+    """Rotate increments (time, ...) of a random walk plus noise into independent terms.
+
+    Their covariance, σ² + 2 s² with −s² beside the diagonal, is diagonal in the sine basis. Also
+    returns the terms' relative variances (share, time) for each share σ² / (σ² + 2 s²).
+    """
+    waves = np.cos(np.pi * np.arange(1, len(increments) + 1) / (len(increments) + 1))
+    return dst(increments, type=1, axis=0, norm="ortho"), 1 - np.outer(1 - lasting_shares, waves)
 
 
 def differences(n: int, order: int) -> Array:

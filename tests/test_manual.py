@@ -3,7 +3,11 @@
 import re
 from pathlib import Path
 
+import numpy as np
 import pytest
+
+import sklmort
+from sklmort.preprocessing import AgeSelector
 
 ROOT = Path(__file__).parents[1]
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").rglob("*.md"))]
@@ -19,3 +23,17 @@ def examples(page):
 def test_examples_run(page, tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
     exec("\n".join(examples(page)), {"__name__": "__main__"})
+
+
+ACRONYMS = re.findall(
+    r"\| (.+?) \| `(.+)` \|", (ROOT / "docs/models/acronyms.md").read_text("utf-8")
+)
+
+
+@pytest.mark.parametrize(("acronym", "constructor"), ACRONYMS, ids=[row[0] for row in ACRONYMS])
+def test_every_acronym_has_a_working_constructor(acronym, constructor, denmark):
+    names = {name: getattr(sklmort, name) for name in sklmort.__all__}
+    X = AgeSelector(60, 84).fit_transform(denmark)
+    model = eval(constructor, {**names, "years": [1990]}).fit(X[:-5])
+    assert model.score(X[-5:]) > -0.5
+    assert np.isfinite(model.simulate(3, n_paths=5, random_state=0)).all(axis=None)

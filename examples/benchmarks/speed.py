@@ -14,6 +14,19 @@ FITS = [
     (sm.LeeCarter(), 5),
     (sm.LeeCarter(method="weighted_svd"), None),
     (sm.LeeCarter(method="poisson"), None),
+    (sm.LeeCarter(switch_points="auto"), 20),
+    (sm.DynamicLeeCarter(), 20),
+    (sm.DynamicLeeCarter(method="extended", switch_points=[1991]), 20),
+    (sm.Vasicek(), 20),
+    (sm.CoxIngersollRoss(), 20),
+    (sm.CoxIngersollRoss(modified=True, method="moments"), 1000),
+    (sm.MilevskyPromislow(), 1000),
+    (sm.GiacomettiOrtobelliBertocchi(), 1000),
+    (sm.ModifiedMilevskyPromislow(method="least_squares"), 20),
+    (sm.ModifiedMilevskyPromislow(method="moments"), 1000),
+    (sm.ModifiedMilevskyPromislow(), 1000),
+    (sm.ModifiedMilevskyPromislow(filters="independent"), 1000),
+    (sm.ModifiedMilevskyPromislow(filters="vector"), 1000),
 ]
 
 

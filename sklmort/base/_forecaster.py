@@ -99,6 +99,10 @@ class MortalityForecaster(BaseEstimator, ABC):
         """Return each age's variance of observed log rates around the underlying ones."""
         return residual_variance(self._surface, self.fitted_rates_.to_numpy())
 
+    def _n_filled(self) -> int:
+        """Return the number of cells that the fit filled."""
+        return count_filled(self._surface)
+
     def _is_joint(self) -> bool:
         """Whether a population's forecast depends on the others in the frame."""
         return False
@@ -139,7 +143,7 @@ class MortalityForecaster(BaseEstimator, ABC):
             self._forget()
             raise
         self.n_features_in_, self._columns_in = frame.shape[1], frame.columns
-        if n_filled := sum(map(count_filled, surfaces.values())):
+        if n_filled := sum(member._n_filled() for member in self._members().values()):
             self._warn(
                 f"{n_filled} of {sum(s.rates.size for s in surfaces.values())} cells have no "
                 "deaths or too few for a log rate, and took the rate of their neighbours.",

@@ -42,7 +42,7 @@ def describe(model: Any, surface: Surface) -> Iterator[str]:
     errors = log_errors(surface, model.fitted_rates_.to_numpy())
     yield f"fit: log RMSE {np.sqrt(np.nanmean(errors**2)):.4f}"
     for name, value in fitted_parameters(model).items():
-        if name != "fitted_rates_":
+        if name not in ("fitted_rates_", "regimes_"):
             yield f"{name.rstrip('_').replace('_', ' ')}: {_brief(value)}"
 
 

@@ -11,14 +11,15 @@ from sklearn.base import BaseEstimator
 import sklmort
 from sklmort.base import MortalityForecaster
 
-_PACKAGES = (*sklmort._PACKAGES, "timeseries")
+_PACKAGES = (*sklmort._PACKAGES, "timeseries", "switching")
 
 
-def build_model(text: str, settings: list[str]) -> MortalityForecaster:
-    """Return the forecaster that a name or constructor stands for, with NAME=VALUE settings."""
-    model = _construct(text) if re.fullmatch(r"[\w-]+", text.strip()) else parse_value(text)
-    if not isinstance(model, MortalityForecaster):
-        raise ValueError(f"{text!r} is not a forecaster. Choose from {', '.join(forecasters())}.")
+def build_model(text: str, settings: list[str], kind: Any = MortalityForecaster) -> Any:
+    """Return the estimator that a name or constructor stands for, with NAME=VALUE settings."""
+    is_name = re.fullmatch(r"[\w-]+", text.strip())
+    model = _find(text, kind)() if is_name else parse_value(text)
+    if not isinstance(model, kind):
+        raise ValueError(f"{text!r} does not fit here. Choose from {', '.join(classes_of(kind))}.")
     for setting in settings:
         name, equals, value = setting.partition("=")
         name = name.strip().replace("-", "_")
@@ -29,11 +30,6 @@ def build_model(text: str, settings: list[str]) -> MortalityForecaster:
             )
         model.set_params(**{name: parse_value(value)})
     return model
-
-
-def forecasters() -> dict[str, type]:
-    """Return the forecaster classes by name."""
-    return {n: cls for n, cls in _estimators().items() if issubclass(cls, MortalityForecaster)}
 
 
 def parse_value(text: str) -> Any:
@@ -58,26 +54,27 @@ def _evaluate(node: ast.expr) -> Any:
             return {_evaluate(k): _evaluate(v) for k, v in zip(keys, values, strict=True) if k}
         case ast.Call(func=ast.Name(id=name), args=arguments, keywords=keywords):
             named = {str(keyword.arg): _evaluate(keyword.value) for keyword in keywords}
-            return _construct(name, *map(_evaluate, arguments), **named)
+            return _find(name, BaseEstimator)(*map(_evaluate, arguments), **named)
     try:
         return ast.literal_eval(node)
     except ValueError:
         raise SyntaxError from None
 
 
-def _construct(name: str, /, *arguments: Any, **named: Any) -> Any:
-    classes = {known.lower(): cls for known, cls in _estimators().items()}
+def _find(name: str, kind: type) -> type:
+    classes = {known.lower(): cls for known, cls in classes_of(kind).items()}
     key = re.sub(r"[-_\s]", "", name).lower()
     if key not in classes:
-        raise ValueError(f"There is no model {name!r}. Choose from {', '.join(forecasters())}.")
-    return classes[key](*arguments, **named)
+        raise ValueError(f"There is no model {name!r}. Choose from {', '.join(classes_of(kind))}.")
+    return classes[key]
 
 
-def _estimators() -> dict[str, type]:
+def classes_of(kind: type) -> dict[str, type]:
+    """Return the public estimators of a kind, by name."""
     modules = [import_module(f"sklmort.{package}") for package in _PACKAGES]
     public = {name: getattr(module, name) for module in modules for name in module.__all__}
     return {
         name: cls
         for name, cls in public.items()
-        if isinstance(cls, type) and issubclass(cls, BaseEstimator) and not isabstract(cls)
+        if isinstance(cls, type) and issubclass(cls, kind) and not isabstract(cls)
     }

@@ -33,6 +33,7 @@ def build_parser() -> argparse.ArgumentParser:
 
     _add_forecast_arguments(add_command("forecast", "forecast death rates or life expectancy"))
     _add_backtest_arguments(add_command("backtest", "rank models on years they have not seen"))
+    _add_switches_arguments(add_command("switches", "find the years in which the trend changed"))
     return parser
 
 
@@ -95,3 +96,12 @@ def _add_backtest_arguments(command: argparse.ArgumentParser) -> None:
     add("--level", type=float, default=0.95, help="the bands' level (default: %(default)s)")
     add("--jobs", type=int, help="worker processes; -1 for one a core")
     add("--details", action="store_true", help="a row for each forecast year, not the ranking")
+
+
+def _add_switches_arguments(command: argparse.ArgumentParser) -> None:
+    command.add_argument(
+        "--detector",
+        default="trend-breaks",
+        help="trend-breaks (default), janic-ledwina, shiryaev-roberts, or a constructor",
+    )
+    _add_settings(command)

@@ -9,11 +9,13 @@ from sklearn.exceptions import ConvergenceWarning
 from sklmort._bilinear import Factors, fit_svd, fit_weighted
 from sklmort._checks import check_choice, check_count, list_words
 from sklmort.base._indices import IndexForecaster, by_component
+from sklmort.base._regimes import RegimeForecaster
 from sklmort.factor._adjustment import adjust_index
 from sklmort.surface import Surface
+from sklmort.switching._regimes import SwitchPoints
 
 
-class LeeCarter(IndexForecaster):
+class LeeCarter(RegimeForecaster, IndexForecaster):
     """Log rates are an age pattern plus each age's response to a common period index.
 
     ln m(x, t) = a(x) + b(x) k(t) + ε(x, t), with Σ b = 1 and Σ k = 0. The defaults are the
@@ -32,6 +34,8 @@ class LeeCarter(IndexForecaster):
         Which rates of the last year the forecast starts from.
     index_model : index model, optional
         From `sklmort.timeseries`; by default ``RandomWalkWithDrift()``.
+    switch_points : list of int, "auto" or detector, optional
+        The years from which a, b and k are fitted afresh. Forecasts continue the last regime.
 
     Attributes
     ----------
@@ -43,6 +47,11 @@ class LeeCarter(IndexForecaster):
         The fitted model of k.
     drift_, volatility_ : float or ndarray
         Those of the index model, if it has them.
+    switch_points_ : list of int
+        The switch years used.
+    regimes_ : dict
+        With switches, each regime's model by its first year. The parameters above are then the
+        last regime's, and ``period_index_`` joins those of all.
 
     References
     ----------
@@ -67,14 +76,16 @@ class LeeCarter(IndexForecaster):
         adjust: str | None = None,
         jump_off: str = "fitted",
         index_model: Any = None,
+        switch_points: SwitchPoints = None,
     ) -> None:
         self.method = method
         self.n_components = n_components
         self.adjust = adjust
         self.jump_off = jump_off
         self.index_model = index_model
+        self.switch_points = switch_points
 
-    def _fit(self, surface: Surface) -> None:
+    def _fit_regime(self, surface: Surface) -> None:
         check_choice("method", self.method, ("svd", "weighted_svd", "poisson"))
         check_choice("adjust", self.adjust, (None, "total_deaths", "life_expectancy"))
         check_choice("jump_off", self.jump_off, ("fitted", "observed"))

@@ -76,3 +76,12 @@ def test_a_mistake_is_one_line(capsys, arguments, cause):
     out, err = capsys.readouterr()
     assert (out, err.count("\n")) == ("", 1)
     assert cause in err
+
+
+def test_switches_gives_the_year_and_the_drifts(run):
+    table = run("switches", *DENMARK, "--ages", "55-85")
+    assert table["year"].between(1992, 1999).all()
+    assert (table["drift_after"] < table["drift_before"] - 0.01).tolist() == [True]
+    by_age = ["--detector", "JanicLedwina(significance=None)", "--set", "pooling=per_age"]
+    assert run("switches", *DENMARK, "--ages", "60-62", *by_age)["age"].tolist() == [60, 61, 62]
+    assert run("switches", *DENMARK, "--set", "penalty=1000").empty

@@ -1,0 +1,173 @@
+"""The dynamic Lee–Carter model."""
+
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from sklmort._bilinear import fit_svd
+from sklmort._checks import check_choice
+from sklmort._linalg import decorrelate_increments, stack_matrix
+from sklmort._typing import Array
+from sklmort.base._horizon import steps_ahead
+from sklmort.dynamic._per_age import Estimates, LinearForecaster
+from sklmort.surface import Surface
+from sklmort.surface._layout import join_populations
+from sklmort.switching._batch import Batch
+from sklmort.switching._regimes import SwitchPoints, spans
+
+# The grid for the share of an increment's variance that lasts: even in its square root.
+_LASTING_SHARES = ((np.arange(40) + 0.5) / 40) ** 2
+
+
+class DynamicLeeCarter(LinearForecaster):
+    """Each age's log rate is a Brownian motion whose drift changes at the switch points.
+
+    d ln μ(x, t) = b(x) δ dt + σ(x) dw(t) in each regime. The drift b δ is the mean log increment,
+    and forecasts start from the last observed rates. The yearly steps of this process are the
+    book's discrete model exactly, so DLC and DDLC are one, as are their hybrid forms.
+
+    Parameters
+    ----------
+    method : {"likelihood", "moments", "extended"}, default "likelihood"
+        ``"moments"`` is the book's: σ² is the variance of the increments. Most of that is
+        observation noise, so ``"likelihood"`` splits it by restricted likelihood and accumulates
+        only the rest; their central forecasts are the same. ``"extended"`` is the Polish
+        edition's EHLC: one b(x) in all regimes, a piecewise linear index, and a correction
+        (q² − σ²) / 2 in each age's drift.
+    switch_points : list of int, dict, "auto" or detector, optional
+        The first years of new regimes, for all ages or as ``{age: years}``.
+
+    Attributes
+    ----------
+    drift_, volatility_, noise_ : DataFrame
+        By regime and age: the drift, σ, and the standard deviation of the observation noise.
+    age_pattern_ : DataFrame
+        a(x), the mean log rate of each regime.
+    age_sensitivity_ : DataFrame
+        b(x), by regime; only if all ages switch together.
+    period_index_ : Series
+        k(t), linear in each regime; only if all ages switch together.
+    correction_ : Series
+        q²(x), with ``"extended"``.
+    switch_points_ : list or dict
+        The switch years used.
+
+    References
+    ----------
+    Rossa, Socha and Szymański (2018), §1.6 and §3.3; the Polish edition (2015), §3.8.1.
+
+    Examples
+    --------
+    >>> from sklmort import DynamicLeeCarter
+    >>> from sklmort.datasets import load_denmark
+    >>> model = DynamicLeeCarter(switch_points=[1995]).fit(load_denmark())
+    >>> model.drift_[70].round(2).to_dict()
+    {1974: -0.0, 1995: -0.03}
+    """
+
+    _uses_increments = True
+
+    def __init__(self, *, method: str = "likelihood", switch_points: SwitchPoints = None) -> None:
+        self.method = method
+        self.switch_points = switch_points
+
+    def predict_index(self, horizon: Any) -> pd.Series | pd.DataFrame:
+        """Forecast the period index; ``horizon`` is as in `predict`, for future years."""
+        years, parts = self._years(horizon), {}
+        for population, member in self._members().items():
+            if not hasattr(member, "period_index_"):
+                raise ValueError("Ages that switch apart share no index. Give one list of years.")
+            before, last = member.period_index_.iloc[-2:]
+            steps = steps_ahead(member._surface, years, future_only=True)
+            parts[population] = pd.Series(
+                last + steps * (last - before), pd.Index(years, name="year")
+            )
+        return join_populations(parts)
+
+    def _estimate(self, surface: Surface, batch: Batch) -> Estimates:
+        check_choice("method", self.method, ("likelihood", "moments", "extended"))
+        logs, n = batch.take(surface.log_rates), batch.lengths - 1
+        drift = (batch.at_end(logs) - logs[0]) / n
+        residuals = (np.diff(logs, axis=0) - drift) * batch.valid[1:]
+        variance, noise = (residuals**2).sum(axis=0) / n, np.zeros(len(n))
+        if self.method == "likelihood":
+            variance, noise = split_variance(residuals, n)
+        drift_variance = variance / n + 2 * noise / n**2
+        parameters = {}
+        if self.method == "extended":
+            by_age = self._fit_extended(surface)
+            sensitivity, constant, variance, drift_variance = (v[batch.columns] for v in by_age)
+            drift = constant + sensitivity * np.diff(self.period_index_)[batch.starts]
+            parameters["age_sensitivity"] = sensitivity
+        elif isinstance(self.switch_points_, list):
+            parameters["age_sensitivity"] = self._fit_index(surface, drift, self.switch_points_)
+
+        pattern = (logs * batch.valid).sum(axis=0) / batch.lengths
+        parameters |= {"age_pattern": pattern, "drift": drift}
+        parameters |= {"volatility": np.sqrt(variance), "noise": np.sqrt(noise)}
+        # The state is the log rate and its drift; both inherit the last observation's noise.
+        state = {
+            "drift_matrix": stack_matrix([[0 * drift, 1], [0, 0]]),
+            "additive_noise": stack_matrix([[np.sqrt(variance)], [0]]),
+            "loadings": np.tile([1.0, 0.0], (len(n), 1)),
+            "mean": np.column_stack([batch.at_end(logs), drift]),
+            "covariance": stack_matrix([[noise, noise / n], [noise / n, drift_variance]]),
+        }
+        return Estimates(
+            parameters, pattern + drift * (batch.time - n / 2), residuals, noise, state
+        )
+
+    def _fit_index(self, surface: Surface, drift: Array, switch_years: list[int]) -> Array:
+        """Set the continuous index whose slope is each regime's total drift, and return b."""
+        by_regime = drift.reshape(len(surface.ages), -1)
+        slopes = by_regime.sum(axis=0)
+        steps = slopes[np.searchsorted(switch_years, surface.years[:-1], side="right")]
+        index = np.append(0.0, steps.cumsum())
+        self.period_index_ = pd.Series(index - index.mean(), index=self.years_)
+        return (by_regime / np.where(slopes == 0, np.nan, slopes)).ravel()
+
+    def _fit_extended(self, surface: Surface) -> tuple[Array, Array, Array, Array]:
+        """Return, by age: b, the constant part of the drift, σ², and the last drift's variance."""
+        if isinstance(self.switch_points_, dict):
+            raise ValueError('With method="extended" all ages switch together. Give one list.')
+        factors = fit_svd(surface.log_rates)
+        lines = []
+        for rows in spans(self.switch_points_, surface.years):
+            time = np.arange(rows.stop - rows.start)
+            lines.append(np.polyval(np.polyfit(time, factors.indices[rows, 0], 1), time))
+        self.period_index_ = pd.Series(np.concatenate(lines), index=self.years_)
+
+        increments, steps = np.diff(surface.log_rates, axis=0), np.diff(self.period_index_)
+        variance, centred = increments.var(axis=0), steps - steps.mean()
+        # With one slope, b and the constant cannot be told apart, and b stays Lee–Carter's.
+        sensitivity, leverage = factors.sensitivity[0], 1 / len(steps)
+        if np.ptp(steps) > 1e-9 * np.abs(steps).max():
+            sensitivity = centred @ increments / (centred @ centred)
+            leverage += centred[-1] ** 2 / (centred @ centred)
+        constant = increments.mean(axis=0) - sensitivity * steps.mean()
+        self.correction_ = pd.Series(2 * constant + variance, index=self.ages_)
+        return sensitivity, constant, variance, variance * leverage
+
+
+def split_variance(residuals: Array, counts: Array) -> tuple[Array, Array]:
+    """Return σ² and s² of increments (time, series) that are a random walk's plus noise.
+
+    The share σ² / (σ² + 2 s²) is averaged over its restricted likelihood, whose peak is often at 0.
+    """
+    lasting, noise = np.zeros(len(counts)), np.zeros(len(counts))
+    shares = _LASTING_SHARES[:, None]
+    for n in np.unique(counts):
+        chosen = counts == n
+        columns = np.column_stack([np.ones(n), residuals[:n, chosen]])
+        columns, variances = decorrelate_increments(columns, _LASTING_SHARES)
+        ones, values, precision = columns[:, 0], columns[:, 1:], 1 / variances
+        information = (precision @ ones**2)[:, None]
+        squares = precision @ values**2 - ((precision * ones) @ values) ** 2 / information
+        total = np.maximum(squares, 1e-300) / (n - 1)
+        deviance = (n - 1) * np.log(total) + np.log(information) - np.log(precision).sum(1)[:, None]
+        weights = np.exp((deviance.min(axis=0) - deviance) / 2)
+        weights /= weights.sum(axis=0)
+        lasting[chosen] = (weights * total * shares).sum(axis=0)
+        noise[chosen] = (weights * total * (1 - shares)).sum(axis=0) / 2
+    return lasting, noise

@@ -1,0 +1,319 @@
+"""Linear stochastic differential equations that switch between regimes."""
+
+from collections.abc import Callable, Iterator, Sequence
+from itertools import pairwise
+from typing import Any, NamedTuple
+
+import numpy as np
+from scipy.linalg import expm
+
+from sklmort._checks import check_choice, check_count, check_number, make_generator
+from sklmort._limits import check_simulation_size
+from sklmort._linalg import covariance_root
+from sklmort._typing import Array, Seed
+from sklmort.dynamic._coefficients import LinearRegime, apply
+from sklmort.dynamic._moments import gaussian_moments, moments_by_equations
+from sklmort.dynamic._schemes import Step, has_exact_step, make_step
+
+
+class Moments(NamedTuple):
+    """The ``mean`` (time, ..., n) and ``covariance`` (time, ..., n, n) of a system's state.
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> from sklmort.dynamic import Moments
+    >>> Moments(np.array([2.0]), np.array([[1.0]])).second
+    array([[5.]])
+    """
+
+    mean: Array
+    covariance: Array
+
+    @property
+    def second(self) -> Array:
+        """The raw second moments, E[x x']."""
+        return self.covariance + self.mean[..., :, None] * self.mean[..., None, :]
+
+
+class HybridLinearSDE:
+    """A linear Itô equation whose coefficients switch by time, by state or by a Markov chain.
+
+    In regime l, dx = (A(l) x + a(l)) dt + Σₖ (Gₖ(l) x + gₖ(l)) dwₖ, and x is continuous at a
+    switch. Give at most one of ``switch_times``, ``generator`` and ``rule``.
+
+    Parameters
+    ----------
+    regimes : LinearRegime or list of them
+        All with the same shapes.
+    switch_times : list of float, optional
+        When each next regime of the list starts. List a regime again to return to it.
+    generator : array (regime, regime), optional
+        The intensities of a Markov chain that starts in the first regime; each row sums to 0.
+    rule : callable, optional
+        ``rule(t, x)`` gives the regime's number for each state in x (path, ..., n).
+    shock_loadings : array (shock, system), optional
+        Correlates the noise across a batch of systems: independent normals times these loadings
+        take the place of each system's own. Each column has length 1.
+
+    References
+    ----------
+    Rossa, Socha and Szymański (2018), chapter 2 and Appendix A.3–A.4.
+
+    Examples
+    --------
+    >>> from sklmort.dynamic import HybridLinearSDE, LinearRegime
+    >>> rise, fall = (LinearRegime(0, drift, additive_noise=0.5) for drift in (1, -2))
+    >>> system = HybridLinearSDE([rise, fall], switch_times=[3])
+    >>> moments = system.moments(0, times=[0, 3, 4])
+    >>> moments.mean.ravel().round(6), moments.covariance.ravel().round(6)
+    (array([0., 3., 1.]), array([0.  , 0.75, 1.  ]))
+    >>> system.simulate(0, times=[0, 3, 4], n_paths=100, random_state=0).shape
+    (100, 3, 1)
+    """
+
+    def __init__(
+        self,
+        regimes: LinearRegime | Sequence[LinearRegime],
+        *,
+        switch_times: Sequence[float] | None = None,
+        generator: Any = None,
+        rule: Callable[[float, Array], Any] | None = None,
+        shock_loadings: Any = None,
+    ) -> None:
+        self.regimes = [regimes] if isinstance(regimes, LinearRegime) else list(regimes)
+        self.switch_times = np.array([] if switch_times is None else switch_times, dtype=float)
+        self.generator = None if generator is None else np.array(generator, dtype=float)
+        self.rule = rule
+        self.shock_loadings = None if shock_loadings is None else np.array(shock_loadings, float)
+        if sum(given is not None for given in (switch_times, generator, rule)) > 1:
+            raise ValueError("Give only one of switch_times, generator and rule.")
+        self._check()
+        self._steps: dict[tuple[int, str, float], tuple[Step, int]] = {}
+
+    def moments(
+        self,
+        initial: Any,
+        times: Any,
+        *,
+        initial_covariance: Any = 0.0,
+        n_paths: int = 10_000,
+        max_step: float | None = None,
+        random_state: Seed = None,
+    ) -> Moments:
+        """Return the first and second moments of the state.
+
+        They solve the moment equations, which a Markov chain couples across regimes. Switching by
+        state has no closed equations, so there they are averages over `simulate`.
+
+        Parameters
+        ----------
+        initial, times, initial_covariance
+            As in `simulate`.
+        n_paths, max_step, random_state
+            As in `simulate`; they matter only when switching is by state.
+
+        Returns
+        -------
+        Moments
+        """
+        times, start = _check_times(times), self._start(initial, initial_covariance)
+        if self.rule is not None:
+            paths = self.simulate(
+                start[0],
+                times,
+                initial_covariance=start[1],
+                n_paths=check_count("n_paths", n_paths, 2),
+                max_step=max_step,
+                random_state=random_state,
+            )
+            centred = paths - paths.mean(axis=0)
+            covariance = np.einsum("p...i,p...j->...ij", centred, centred) / (n_paths - 1)
+            return Moments(paths.mean(axis=0), covariance)
+        legs = [list(self._legs(*interval, self.switch_times)) for interval in pairwise(times)]
+        if self.generator is None and not any(r.parametric_noise.any() for r in self.regimes):
+            return Moments(*gaussian_moments(self.regimes, legs, *start))
+        return Moments(*moments_by_equations(self.regimes, legs, *start, self.generator))
+
+    def simulate(
+        self,
+        initial: Any,
+        times: Any,
+        *,
+        initial_covariance: Any = 0.0,
+        n_paths: int = 1000,
+        scheme: str = "auto",
+        max_step: float | None = None,
+        random_state: Seed = None,
+    ) -> Array:
+        """Draw paths, as (path, time, ..., n).
+
+        Parameters
+        ----------
+        initial : float or array (..., n)
+            The mean state at ``times[0]``.
+        times : array
+            Rising times at which to record the state.
+        initial_covariance : array (..., n, n), default 0
+            The covariance of the initial state, which is Gaussian.
+        n_paths : int, default 1000
+            The number of paths.
+        scheme : {"auto", "exact", "euler", "milstein"}, default "auto"
+            Exact paths exist for additive noise and for geometric Brownian motions, unless
+            switching is by state; under a Markov chain they are drawn one by one. ``"auto"``
+            is exact where that is possible and switching is by time, and otherwise Euler's.
+        max_step : float, optional
+            The longest step. By default an approximate scheme takes at least 1,000.
+        random_state : int, Generator or None
+            The seed.
+
+        Returns
+        -------
+        ndarray
+        """
+        times, scheme = _check_times(times), self._choose_scheme(scheme)
+        mean, covariance = self._start(initial, initial_covariance)
+        check_simulation_size(check_count("n_paths", n_paths) * len(times) * mean.size)
+        if max_step is None:
+            max_step = np.inf if scheme == "exact" else (times[-1] - times[0]) / 1000
+        else:
+            check_number("max_step", max_step, 0, strict=True)
+        rng = make_generator(random_state)
+        state = np.ones((n_paths, *mean.shape[:-1], mean.shape[-1] + 2))
+        normals = self._normals(rng, state.shape[:-1], mean.shape[-1])
+        state[..., :-2] = mean + apply(covariance_root(covariance), normals)
+        if self.generator is not None and scheme == "exact":
+            return np.concatenate([self._exact_markov(one[None], times, rng) for one in state])
+        return self._run(state, times, scheme, max_step, rng)
+
+    def __getstate__(self) -> dict[str, Any]:
+        return {**vars(self), "_steps": {}}
+
+    def _run(
+        self, state: Array, times: Array, scheme: str, max_step: float, rng: np.random.Generator
+    ) -> Array:
+        paths = np.empty((len(state), len(times), *state[0, ..., :-2].shape))
+        paths[:, 0] = state[..., :-2]
+        chain = np.zeros(len(state), dtype=int)
+        for at, (now, end) in enumerate(pairwise(times), start=1):
+            for by_time, duration in self._legs(now, end, self.switch_times):
+                n_steps = max(1, int(np.ceil(duration / max_step - 1e-9)))
+                length = float(f"{duration / n_steps:.12g}")
+                for _ in range(n_steps):
+                    active = by_time if self.rule is None else self._by_rule(now, state)
+                    if self.generator is not None:
+                        active = chain.reshape(-1, *[1] * (state.ndim - 2))
+                        limits = expm(self.generator * length).cumsum(axis=1)[chain, :-1]
+                        chain = (rng.random((len(chain), 1)) > limits).sum(axis=1)
+                    state = self._advance(state, active, scheme, length, rng)
+                    now += length
+            paths[:, at] = state[..., :-2]
+        return paths
+
+    def _advance(
+        self, state: Array, active: Any, scheme: str, length: float, rng: np.random.Generator
+    ) -> Array:
+        """Move each path one step in its regime."""
+        moved, normals = state, None
+        for number in np.unique(active).tolist():
+            if (number, scheme, length) not in self._steps:
+                self._steps[number, scheme, length] = make_step(
+                    self.regimes[number], scheme, length
+                )
+            step, n_shocks = self._steps[number, scheme, length]
+            if normals is None:
+                normals = self._normals(rng, state.shape[:-1], n_shocks)
+                moved = step(state, normals)
+            else:
+                moved = np.where((active == number)[..., None], step(state, normals), moved)
+        return moved
+
+    def _exact_markov(self, state: Array, times: Array, rng: np.random.Generator) -> Array:
+        """Draw one path's jump times; given those, it switches by time."""
+        generator = np.asarray(self.generator)
+        numbers, jumps = [0], [times[0]]
+        while jumps[-1] < times[-1] and (rate := -generator[numbers[-1], numbers[-1]]) > 0:
+            jumps.append(jumps[-1] + rng.exponential(1 / rate))
+            numbers.append(int(rng.choice(len(generator), p=generator[numbers[-1]].clip(0) / rate)))
+        given = HybridLinearSDE(
+            [self.regimes[number] for number in numbers],
+            switch_times=jumps[1:],
+            shock_loadings=self.shock_loadings,
+        )
+        return given._run(state, times, "exact", np.inf, rng)
+
+    def _by_rule(self, now: float, state: Array) -> Array:
+        active = np.asarray(self.rule(now, state[..., :-2]) if self.rule else 0).astype(int)
+        active = active[..., 0] if active.shape == (*state.shape[:-1], 1) else active
+        if active.shape != state.shape[:-1] or not 0 <= active.min() <= active.max() < len(
+            self.regimes
+        ):
+            raise ValueError(
+                f"rule must give a number from 0 to {len(self.regimes) - 1} for each state, "
+                f"in an array of shape {state.shape[:-1]}."
+            )
+        return active
+
+    def _normals(self, rng: np.random.Generator, shape: tuple[int, ...], count: int) -> Array:
+        if self.shock_loadings is None:
+            return np.moveaxis(rng.standard_normal((count, *shape)), 0, -1)
+        independent = rng.standard_normal((count * shape[0], len(self.shock_loadings)))
+        return np.moveaxis((independent @ self.shock_loadings).reshape(count, *shape), 0, -1)
+
+    @staticmethod
+    def _legs(start: float, end: float, switch_times: Array) -> Iterator[tuple[int, float]]:
+        """Yield the regime and duration of each stretch between two times."""
+        inside = switch_times[(switch_times > start) & (switch_times < end)]
+        for begins, ends in pairwise([start, *inside, end]):
+            yield int(np.searchsorted(switch_times, begins, side="right")), float(ends - begins)
+
+    def _start(self, initial: Any, covariance: Any) -> tuple[Array, Array]:
+        shape = self.regimes[0].drift_matrix.shape
+        try:
+            mean = np.broadcast_to(np.asarray(initial, dtype=float), shape[:-1])
+            covariance = np.asarray(covariance, dtype=float)
+            covariance = covariance * np.eye(shape[-1]) if covariance.ndim == 0 else covariance
+            return mean, np.broadcast_to(covariance, shape)
+        except ValueError:
+            raise ValueError(
+                f"initial must have the shape {shape[:-1]}, and initial_covariance {shape}."
+            ) from None
+
+    def _choose_scheme(self, scheme: str) -> str:
+        check_choice("scheme", scheme, ("auto", "exact", "euler", "milstein"))
+        possible = self.rule is None and all(map(has_exact_step, self.regimes))
+        if scheme == "exact" and not possible:
+            raise ValueError('This system has no exact paths. Use scheme="milstein" or "euler".')
+        if scheme == "auto":
+            return "exact" if possible and self.generator is None else "euler"
+        return scheme
+
+    def _check(self) -> None:
+        count, rates = len(self.regimes), self.generator
+        if len({regime.additive_noise.shape for regime in self.regimes}) != 1:
+            raise ValueError("Give one or more regimes, with the same coordinates and noises.")
+        if rates is None and self.rule is None:
+            if self.switch_times.shape != (count - 1,) or (np.diff(self.switch_times) <= 0).any():
+                raise ValueError(f"{count} regimes need {count - 1} rising switch_times.")
+        elif rates is not None and (
+            rates.shape != (count, count)
+            or (rates[~np.eye(count, dtype=bool)] < 0).any()
+            or not np.allclose(rates.sum(axis=1), 0, atol=1e-10)
+        ):
+            raise ValueError(
+                f"generator must be {count} by {count}, with rows that sum to 0 and nothing "
+                "negative off the diagonal. It holds intensities, not probabilities."
+            )
+        loadings = self.shock_loadings
+        if loadings is not None and (
+            loadings.shape[1:] != self.regimes[0].noise_growth.shape
+            or not np.allclose(np.linalg.norm(loadings, axis=0), 1)
+        ):
+            raise ValueError("shock_loadings must have one column of length 1 for each system.")
+
+
+def _check_times(times: Any) -> Array:
+    times = np.asarray(times, dtype=float)
+    if times.ndim != 1 or len(times) < 2 or not (np.diff(times) > 0).all() or np.isinf(times).any():
+        raise ValueError("times must be two or more rising numbers; the first is the start.")
+    return times

@@ -1,0 +1,65 @@
+"""The moment equations of a switching linear system."""
+
+from functools import cache
+
+import numpy as np
+from scipy.linalg import expm
+
+from sklmort._typing import Array
+from sklmort.dynamic._coefficients import (
+    LinearRegime,
+    gaussian_transition,
+    homogeneous,
+    moment_generator,
+)
+
+# For each interval between recorded times: the regime and the duration of each of its stretches.
+Legs = list[list[tuple[int, float]]]
+
+
+def gaussian_moments(
+    regimes: list[LinearRegime], legs: Legs, mean: Array, covariance: Array
+) -> tuple[Array, Array]:
+    """Return means and covariances under additive noise, where the two need not be coupled."""
+    transition = cache(lambda number, duration: gaussian_transition(regimes[number], duration))
+    means, covariances, growth = [mean], [covariance], np.zeros(mean.shape[:-1])
+    for stretches in legs:
+        for number, duration in stretches:
+            matrix, constant, noise = transition(number, duration)
+            mean = (matrix @ mean[..., None])[..., 0] + constant
+            covariance = matrix @ covariance @ matrix.swapaxes(-1, -2)
+            covariance = covariance + np.exp(2 * growth)[..., None, None] * noise
+            growth = growth + regimes[number].noise_growth * duration
+        means.append(mean)
+        covariances.append(covariance)
+    return np.array(means), np.array(covariances)
+
+
+def moments_by_equations(
+    regimes: list[LinearRegime], legs: Legs, mean: Array, covariance: Array, chain: Array | None
+) -> tuple[Array, Array]:
+    """Return means and covariances from the linear equation of M = E[y y'], y = (x, 1, u).
+
+    A Markov chain with intensities q adds Σⱼ q(j, l) M(j) to each M(l) = E[y y'; regime l].
+    """
+    *batch, n = mean.shape
+    state = np.concatenate([mean, np.ones((*batch, 2))], axis=-1)
+    second = state[..., :, None] * state[..., None, :]
+    second[..., :n, :n] += covariance
+    flat = second.reshape(*batch, -1, 1)
+    generators = [moment_generator(*homogeneous(regime)) for regime in regimes]
+    if chain is not None:
+        size = flat.shape[-2] * len(regimes)
+        blocks = np.einsum("lj,l...ab->...lajb", np.eye(len(regimes)), generators)
+        generators = [blocks.reshape(*batch, size, size) + np.kron(chain.T, np.eye(flat.shape[-2]))]
+        flat = np.concatenate([flat, *[0 * flat] * (len(regimes) - 1)], axis=-2)
+
+    flow = cache(lambda number, duration: expm(generators[number] * duration))
+    history = [flat]
+    for stretches in legs:
+        for number, duration in stretches:
+            flat = flow(number, duration) @ flat
+        history.append(flat)
+    seconds = np.reshape(history, (len(history), *batch, -1, n + 2, n + 2)).sum(axis=-3)
+    means = seconds[..., :n, n]
+    return means, seconds[..., :n, :n] - means[..., :, None] * means[..., None, :]

@@ -1,0 +1,96 @@
+"""What the per-age models share: all ages and regimes are fitted as one batch of series."""
+
+from abc import abstractmethod
+from dataclasses import dataclass, field
+from typing import Any
+
+import numpy as np
+
+from sklmort._linalg import correlation_root
+from sklmort._typing import Array
+from sklmort.base import MortalityForecaster
+from sklmort.dynamic._coefficients import LinearRegime
+from sklmort.dynamic._engine import HybridLinearSDE, Moments
+from sklmort.surface import Surface
+from sklmort.switching._batch import Batch, make_batch
+from sklmort.switching._regimes import resolve
+
+
+@dataclass
+class Estimates:
+    """A batch's fit. ``parameters`` and ``state`` hold arrays whose first axis is the series."""
+
+    parameters: dict[str, Array]
+    fitted_logs: Array
+    # One for each increment, in any unit, and zero past a stretch's end.
+    residuals: Array
+    noise_variance: Array
+    state: dict[str, Array] = field(default_factory=dict)
+
+
+class PerAgeForecaster(MortalityForecaster):
+    """Each age has its own process in each regime, and forecasts continue the last one."""
+
+    switch_points: Any
+    # A model of increments ends each regime with the step into the next one's first year.
+    _uses_increments = False
+
+    @abstractmethod
+    def _estimate(self, surface: Surface, batch: Batch) -> Estimates: ...
+
+    def _fit(self, surface: Surface) -> None:
+        self.switch_points_ = resolve(self.switch_points, surface)
+        batch = make_batch(self.switch_points_, surface, overlap=self._uses_increments)
+        estimates = self._estimate(surface, batch)
+
+        for name, values in estimates.parameters.items():
+            setattr(self, f"{name}_", batch.by_regime(values, surface))
+        self.fitted_rates_ = np.exp(batch.put(estimates.fitted_logs))
+
+        is_last = batch.starts + batch.lengths == len(surface.years)
+        sizes = np.sqrt((estimates.residuals**2).sum(axis=0) / (batch.lengths - 1))
+        standard = estimates.residuals / np.where(sizes > 0, sizes, 1.0)
+        self._shocks = batch.put(np.pad(standard, ((1, 0), (0, 0))), first=1)[1:]
+        self._noise = estimates.noise_variance[is_last]
+        self._state = {name: values[is_last] for name, values in estimates.state.items()}
+
+    def _residual_variance(self) -> Array:
+        return self._noise
+
+    def _shock_loadings(self) -> Array:
+        return correlation_root(self._shocks)
+
+
+class LinearForecaster(PerAgeForecaster):
+    """The future is a linear system; the log rate is ``loadings`` times its state.
+
+    The estimates' ``state`` holds `sklmort.dynamic.LinearRegime`'s arguments, with ``loadings``
+    and the ``mean`` and ``covariance`` of the state in the last year.
+    """
+
+    def _system(self) -> HybridLinearSDE:
+        others = ("loadings", "mean", "covariance")
+        regime = LinearRegime(**{k: v for k, v in self._state.items() if k not in others})
+        return HybridLinearSDE(regime, shock_loadings=self._shock_loadings())
+
+    def _moments(self, n: int) -> Moments:
+        mean, covariance = self._state["mean"], self._state["covariance"]
+        return self._system().moments(mean, np.arange(n + 1), initial_covariance=covariance)
+
+    def _observe(self, states: Array) -> Array:
+        return np.einsum("...ai,ai->...a", states, self._state["loadings"])
+
+    def _central_path(self, n: int) -> Array:
+        return np.exp(self._observe(self._moments(n).mean[1:]))
+
+    def _log_variance(self, n: int) -> Array | None:
+        loadings = self._state["loadings"]
+        variance = np.einsum("haij,ai,aj->ha", self._moments(n).covariance[1:], loadings, loadings)
+        return np.maximum(variance, 0.0)
+
+    def _random_paths(self, n: int, n_paths: int, rng: np.random.Generator) -> Array:
+        mean, covariance = self._state["mean"], self._state["covariance"]
+        states = self._system().simulate(
+            mean, np.arange(n + 1), initial_covariance=covariance, n_paths=n_paths, random_state=rng
+        )
+        return np.exp(self._observe(states[:, 1:]))
