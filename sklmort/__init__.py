@@ -14,17 +14,29 @@ if TYPE_CHECKING:
         Vasicek,
     )
     from sklmort.factor import LeeCarter
+    from sklmort.fuzzy import (
+        ComplexLeeCarter,
+        FuzzyLeeCarter,
+        ModifiedFuzzyLeeCarter,
+        OrientedFuzzyLeeCarter,
+        QuaternionLeeCarter,
+    )
     from sklmort.surface import death_rates, make_surface
 
 __version__ = "0.1.0"
 
 __all__ = [
+    "ComplexLeeCarter",
     "CoxIngersollRoss",
     "DynamicLeeCarter",
+    "FuzzyLeeCarter",
     "GiacomettiOrtobelliBertocchi",
     "LeeCarter",
     "MilevskyPromislow",
+    "ModifiedFuzzyLeeCarter",
     "ModifiedMilevskyPromislow",
+    "OrientedFuzzyLeeCarter",
+    "QuaternionLeeCarter",
     "Vasicek",
     "death_rates",
     "life_expectancy",
@@ -32,7 +44,7 @@ __all__ = [
     "make_surface",
 ]
 
-_PACKAGES = ("surface", "actuarial", "factor", "dynamic")
+_PACKAGES = ("surface", "actuarial", "factor", "dynamic", "fuzzy")
 
 
 def __getattr__(name: str) -> Any:

@@ -1,6 +1,6 @@
 """Warning categories, so that each kind can be silenced or made an error on its own."""
 
-__all__ = ["BacktestWarning", "DataWarning", "FilledCellsWarning"]
+__all__ = ["BacktestWarning", "DataWarning", "FilledCellsWarning", "NegativeSpreadWarning"]
 
 
 class DataWarning(UserWarning):
@@ -9,6 +9,10 @@ class DataWarning(UserWarning):
 
 class FilledCellsWarning(DataWarning):
     """Cells with too few deaths took a rate from their neighbours."""
+
+
+class NegativeSpreadWarning(UserWarning):
+    """A fuzzy forecast's spread fell below zero, and was floored."""
 
 
 class BacktestWarning(UserWarning):

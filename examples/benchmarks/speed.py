@@ -27,6 +27,12 @@ FITS = [
     (sm.ModifiedMilevskyPromislow(), 1000),
     (sm.ModifiedMilevskyPromislow(filters="independent"), 1000),
     (sm.ModifiedMilevskyPromislow(filters="vector"), 1000),
+    (sm.FuzzyLeeCarter(), 300),
+    (sm.OrientedFuzzyLeeCarter(), 300),
+    (sm.ModifiedFuzzyLeeCarter(), 300),
+    (sm.ComplexLeeCarter(), 300),
+    (sm.QuaternionLeeCarter(), 300),
+    (sm.QuaternionLeeCarter(fuzzification="switching"), 300),
 ]
 
 

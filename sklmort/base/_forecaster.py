@@ -25,11 +25,10 @@ from sklmort.base._scoring import (
     log_errors,
 )
 from sklmort.base._summary import describe, fitted_parameters, side_by_side
-from sklmort.exceptions import FilledCellsWarning
 from sklmort.surface import Surface
 from sklmort.surface._labels import parse_years
 from sklmort.surface._layout import join_populations, label_columns
-from sklmort.surface._surface import count_filled
+from sklmort.surface._surface import count_filled, warn_filled
 from sklmort.surface._validation import as_frame, naming, read_surfaces, read_training, trim
 
 # Simulated values at a time, which bounds the temporary arrays of `_random_paths`.
@@ -81,6 +80,7 @@ class MortalityForecaster(BaseEstimator, ABC):
     _min_years = 3
 
     fitted_rates_: Any
+    warnings_: list[str]
 
     @abstractmethod
     def _fit(self, surface: Surface) -> None: ...
@@ -143,12 +143,8 @@ class MortalityForecaster(BaseEstimator, ABC):
             self._forget()
             raise
         self.n_features_in_, self._columns_in = frame.shape[1], frame.columns
-        if n_filled := sum(member._n_filled() for member in self._members().values()):
-            self._warn(
-                f"{n_filled} of {sum(s.rates.size for s in surfaces.values())} cells have no "
-                "deaths or too few for a log rate, and took the rate of their neighbours.",
-                FilledCellsWarning,
-            )
+        n_filled = sum(member._n_filled() for member in self._members().values())
+        self.warnings_ += warn_filled(n_filled, sum(s.rates.size for s in surfaces.values()))
         return self
 
     def predict(self, horizon: Any) -> pd.DataFrame:
@@ -318,7 +314,7 @@ class MortalityForecaster(BaseEstimator, ABC):
         if len({surface.step for surface in surfaces.values()}) > 1:
             raise ValueError("The populations have periods of different lengths. Fit them apart.")
         self._forget()
-        self.warnings_: list[str] = []
+        self.warnings_ = []
         self.estimators_ = members = self._fit_populations(surfaces)
         self.populations_ = pd.Index(list(members), name="population", tupleize_cols=False)
         parameters = {p: fitted_parameters(member) for p, member in members.items()}

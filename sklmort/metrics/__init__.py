@@ -3,6 +3,7 @@
 from sklmort.metrics._functions import (
     interval_coverage,
     interval_score,
+    interval_width,
     life_expectancy_error,
     log_bias,
     log_mae,
@@ -15,6 +16,7 @@ __all__ = [
     "ForecastScorer",
     "interval_coverage",
     "interval_score",
+    "interval_width",
     "life_expectancy_error",
     "log_bias",
     "log_mae",

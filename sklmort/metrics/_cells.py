@@ -62,6 +62,11 @@ class Cells:
         below, above = self._band_errors()
         return np.where(np.isnan(below), np.nan, (below <= 0) & (above >= 0))
 
+    def widths(self) -> Array:
+        """Return ln(upper / lower)."""
+        below, above = self._band_errors()
+        return above - below
+
     def interval_scores(self, level: float) -> Array:
         """Return the band's width in logs, plus the penalty for missing the observed rate."""
         below, above = self._band_errors()
@@ -81,7 +86,7 @@ def mean(losses: Array, axis: int | None = None) -> Any:
 def bounds(band: pd.DataFrame) -> list[pd.DataFrame]:
     """Split a band into its lower and upper table."""
     if "bound" not in getattr(getattr(band, "columns", None), "names", ()):
-        raise ValueError("band has no column level 'bound'. Pass what predict_interval returns.")
+        raise ValueError("band has no column level 'bound'. Pass one from predict_interval.")
     return [band.xs(bound, axis=1, level="bound") for bound in ("lower", "upper")]
 
 

@@ -109,7 +109,7 @@ def life_expectancy_error(observed: Any, predicted: Any, *, ages: Ages = None) -
 def interval_coverage(observed: Any, band: pd.DataFrame, *, ages: Ages = None) -> float:
     """Return the share of observed rates inside a band, over cells with deaths.
 
-    ``band`` is what ``predict_interval`` returns; the other parameters are those of `log_rmse`.
+    ``band`` is from ``predict_interval`` or ``predict_fuzzy``; the rest is as in `log_rmse`.
 
     Examples
     --------
@@ -121,6 +121,23 @@ def interval_coverage(observed: Any, band: pd.DataFrame, *, ages: Ages = None) -
     0.5
     """
     return float(pooled(Cells.inside, observed, bounds(band), ages).mean())
+
+
+def interval_width(observed: Any, band: pd.DataFrame, *, ages: Ages = None) -> float:
+    """Return the mean of ln(upper / lower) over cells with deaths.
+
+    The parameters are those of `interval_coverage`.
+
+    Examples
+    --------
+    >>> from sklmort import FuzzyLeeCarter
+    >>> from sklmort.datasets import load_denmark
+    >>> from sklmort.metrics import interval_width
+    >>> X = load_denmark()
+    >>> interval_width(X[30:], FuzzyLeeCarter().fit(X[:30]).predict_fuzzy(9, alpha=1))
+    0.0
+    """
+    return float(pooled(Cells.widths, observed, bounds(band), ages).mean())
 
 
 def interval_score(

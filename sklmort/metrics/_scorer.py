@@ -13,7 +13,7 @@ from sklmort.metrics import _functions
 from sklmort.metrics._cells import Ages
 
 _OF_RATES = ("log_rmse", "log_mae", "log_bias", "poisson_deviance", "life_expectancy_error")
-_OF_BANDS = ("interval_coverage", "interval_score")
+_OF_BANDS = ("interval_coverage", "interval_score", "interval_width")
 
 
 @dataclass(frozen=True)
@@ -31,7 +31,9 @@ class ForecastScorer:
     ages : (first, last) or list of int, optional
         The ages to score. Fix them when a search varies the ages fitted.
     level : float, default 0.95
-        The level of the band, for the two interval metrics.
+        The level of the band, for the interval metrics; for a fuzzy band, the coverage wanted.
+    band : {"interval", "fuzzy"}, default "interval"
+        Whether those score ``predict_interval`` or the support from ``predict_fuzzy``.
 
     Examples
     --------
@@ -53,12 +55,14 @@ class ForecastScorer:
     _: KW_ONLY
     ages: Ages = None
     level: float = 0.95
+    band: str = "interval"
 
     def __post_init__(self) -> None:
         check_choice("metric", self.metric, _OF_RATES + _OF_BANDS)
         check_number("level", self.level, 0, 1, strict=True)
-        if self.level != 0.95 and self.metric not in _OF_BANDS:
-            raise ValueError(f"{self.metric} has no band. Leave level out.")
+        check_choice("band", self.band, ("interval", "fuzzy"))
+        if (self.level, self.band) != (0.95, "interval") and self.metric not in _OF_BANDS:
+            raise ValueError(f"{self.metric} has no band. Leave level and band out.")
 
     def __call__(self, estimator: Any, X: Any, y: None = None) -> float:
         """Score a fitted forecaster, pipeline or search on the years in X."""
@@ -71,7 +75,13 @@ class ForecastScorer:
         metric = getattr(_functions, self.metric)
         if self.metric in _OF_RATES:
             return -abs(metric(truth, forecaster.predict(horizon), ages=self.ages))
-        band = forecaster.predict_interval(horizon, level=self.level)
+        if self.band == "interval":
+            band = forecaster.predict_interval(horizon, level=self.level)
+        elif hasattr(forecaster, "predict_fuzzy"):
+            band = forecaster.predict_fuzzy(horizon)
+        else:
+            raise ValueError(f'{forecaster!r} has no fuzzy band. Use band="interval".')
         if self.metric == "interval_score":
             return -metric(truth, band, level=self.level, ages=self.ages)
-        return -abs(metric(truth, band, ages=self.ages) - self.level)
+        target = self.level if self.metric == "interval_coverage" else 0.0
+        return -abs(metric(truth, band, ages=self.ages) - target)

@@ -57,7 +57,8 @@ def backtest(
     DataFrame
         A row for each ``model``, ``population``, ``origin`` and ``horizon``, with the ``year``,
         a column for each function in `sklmort.metrics`, ``n_cells`` scored, ``fit_time`` in
-        seconds, and ``error``, which is empty unless the model failed. `rank_models` sums it up.
+        seconds, and ``error``, which is empty unless the model failed. Fuzzy models add
+        ``fuzzy_coverage`` and ``fuzzy_width``. `rank_models` sums it up.
 
     Examples
     --------

@@ -23,6 +23,7 @@ METRICS = [
     "life_expectancy_error",
     "interval_coverage",
     "interval_score",
+    "interval_width",
 ]
 
 
@@ -76,13 +77,18 @@ def _forecast(
     if not (np.isfinite(rates) & (rates > 0)).all(axis=None):
         raise ValueError("The forecast holds rates that are not finite and positive.")
     band = forecaster.predict_interval(horizon, level=level)
-    cells = compare(transform_truth(fitted, test), [rates, *bounds(band)], ages)
+    forecasts = [rates, *bounds(band)]
+    if hasattr(forecaster, "predict_fuzzy"):
+        forecasts += bounds(forecaster.predict_fuzzy(horizon))
+    cells = compare(transform_truth(fitted, test), forecasts, ages)
     return {
         p: own.rows(np.isin(own.observed.years, fold.tests[p].years)) for p, own in cells.items()
     }, seconds
 
 
 def _scores(cells: Cells, level: float) -> dict[str, Any]:
+    fuzzy = Cells(cells.observed, cells.forecasts[3:])
+    cells = Cells(cells.observed, cells.forecasts[:3])
     errors = cells.log_errors()
     scores = {
         "log_rmse": np.sqrt(mean(errors**2, axis=1)),
@@ -91,8 +97,12 @@ def _scores(cells: Cells, level: float) -> dict[str, Any]:
         "life_expectancy_error": np.abs(cells.life_expectancy_errors()[:, 0]),
         "interval_coverage": mean(cells.inside(), axis=1),
         "interval_score": mean(cells.interval_scores(level), axis=1),
+        "interval_width": mean(cells.widths(), axis=1),
         "n_cells": (~np.isnan(errors)).sum(axis=1),
     }
+    if fuzzy.forecasts:
+        scores["fuzzy_coverage"] = mean(fuzzy.inside(), axis=1)
+        scores["fuzzy_width"] = mean(fuzzy.widths(), axis=1)
     if cells.observed.deaths is not None:
         scores["poisson_deviance"] = mean(cells.deviances(), axis=1) * cells.observed.mask.sum(
             axis=1

@@ -54,7 +54,7 @@ def rank_models(table: pd.DataFrame, by: str = "log_rmse") -> pd.DataFrame:
         folds = rows.drop_duplicates(["model", *_FOLD])["model"].value_counts()
         return folds.reindex(summary.index, fill_value=0)
 
-    values = table.loc[:, "log_rmse":"fit_time"].drop(columns="n_cells")
+    values = table.filter([*METRICS, "fuzzy_coverage", "fuzzy_width", "fit_time"])
     summary = values.groupby(table["model"], sort=False).mean()
     summary["folds"], summary["failed_folds"] = count_folds(scored), count_folds(table[failed])
     n_rows = scored["model"].value_counts().reindex(summary.index)

@@ -1,5 +1,6 @@
 """The validated arrays that models see."""
 
+import warnings
 from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Self
@@ -8,6 +9,7 @@ import numpy as np
 import pandas as pd
 
 from sklmort._typing import Array
+from sklmort.exceptions import FilledCellsWarning
 from sklmort.surface._filling import (
     DEATHS_BEHIND_A_RATE,
     ENOUGH_DEATHS,
@@ -169,3 +171,15 @@ class Surface:
 def count_filled(surface: Surface) -> int:
     """Count the cells that a fit has filled: none, unless it asked for filled values."""
     return int(surface.borrowed.sum()) if "log_rates" in vars(surface) else 0
+
+
+def warn_filled(n_filled: int, n_cells: int) -> list[str]:
+    """Warn the caller of ``fit`` if cells were filled, and return what was said."""
+    if not n_filled:
+        return []
+    message = (
+        f"{n_filled} of {n_cells} cells have no deaths or too few for a log rate, "
+        "and took the rate of their neighbours."
+    )
+    warnings.warn(message, FilledCellsWarning, stacklevel=3)
+    return [message]

@@ -52,6 +52,14 @@ def read_training(X: Any, ages_are_real: bool = True) -> dict[Hashable, Surface]
     return surfaces
 
 
+def read_one_population(X: Any, reader: str) -> Surface:
+    """Return the surface to fit on, for a ``reader`` that takes no more than one."""
+    surface, *others = read_training(X).values()
+    if others:
+        raise ValueError(f"{reader} looks at one population. Choose one, as in X['male'].")
+    return surface
+
+
 def trim(surface: Surface) -> Surface:
     """Drop the years before the first observation and after the last."""
     if not (surface.rates > 0).any():

@@ -12,7 +12,8 @@ from sklmort._typing import Array
 from sklmort.surface import Surface
 from sklmort.surface._filling import sparse_ages
 from sklmort.surface._labels import check_evenly_spaced, parse_years
-from sklmort.surface._validation import read_training
+from sklmort.surface._surface import count_filled, warn_filled
+from sklmort.surface._validation import read_one_population
 
 
 class Detector(BaseEstimator, ABC):
@@ -40,10 +41,10 @@ class Detector(BaseEstimator, ABC):
         """
         if np.ndim(X) == 1:
             return self._fit_trend(*_read_series(X), None)
-        surface, *others = read_training(X).values()
-        if others:
-            raise ValueError("A detector looks at one population. Choose one, as in X['male'].")
-        return self._fit_surface(surface)
+        surface = read_one_population(X, "A detector")
+        self._fit_surface(surface)
+        warn_filled(count_filled(surface), surface.rates.size)
+        return self
 
     def _fit_surface(self, surface: Surface) -> Self:
         usable = ~sparse_ages(surface.rates)

@@ -17,45 +17,43 @@ _LASTING_SHARES = np.array([1.0, 0.7, 0.5, 0.35, 0.25, 0.15, 0.1])
 class TrendBreaks(Detector):
     """Split a trend into regimes of constant drift; this is ``switch_points="auto"``.
 
-        For each number of switches it finds, of all ways to cut the n increments, the one nearest to
-        its regimes' means in squares. The number with the lowest −2 ln L + penalty × switches wins.
-        It works on increments because straight lines find breaks in most random walks.
+    For each number of switches it finds the exact least-squares cut of the n increments. The
+    number with the lowest −2 ln L + penalty × switches wins. It works on increments because
+    straight lines find breaks in most random walks.
 
     Parameters
     ----------
-        min_length : int, default 8
-            The fewest increments in a regime.
-        penalty : float, optional
-            The cost of a switch. The default, 2.5 ln n, gives under 10% false alarms.
-        max_switches : int, optional
-            The most switches allowed.
-        observation_noise : bool, default True
-            Whether L lets part of each year's shock pass, as a flu winter's does. If not, the trend is
-            a pure random walk and −2 ln L is n ln(RSS / n), which misses most changes in noisy data.
+    min_length : int, default 8
+        The fewest increments in a regime.
+    penalty : float, optional
+        The cost of a switch. The default, 2.5 ln n, gives about 6% false alarms.
+    max_switches : int, optional
+        The most switches allowed.
+    observation_noise : bool, default True
+        Whether L lets part of each year's shock pass, as a flu winter's does. If not, −2 ln L is
+        a pure random walk's, n ln(RSS / n), which misses most changes in noisy data.
 
     Attributes
     ----------
-        switch_points_ : list of int
-            The first year of each new regime.
-        drift_ : Series
-            The mean increment, by each regime's first year.
-        trend_ : Series
-            The series examined.
+    switch_points_ : list of int
+        The first year of each new regime.
+    drift_ : Series
+        The mean increment, by each regime's first year.
+    trend_ : Series
+        The series examined.
 
     References
     ----------
-        Bai and Perron (2003), Computation and analysis of multiple structural change models,
-        J. Applied Econometrics 18.
+    Bai and Perron (2003), Computation and analysis of multiple structural change models,
+    J. Applied Econometrics 18.
 
     Examples
     --------
-        >>> from collections.abc import Iterator
-
-    import numpy as np, pandas as pd
-        >>> from sklmort.switching import TrendBreaks
-        >>> steps = np.random.default_rng(0).normal([0.0] * 25 + [-5.0] * 15)
-        >>> TrendBreaks().fit(pd.Series(steps.cumsum(), index=range(1967, 2007))).switch_points_
-        [1991]
+    >>> import numpy as np, pandas as pd
+    >>> from sklmort.switching import TrendBreaks
+    >>> steps = np.random.default_rng(0).normal([0.0] * 25 + [-5.0] * 15)
+    >>> TrendBreaks().fit(pd.Series(steps.cumsum(), index=range(1967, 2007))).switch_points_
+    [1991]
     """
 
     def __init__(

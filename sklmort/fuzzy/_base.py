@@ -1,0 +1,132 @@
+"""What the five fuzzy models share: Y = A + B K in some algebra."""
+
+import warnings
+from abc import abstractmethod
+from typing import Any, ClassVar
+
+import numpy as np
+import pandas as pd
+from sklearn.exceptions import ConvergenceWarning
+
+from sklmort._bilinear import fit_svd
+from sklmort._checks import check_number
+from sklmort._typing import Array
+from sklmort.base._horizon import steps_ahead
+from sklmort.base._indices import IndexForecaster, fit_index_model
+from sklmort.base._regimes import RegimeForecaster
+from sklmort.exceptions import NegativeSpreadWarning
+from sklmort.fuzzy._criteria import Criterion, Parameters
+from sklmort.fuzzy._fuzzifiers import Fuzzifier, make_fuzzifier
+from sklmort.fuzzy._projection import Problem
+from sklmort.surface import Surface
+from sklmort.surface._layout import join_populations
+from sklmort.switching._regimes import SwitchPoints
+
+
+class FuzzyForecaster(RegimeForecaster, IndexForecaster):
+    """The centre of a log rate is a + ``_factor`` b k; a subclass gives its spread."""
+
+    _criterion: ClassVar[Criterion]
+    _factor: ClassVar[int] = 1
+
+    def __init__(
+        self,
+        *,
+        fuzzification: str | Fuzzifier = "linear",
+        switch_points: SwitchPoints = None,
+        index_model: Any = None,
+    ) -> None:
+        self.fuzzification = fuzzification
+        self.switch_points = switch_points
+        self.index_model = index_model
+
+    @staticmethod
+    @abstractmethod
+    def _spread(b: Array, s_a: Array, s_b: Array, k: Array, s_k: Array) -> Array: ...
+
+    def predict_fuzzy(self, horizon: Any, *, alpha: float = 0.0) -> pd.DataFrame:
+        """Forecast an α-cut of the fuzzy rates: exp(centre ± (1 − α) spread).
+
+        This is not a probability interval; for that, use `predict_interval`. A spread that would
+        be negative is floored at zero, with a warning.
+
+        Parameters
+        ----------
+        horizon : int or DataFrame
+            As in `predict`, for future years.
+        alpha : float, default 0
+            The membership at the band's edges: 0 gives the whole support, and 1 the centre.
+
+        Returns
+        -------
+        DataFrame
+            Years by ``(bound, age)``, the bounds being ``"lower"``, ``"centre"`` and ``"upper"``.
+        """
+        share, years = 1 - check_number("alpha", alpha, 0, 1), self._years(horizon)
+        parts, n_negative = {}, 0
+        for population, member in self._members().items():
+            spread = member._future_spread(steps_ahead(member._surface, years, future_only=True))
+            n_negative += (spread < 0).sum()
+            centre, factor = member._rates_in(years), np.exp(share * np.maximum(spread, 0.0))
+            bounds = {"lower": centre / factor, "centre": centre, "upper": centre * factor}
+            parts[population] = member._label(bounds, pd.Index(years, name="year"))
+        if n_negative:
+            message = f"{n_negative} forecast spreads were negative, and are floored at zero."
+            warnings.warn(message, NegativeSpreadWarning, stacklevel=2)
+        return join_populations(parts)
+
+    def _future_spread(self, steps: Array) -> Array:
+        n = int(steps.max())
+        s_k = np.reshape(self.spread_model_.forecast(n), (n, 1))
+        _, b, s_a, s_b = self._by_age.T
+        return self._spread(b, s_a, s_b, self._central_index(n), s_k)[steps - 1]
+
+    def _fit_regime(self, surface: Surface) -> None:
+        self._by_age, by_year = self._fit_parameters(surface)
+        a, b, s_a, s_b = self._by_age.T
+        self.age_pattern_, self.age_pattern_spread_ = (pd.Series(v, self.ages_) for v in (a, s_a))
+        self.age_sensitivity_, self.age_sensitivity_spread_ = (
+            pd.Series(v, self.ages_) for v in (b, s_b)
+        )
+        self.period_index_, self.period_index_spread_ = (
+            pd.Series(v, self.years_) for v in by_year.T
+        )
+        self._level, self._loadings = a, self._factor * b[None]
+        self.fitted_rates_ = np.exp(a + by_year[:, :1] @ self._loadings)
+        self._fit_index_model(self.index_model, by_year[:, :1])
+        self.spread_model_ = fit_index_model(self.index_model, by_year[:, 1:])
+
+    def _join_regimes(self, regimes: list[Any]) -> None:
+        super()._join_regimes(regimes)
+        self.period_index_spread_ = pd.concat([regime.period_index_spread_ for regime in regimes])
+        self.criterion_ = sum(regime.criterion_ for regime in regimes)
+
+    def _fuzzify(self, surface: Surface) -> Array:
+        self.fuzzifier_ = make_fuzzifier(self.fuzzification)._fit_surface(surface)
+        return self.fuzzifier_.spreads_.to_numpy()
+
+    def _fit_parameters(self, surface: Surface) -> Parameters:
+        logs, spreads = surface.log_rates, self._fuzzify(surface)
+        problem, index = Problem(self._criterion, logs, spreads), fit_svd(logs).indices[:, 0]
+        # The criteria have more than one basin: the index's spread may widen or narrow.
+        size, ramp = spreads.sum(axis=1).mean() / 4, np.linspace(0, 1, len(index))
+        starts = [
+            np.column_stack([index / self._factor, size * shape]) for shape in (ramp, 1 - ramp)
+        ]
+        fits = sorted(map(problem.minimize, starts), key=lambda fit: fit[1])
+        scalable = [fit for fit in fits if _can_sum_to_one(fit[0].by_age[:, 1])]
+        (by_age, by_year), _, converged = (scalable or fits)[0]
+        if not scalable:
+            message = "Rising and falling ages cancel, so no minimum has Σ b = 1. Try fewer ages."
+            self._warn(message, ConvergenceWarning)
+        elif not converged:
+            self._warn("The fuzzy criterion did not converge. Try fewer ages.", ConvergenceWarning)
+
+        scale = by_age[:, 1].sum() if scalable else 1.0
+        parameters = Parameters(by_age / [1, scale, 1, scale], by_year * scale)
+        self.criterion_ = self._criterion.value(parameters, logs, spreads)
+        return parameters
+
+
+def _can_sum_to_one(sensitivity: Array) -> bool:
+    return bool(sensitivity.sum() > 1e-3 * np.abs(sensitivity).sum())
