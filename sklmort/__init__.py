@@ -5,6 +5,7 @@ from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
     from sklmort.actuarial import life_expectancy, life_table
+    from sklmort.compose import Bootstrap
     from sklmort.dynamic import (
         CoxIngersollRoss,
         DynamicLeeCarter,
@@ -13,7 +14,16 @@ if TYPE_CHECKING:
         ModifiedMilevskyPromislow,
         Vasicek,
     )
-    from sklmort.factor import LeeCarter
+    from sklmort.factor import (
+        AgePeriodCohort,
+        CairnsBlakeDowd,
+        GeneralizedAgePeriodCohort,
+        HyndmanUllah,
+        LeeCarter,
+        Plat,
+        PSpline,
+        RenshawHaberman,
+    )
     from sklmort.fuzzy import (
         ComplexLeeCarter,
         FuzzyLeeCarter,
@@ -26,17 +36,25 @@ if TYPE_CHECKING:
 __version__ = "0.1.0"
 
 __all__ = [
+    "AgePeriodCohort",
+    "Bootstrap",
+    "CairnsBlakeDowd",
     "ComplexLeeCarter",
     "CoxIngersollRoss",
     "DynamicLeeCarter",
     "FuzzyLeeCarter",
+    "GeneralizedAgePeriodCohort",
     "GiacomettiOrtobelliBertocchi",
+    "HyndmanUllah",
     "LeeCarter",
     "MilevskyPromislow",
     "ModifiedFuzzyLeeCarter",
     "ModifiedMilevskyPromislow",
     "OrientedFuzzyLeeCarter",
+    "PSpline",
+    "Plat",
     "QuaternionLeeCarter",
+    "RenshawHaberman",
     "Vasicek",
     "death_rates",
     "life_expectancy",
@@ -44,7 +62,7 @@ __all__ = [
     "make_surface",
 ]
 
-_PACKAGES = ("surface", "actuarial", "factor", "dynamic", "fuzzy")
+_PACKAGES = ("surface", "actuarial", "factor", "dynamic", "fuzzy", "compose")
 
 
 def __getattr__(name: str) -> Any:

@@ -3,6 +3,7 @@
 import warnings
 from abc import ABC, abstractmethod
 from collections.abc import Hashable, Mapping
+from copy import copy
 from typing import Any, ClassVar, Self
 
 import numpy as np
@@ -13,11 +14,12 @@ from sklearn.utils import Tags
 from sklearn.utils.metadata_routing import UNUSED
 from sklearn.utils.validation import check_is_fitted
 
-from sklmort._checks import check_count, check_flag, check_number, make_generator
+from sklmort._checks import check_choice, check_count, check_flag, check_number, make_generator
 from sklmort._limits import check_simulation_size
 from sklmort._typing import Array, Seed
 from sklmort.base._horizon import check_scorable, label_array, steps_ahead, wanted_years
 from sklmort.base._noise import last_exposure, poisson_variance, residual_variance
+from sklmort.base._residuals import residuals_of
 from sklmort.base._scoring import (
     check_same_populations,
     check_year_weights,
@@ -78,6 +80,10 @@ class MortalityForecaster(BaseEstimator, ABC):
 
     __metadata_request__predict: ClassVar = {"horizon": UNUSED}
     _min_years = 3
+    # How residuals are defined, for the models that are not Poisson with equal weights.
+    _link, _cell_weights = "log", np.ones(())
+    # During a refit, the earlier fit that an iterative model may start from.
+    _warm_start: Any = None
 
     fitted_rates_: Any
     warnings_: list[str]
@@ -119,7 +125,8 @@ class MortalityForecaster(BaseEstimator, ABC):
         self, lengths: Mapping[Hashable, int], n_paths: int, rng: np.random.Generator
     ) -> dict[Hashable, Array]:
         """Return each population's random paths; a joint model draws them together."""
-        return {p: m._random_paths(lengths[p], n_paths, rng) for p, m in self._members().items()}
+        members = self._members()
+        return {p: members[p]._random_paths(n, n_paths, rng) for p, n in lengths.items()}
 
     def fit(self, X: Any, y: None = None) -> Self:
         """Fit the model.
@@ -291,6 +298,28 @@ class MortalityForecaster(BaseEstimator, ABC):
             raise ValueError("There is nothing to score: no cell has both deaths and weight.")
         return -float(np.sqrt(total / count))
 
+    def residuals(self, kind: str = "log") -> pd.DataFrame:
+        """Return the training years' residuals; NaN in cells without data or weight.
+
+        Parameters
+        ----------
+        kind : {"log", "deviance", "pearson"}, default "log"
+            ln(observed / fitted). Or, with counts, those of the model's likelihood (Poisson if it
+            has none), not scaled by any dispersion: the squares of the first sum to the deviance.
+
+        Returns
+        -------
+        DataFrame
+            Years by ages.
+        """
+        check_choice("kind", kind, ("log", "deviance", "pearson"))
+        parts = {}
+        for population, own in self._members().items():
+            rates = own.fitted_rates_.to_numpy()
+            values = residuals_of(own._surface, rates, kind, own._link, own._cell_weights)
+            parts[population] = own._label(values, own.years_)
+        return join_populations(parts)
+
     def summary(self) -> str:
         """Return a short account of the parameters, the fit, switch points and warnings."""
         lines = [" ".join(repr(self).split())]
@@ -326,12 +355,23 @@ class MortalityForecaster(BaseEstimator, ABC):
         self.warnings_ += [f"{p}: {text}" for p, m in members.items() for text in m.warnings_]
         return self
 
-    def _fit_surface(self, surface: Surface) -> Self:
+    def _refit(self, surfaces: Mapping[Hashable, Surface]) -> Self:
+        """Return a new fit with the same settings, to data much like this one's."""
+        refit = copy(self)
+        refit._warm_start = self if None in surfaces else None
+        refit._fit_surfaces(surfaces)
+        refit._warm_start = None
+        return refit
+
+    def _check_length(self, surface: Surface) -> None:
         if len(surface.years) < self._min_years:
             raise ValueError(
                 f"{type(self).__name__} needs at least {self._min_years} years, and got "
                 f"n_samples={len(surface.years)}. Give a longer history."
             )
+
+    def _fit_surface(self, surface: Surface) -> Self:
+        self._check_length(surface)
         self._forget()
         self._surface, self.warnings_ = surface, []
         self.years_ = pd.Index(surface.years, name="year")

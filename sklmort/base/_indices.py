@@ -9,6 +9,7 @@ from sklearn.base import clone
 from sklmort._typing import Array
 from sklmort.base._forecaster import MortalityForecaster
 from sklmort.base._horizon import steps_ahead
+from sklmort.base._likelihood import to_rates
 from sklmort.surface._layout import join_populations
 from sklmort.timeseries import RandomWalkWithDrift
 
@@ -32,11 +33,15 @@ def by_component(values: Array, index: pd.Index) -> pd.Series | pd.DataFrame:
     """Label (row, component) values: a Series if there is one component, else numbered from 1."""
     if values.shape[1] == 1:
         return pd.Series(values[:, 0], index=index)
-    return pd.DataFrame(values, index, pd.RangeIndex(1, values.shape[1] + 1, name="component"))
+    return pd.DataFrame(values, index, _components(values.shape[1]))
+
+
+def _components(n: int) -> pd.Index:
+    return pd.RangeIndex(1, n + 1, name="component")
 
 
 class IndexForecaster(MortalityForecaster):
-    """Future log rates are ``_level + indices @ _loadings``, unless a subclass says otherwise.
+    """Future rates, on the link's scale, are ``_level + indices @ _loadings``.
 
     ``_fit`` sets ``index_model_``, ``_level`` (age,) and ``_loadings`` (index, age).
     """
@@ -62,7 +67,7 @@ class IndexForecaster(MortalityForecaster):
         parts = {}
         for population, member in self._members().items():
             steps = steps_ahead(member._surface, years, future_only=True)
-            parts[population] = member._label_index(
+            parts[population] = by_component(
                 member._central_index(int(steps.max()))[steps - 1], pd.Index(years, name="year")
             )
         return join_populations(parts)
@@ -72,13 +77,12 @@ class IndexForecaster(MortalityForecaster):
         self.index_model_ = fit_index_model(index_model, values)
         for name in ("drift_", "volatility_"):
             if hasattr(self.index_model_, name):
-                own = np.atleast_2d(getattr(self.index_model_, name))
+                own = np.ravel(getattr(self.index_model_, name))
                 setattr(
-                    self, name, own.item() if own.size == 1 else self._label_index(own, [0]).loc[0]
+                    self,
+                    name,
+                    own.item() if own.size == 1 else pd.Series(own, _components(own.size)),
                 )
-
-    def _label_index(self, values: Array, years: pd.Index) -> pd.Series | pd.DataFrame:
-        return by_component(values, years)
 
     def _central_index(self, n: int) -> Array:
         return np.reshape(self.index_model_.forecast(n), (n, -1))
@@ -86,16 +90,23 @@ class IndexForecaster(MortalityForecaster):
     def _random_index(self, n: int, n_paths: int, rng: np.random.Generator) -> Array:
         return np.reshape(self.index_model_.simulate(n, n_paths, rng), (n_paths, n, -1))
 
+    def _central_predictor(self, n: int) -> Array:
+        return self._level + self._central_index(n) @ self._loadings
+
+    def _random_predictor(self, n: int, n_paths: int, rng: np.random.Generator) -> Array:
+        indices = self._random_index(n, n_paths, rng).reshape(n_paths * n, -1)
+        predictor = np.dot(indices, self._loadings)
+        predictor += self._level
+        return predictor.reshape(n_paths, n, -1)
+
     def _central_path(self, n: int) -> Array:
-        return np.exp(self._level + self._central_index(n) @ self._loadings)
+        return to_rates(self._central_predictor(n), self._link)
 
     def _random_paths(self, n: int, n_paths: int, rng: np.random.Generator) -> Array:
-        logs = np.dot(self._random_index(n, n_paths, rng).reshape(n_paths * n, -1), self._loadings)
-        logs += self._level
-        return np.exp(logs, out=logs).reshape(n_paths, n, -1)
+        return to_rates(self._random_predictor(n, n_paths, rng), self._link)
 
     def _log_variance(self, n: int) -> Array | None:
-        if not hasattr(self.index_model_, "forecast_covariance"):
+        if self._link != "log" or not hasattr(self.index_model_, "forecast_covariance"):
             return None
         covariance = self.index_model_.forecast_covariance(n)
         return np.maximum(((covariance @ self._loadings) * self._loadings).sum(axis=1), 0.0)

@@ -1,5 +1,18 @@
 """Models built from age, period and cohort factors."""
 
+from sklmort.factor._generalized import GeneralizedAgePeriodCohort
+from sklmort.factor._hyndman_ullah import HyndmanUllah
 from sklmort.factor._lee_carter import LeeCarter
+from sklmort.factor._p_spline import PSpline
+from sklmort.factor._standard_models import AgePeriodCohort, CairnsBlakeDowd, Plat, RenshawHaberman
 
-__all__ = ["LeeCarter"]
+__all__ = [
+    "AgePeriodCohort",
+    "CairnsBlakeDowd",
+    "GeneralizedAgePeriodCohort",
+    "HyndmanUllah",
+    "LeeCarter",
+    "PSpline",
+    "Plat",
+    "RenshawHaberman",
+]

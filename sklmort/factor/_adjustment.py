@@ -7,10 +7,13 @@ import numpy as np
 from sklmort._bilinear import Factors
 from sklmort._typing import Array
 from sklmort.actuarial._survival import first_expectancy, survive
+from sklmort.base._likelihood import to_rates
 from sklmort.surface import Surface
 
 
-def adjust_index(factors: Factors, surface: Surface, target: str) -> tuple[Factors, Array]:
+def adjust_index(
+    factors: Factors, surface: Surface, target: str, link: str
+) -> tuple[Factors, Array]:
     """Return the adjusted factors, and the years in which no index reaches the target."""
     measure, observed = _target(surface, target)
     logs, first = factors.log_rates(), factors.sensitivity[0]
@@ -18,7 +21,7 @@ def adjust_index(factors: Factors, surface: Surface, target: str) -> tuple[Facto
     unit = 1 / np.abs(first).max()
 
     def gap(shift: Array) -> Array:
-        return np.log(measure(np.exp(logs + np.outer(shift * unit, first))) / observed)
+        return np.log(measure(to_rates(logs + np.outer(shift * unit, first), link)) / observed)
 
     shift = np.zeros(len(logs))
     for _ in range(60):

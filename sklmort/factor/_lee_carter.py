@@ -6,16 +6,19 @@ import numpy as np
 import pandas as pd
 from sklearn.exceptions import ConvergenceWarning
 
-from sklmort._bilinear import Factors, fit_svd, fit_weighted
+from sklmort._bilinear import Factors, fit_svd
 from sklmort._checks import check_choice, check_count, list_words
-from sklmort.base._indices import IndexForecaster, by_component
-from sklmort.base._regimes import RegimeForecaster
+from sklmort.base._indices import by_component
+from sklmort.base._likelihood import Gaussian, Likelihood, to_predictor, to_rates
 from sklmort.factor._adjustment import adjust_index
+from sklmort.factor._fitting import Settings, cell_weights, make_likelihood
+from sklmort.factor._likelihood_forecaster import LikelihoodForecaster
+from sklmort.factor._structure import Terms
 from sklmort.surface import Surface
 from sklmort.switching._regimes import SwitchPoints
 
 
-class LeeCarter(RegimeForecaster, IndexForecaster):
+class LeeCarter(LikelihoodForecaster):
     """Log rates are an age pattern plus each age's response to a common period index.
 
     ln m(x, t) = a(x) + b(x) k(t) + ε(x, t), with Σ b = 1 and Σ k = 0. The defaults are the
@@ -23,13 +26,15 @@ class LeeCarter(RegimeForecaster, IndexForecaster):
 
     Parameters
     ----------
-    method : {"svd", "weighted_svd", "poisson"}, default "svd"
-        Least squares on log rates; the same with deaths as weights; or Poisson likelihood.
-        The last two need counts.
+    method : {"svd", "weighted_svd", "poisson", "binomial"}, default "svd"
+        Least squares on log rates; the same with deaths as weights; Poisson likelihood; or
+        binomial likelihood with logit q in place of ln m. All but the first need counts.
     n_components : int, default 1
         The number of terms b(x) k(t).
     adjust : {None, "total_deaths", "life_expectancy"}, default None
         Refit the first index so that each year's fitted figure equals the observed one.
+    clip_cohorts : int, default 0
+        How many of the oldest and of the youngest cohorts get no weight; not with ``"svd"``.
     jump_off : {"fitted", "observed"}, default "fitted"
         Which rates of the last year the forecast starts from.
     index_model : index model, optional
@@ -47,6 +52,8 @@ class LeeCarter(RegimeForecaster, IndexForecaster):
         The fitted model of k.
     drift_, volatility_ : float or ndarray
         Those of the index model, if it has them.
+    deviance_, log_likelihood_, n_parameters_, n_observations_, aic_, bic_ : float
+        With a likelihood.
     switch_points_ : list of int
         The switch years used.
     regimes_ : dict
@@ -74,6 +81,7 @@ class LeeCarter(RegimeForecaster, IndexForecaster):
         method: str = "svd",
         n_components: int = 1,
         adjust: str | None = None,
+        clip_cohorts: int = 0,
         jump_off: str = "fitted",
         index_model: Any = None,
         switch_points: SwitchPoints = None,
@@ -81,17 +89,19 @@ class LeeCarter(RegimeForecaster, IndexForecaster):
         self.method = method
         self.n_components = n_components
         self.adjust = adjust
+        self.clip_cohorts = clip_cohorts
         self.jump_off = jump_off
         self.index_model = index_model
         self.switch_points = switch_points
 
     def _fit_regime(self, surface: Surface) -> None:
-        check_choice("method", self.method, ("svd", "weighted_svd", "poisson"))
+        check_choice("method", self.method, ("svd", "weighted_svd", "poisson", "binomial"))
         check_choice("adjust", self.adjust, (None, "total_deaths", "life_expectancy"))
         check_choice("jump_off", self.jump_off, ("fitted", "observed"))
-        factors = self._fit_factors(surface)
+        self._link = "logit" if self.method == "binomial" else "log"
+        factors, n_parameters = self._fit_factors(surface)
         if self.adjust is not None:
-            factors, unreached = adjust_index(factors, surface, self.adjust)
+            factors, unreached = adjust_index(factors, surface, self.adjust, self._link)
             if unreached.size:
                 message = (
                     f"No index matches {self.adjust} in {list_words(unreached)}: not adjusted."
@@ -101,13 +111,16 @@ class LeeCarter(RegimeForecaster, IndexForecaster):
         self.age_pattern_ = pd.Series(factors.pattern, index=self.ages_)
         self.age_sensitivity_ = by_component(factors.sensitivity.T, self.ages_)
         self.period_index_ = by_component(factors.indices, self.years_)
-        self.fitted_rates_ = np.exp(factors.log_rates())
+        self.fitted_rates_ = to_rates(factors.log_rates(), self._link)
+        self._describe_fit(surface, self._cell_weights, n_parameters)
         self._fit_index_model(self.index_model, factors.indices)
         self._level, self._loadings = factors.pattern, factors.sensitivity
         if self.jump_off == "observed":
-            self._level = surface.log_rates[-1] - factors.indices[-1] @ factors.sensitivity
+            last = to_predictor(np.exp(surface.log_rates[-1]), self._link)
+            self._level = last - factors.indices[-1] @ factors.sensitivity
 
-    def _fit_factors(self, surface: Surface) -> Factors:
+    def _fit_factors(self, surface: Surface) -> tuple[Factors, int | None]:
+        """Return the factors and, for a likelihood, their number net of constraints."""
         most = min(len(surface.years) - 1, len(surface.ages))
         if check_count("n_components", self.n_components) > most:
             raise ValueError(
@@ -115,23 +128,21 @@ class LeeCarter(RegimeForecaster, IndexForecaster):
                 f"n_features={len(surface.ages)} ages hold at most {most}. Use fewer."
             )
         if self.method == "svd":
-            return fit_svd(surface.log_rates, self.n_components)
+            if self.clip_cohorts != 0:
+                raise ValueError('An SVD takes no weights. For clip_cohorts use method="poisson".')
+            self._cell_weights = np.ones(())
+            return fit_svd(surface.log_rates, self.n_components), None
 
-        deaths, exposure = surface.counts(f'method="{self.method}"', 'method="svd"')
-        logs = np.log(
-            np.divide(deaths, exposure, out=surface.filled_rates.copy(), where=deaths > 0)
+        words = (f'method="{self.method}"', 'method="svd"')
+        self._cell_weights = weights = cell_weights(surface, None, self.clip_cohorts)
+        if self.method == "weighted_svd":
+            deaths, exposure = surface.counts(*words)
+            rates = np.divide(deaths, exposure, out=surface.filled_rates.copy(), where=deaths > 0)
+            likelihood: Likelihood = Gaussian(np.log(rates), weights * deaths)
+        else:
+            likelihood = make_likelihood(surface, self._link, weights, *words)
+        fit = self._maximize(
+            Terms(True, [None] * self.n_components), likelihood, surface, Settings()
         )
-        factors, converged = fit_weighted(logs, deaths, fit_svd(logs, self.n_components))
-        for _ in range(100 * (self.method == "poisson")):
-            logs = factors.log_rates()
-            expected = exposure * np.exp(logs)
-            working = (
-                logs + np.divide(deaths, expected, out=np.ones_like(logs), where=expected > 0) - 1
-            )
-            factors, _ = fit_weighted(working, expected, factors)
-            if converged := bool(np.abs(factors.log_rates() - logs).max() < 1e-7):
-                break
-        if not converged:
-            message = f'method="{self.method}" did not converge. Try fewer components or ages.'
-            self._warn(message, ConvergenceWarning)
-        return factors
+        factors = Factors(fit.solution.pattern, fit.solution.indices.T, fit.solution.loadings)
+        return factors, None if self.method == "weighted_svd" else fit.n_parameters

@@ -6,11 +6,11 @@ from typing import Any, TypeAlias
 
 import numpy as np
 import pandas as pd
-from scipy.special import xlogy
 
 from sklmort._checks import list_words
 from sklmort._typing import Array
 from sklmort.actuarial._survival import first_expectancy, mend_oldest_ages, survive
+from sklmort.base._likelihood import poisson_deviances
 from sklmort.base._scoring import check_same_populations, common_ages, log_errors
 from sklmort.surface import Surface
 from sklmort.surface._labels import parse_years
@@ -44,7 +44,7 @@ class Cells:
                 "Pass make_surface(deaths, exposure), or use log_rmse."
             )
         expected = np.where(self.observed.mask, exposure * self.forecasts[0], np.nan)
-        return 2 * (xlogy(deaths, deaths) - xlogy(deaths, expected) - deaths + expected)
+        return poisson_deviances(deaths, expected)
 
     def life_expectancy_errors(self) -> Array:
         """Return forecast less observed life expectancy at the first age, as (year, 1)."""

@@ -9,7 +9,7 @@ import pandas as pd
 
 from sklmort._limits import LimitError, check_table_size
 from sklmort._typing import Array
-from sklmort.surface._labels import check_evenly_spaced, parse_years
+from sklmort.surface._labels import check_evenly_spaced, parse_ages, parse_years
 from sklmort.surface._layout import Block, split_columns
 from sklmort.surface._surface import Surface
 
@@ -58,6 +58,11 @@ def read_one_population(X: Any, reader: str) -> Surface:
     if others:
         raise ValueError(f"{reader} looks at one population. Choose one, as in X['male'].")
     return surface
+
+
+def read_labelled(frame: pd.DataFrame) -> pd.DataFrame:
+    """Return a plain table by year and age with whole numbers as labels, whatever it holds."""
+    return frame.set_axis(parse_years(frame.index)).set_axis(parse_ages(frame.columns)[0], axis=1)
 
 
 def trim(surface: Surface) -> Surface:

@@ -86,7 +86,7 @@ class _ProcessPerIndex(IndexModel):
         return forecast.T, np.dstack([shocks, self.drift_uncertainty * drift])
 
     def _forecast(self, n: int) -> Array:
-        return self._project(n)[0]
+        return np.column_stack([process.forecast(n) for process in self._processes])
 
     def _covariance(self, n: int) -> Array:
         responses = self._project(n)[1]
@@ -100,7 +100,7 @@ class _ProcessPerIndex(IndexModel):
 
 
 class ARIMA(_ProcessPerIndex):
-    """An ARIMA(p, d, q) process with drift for each index, by exact maximum likelihood.
+    """An ARIMA(p, d, q) process with drift for each index.
 
     φ(B) (Δᵈ k(t) − δ) = θ(B) ε(t), where B is the lag, φ(B) = 1 − φ₁B − … and
     θ(B) = 1 + θ₁B + …. The shocks of several indices are correlated as their residuals are.
@@ -109,6 +109,8 @@ class ARIMA(_ProcessPerIndex):
     ----------
     order : tuple of int, default (0, 1, 0)
         (p, d, q).
+    method : {"likelihood", "yule_walker"}, default "likelihood"
+        Exact maximum likelihood; or, if q is 0, the Yule–Walker equations, which need no optimiser.
     drift : bool or "auto", default "auto"
         Whether to estimate δ. ``"auto"`` does unless d is 2 or more, where δ would bend the trend.
     drift_uncertainty : bool, default True
@@ -143,10 +145,12 @@ class ARIMA(_ProcessPerIndex):
         self,
         order: Order = (0, 1, 0),
         *,
+        method: str = "likelihood",
         drift: bool | str = "auto",
         drift_uncertainty: bool = True,
     ) -> None:
         self.order = order
+        self.method = method
         self.drift = drift
         self.drift_uncertainty = drift_uncertainty
 
@@ -154,7 +158,8 @@ class ARIMA(_ProcessPerIndex):
         if np.shape(self.order) != (3,):
             raise ValueError(f"order is {self.order!r}. Give three whole numbers, (p, d, q).")
         p, d, q = (check_count("Part of order", part, 0) for part in self.order)
-        return fit_process(values, (p, d, q), self._has_mean(d))
+        check_choice("method", self.method, ("likelihood", "yule_walker")[: 1 if q else 2])
+        return fit_process(values, (p, d, q), self._has_mean(d), self.method == "yule_walker")
 
 
 class AutoARIMA(_ProcessPerIndex):

@@ -41,6 +41,15 @@ class Process:
         phi, theta = self._polynomials()
         return np.roots(phi[::-1]), np.roots(theta[::-1])
 
+    def forecast(self, n: int) -> Array:
+        """Return the central forecast; a pure autoregression needs only its last values."""
+        if self.ma.size:
+            return self.project(n)[0]
+        recent = list(np.diff(self.values, n=self.n_differences) - (self.mean or 0.0))
+        for _ in range(n):
+            recent.append(sum(weight * recent[-lag] for lag, weight in enumerate(self.ar, start=1)))
+        return self._integrated((self.mean or 0.0) + np.array(recent[-n:]))
+
     def project(self, n: int) -> tuple[Array, Array, Array]:
         """Return the forecast, its response to each shock, and to a standard error of the mean.
 
@@ -54,11 +63,15 @@ class Process:
         ahead, responses = root[-n:, :-n] @ shocks, root[-n:, -n:]
         forecast = (self.mean or 0.0) + ahead[:, 0]
         mean_error = (1 - ahead[:, 1]) * (self.mean is not None) / np.linalg.norm(shocks[:, 1])
-        for level in reversed(range(self.n_differences)):
-            forecast = np.diff(self.values, n=level)[-1] + forecast.cumsum()
+        for _ in range(self.n_differences):
             responses, mean_error = responses.cumsum(axis=0), mean_error.cumsum()
         scale = np.sqrt(self.variance)
-        return forecast, scale * responses, scale * mean_error
+        return self._integrated(forecast), scale * responses, scale * mean_error
+
+    def _integrated(self, forecast: Array) -> Array:
+        for level in reversed(range(self.n_differences)):
+            forecast = np.diff(self.values, n=level)[-1] + forecast.cumsum()
+        return forecast
 
     def _polynomials(self) -> tuple[Array, Array]:
         return np.append(1.0, -self.ar), np.append(1.0, self.ma)
@@ -70,8 +83,8 @@ def _autocovariance(phi: Array, theta: Array, n: int) -> Array:
     return arma_acovf(phi, theta, nobs=max(n, len(phi), len(theta)))[:n]
 
 
-def fit_process(values: Array, order: Order, with_mean: bool) -> Process:
-    """Fit by exact maximum likelihood."""
+def fit_process(values: Array, order: Order, with_mean: bool, direct: bool = False) -> Process:
+    """Fit by exact maximum likelihood, or a pure autoregression directly by Yule and Walker."""
     p, d, q = order
     series = np.diff(values, n=d)
     if len(series) < p + q + with_mean + 1:
@@ -87,6 +100,16 @@ def fit_process(values: Array, order: Order, with_mean: bool) -> Process:
         return Process(
             values, d, np.zeros(p), np.zeros(q), mean, scale**2, log_likelihood, series - centre
         )
+
+    if direct:
+        centred = series - centre
+        products = np.array([centred[lag:] @ centred[: len(series) - lag] for lag in range(p + 1)])
+        ar = np.linalg.solve(toeplitz(products[:-1]), products[1:])
+        variance = (products[0] - ar @ products[1:]) / len(series)
+        residuals = np.convolve(centred, np.append(1.0, -ar))[: len(series)]
+        log_likelihood = -len(series) * (np.log(2 * np.pi * variance) + 1) / 2
+        mean = centre if with_mean else None
+        return Process(values, d, ar, np.zeros(0), mean, variance, log_likelihood, residuals)
 
     from statsmodels.tsa.arima.model import ARIMA
 

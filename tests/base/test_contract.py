@@ -22,6 +22,7 @@ from sklmort import death_rates
 from sklmort.base import final_forecaster
 from sklmort.datasets import load_denmark
 from sklmort.exceptions import FilledCellsWarning
+from sklmort.factor._cohort_forecaster import CohortForecaster
 from sklmort.model_selection import RollingOrigin
 from sklmort.preprocessing import AgeGrouper, AgeSelector, Smoother
 from tests.support import SEXES, all_forecasters, hmd
@@ -209,6 +210,14 @@ def test_small_populations_stay_in_bounds_for_50_years(model, country, recent):
         assert rates.max() < 50
 
 
+def _for_rates(model):
+    """The checks pass bare arrays, which are rates; and they fit too often for many refits."""
+    settings = {"n_replicates": 3} if "n_replicates" in model.get_params() else {}
+    if isinstance(model, CohortForecaster | sklmort.PSpline):
+        settings["method"] = "least_squares"
+    return clone(model).set_params(**settings)
+
+
 def _expected_failures(model):
     reason = "rows are years: a forecast depends on their order and number"
     return {
@@ -218,6 +227,8 @@ def _expected_failures(model):
 
 
 @pytest.mark.filterwarnings("ignore::sklearn.exceptions.ConvergenceWarning")
-@parametrize_with_checks(FORECASTERS, expected_failed_checks=_expected_failures)
+@parametrize_with_checks(
+    [_for_rates(model) for model in FORECASTERS], expected_failed_checks=_expected_failures
+)
 def test_scikit_learn_checks(estimator, check):
     check(estimator)

@@ -1,0 +1,146 @@
+"""What the age–period–cohort family shares: the fit, its labels, and the forecast of cohorts."""
+
+from abc import abstractmethod
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from sklmort._checks import check_choice, check_count, check_number
+from sklmort._typing import Array
+from sklmort.base._indices import by_component, fit_index_model
+from sklmort.base._likelihood import to_rates
+from sklmort.factor._fitting import Fit, Settings, cell_weights, make_likelihood
+from sklmort.factor._likelihood_forecaster import LikelihoodForecaster
+from sklmort.factor._structure import Solution, Terms, cohort_numbers
+from sklmort.surface import Surface
+from sklmort.switching._regimes import SwitchPoints
+from sklmort.timeseries import ARIMA
+
+
+class CohortForecaster(LikelihoodForecaster):
+    """A subclass declares its ``_terms``."""
+
+    _min_years = 5
+
+    def __init__(
+        self,
+        *,
+        link: str = "log",
+        method: str = "likelihood",
+        weights: Any = None,
+        clip_cohorts: int | None = None,
+        index_model: Any = None,
+        cohort_model: Any = None,
+        switch_points: SwitchPoints = None,
+        max_iter: int = 200,
+        tol: float = 1e-9,
+    ) -> None:
+        self.link = link
+        self.method = method
+        self.weights = weights
+        self.clip_cohorts = clip_cohorts
+        self.index_model = index_model
+        self.cohort_model = cohort_model
+        self.switch_points = switch_points
+        self.max_iter = max_iter
+        self.tol = tol
+
+    @abstractmethod
+    def _terms(self, ages: Array) -> Terms: ...
+
+    def _settings(self) -> Settings:
+        tolerance = check_number("tol", self.tol, 0, strict=True)
+        return Settings(check_count("max_iter", self.max_iter), tolerance)
+
+    def _fit_regime(self, surface: Surface) -> None:
+        check_choice("link", self.link, ("log", "logit"))
+        check_choice("method", self.method, ("likelihood", "least_squares"))
+        terms, clip = self._terms(surface.ages), self.clip_cohorts
+        if self.cohort_model is not None and not terms.has_cohort:
+            raise ValueError("This model has no cohort term. Leave cohort_model out.")
+        if clip is None:
+            spare = min(surface.rates.shape) - len(terms.period_loadings) - 2
+            clip = int(np.clip(spare, 0, 3)) if terms.has_cohort else 0
+        weights = cell_weights(surface, self.weights, clip)
+        if terms.has_cohort and surface.deaths is not None and self.method == "likelihood":
+            weights = _without_empty_cohorts(surface, weights)
+        method = self.method if self.method == "least_squares" else type(self).__name__
+        likelihood = make_likelihood(surface, self.link, weights, method, 'method="least_squares"')
+        fit = self._maximize(terms, likelihood, surface, self._settings())
+
+        solution = fit.solution
+        self._link, self._level, self._loadings = self.link, solution.pattern, solution.loadings
+        self._fit_index_model(self.index_model, solution.indices.T)
+        self._has_cohort = terms.has_cohort
+        if terms.static:
+            self.age_pattern_ = pd.Series(solution.pattern, self.ages_)
+        self.age_sensitivity_ = by_component(solution.loadings.T, self.ages_)
+        self.period_index_ = by_component(solution.indices.T, self.years_)
+        if terms.has_cohort:
+            solution = self._fit_cohorts(fit, surface)
+        cohorts = cohort_numbers(surface, np.arange(len(surface.years)))
+        self.fitted_rates_ = to_rates(solution.predictor(cohorts), self.link)
+        self._describe_fit(
+            surface, weights, fit.n_parameters if self.method == "likelihood" else None
+        )
+
+    def _fit_cohorts(self, fit: Fit, surface: Surface) -> Solution:
+        """Fit the cohort model, and return the solution with a γ for every cohort of the data."""
+        solution, used = fit.solution, np.flatnonzero(fit.used_cohorts)
+        numbers = np.arange(len(solution.cohort_index))
+        filled = np.interp(numbers, used, solution.cohort_index[used])
+        self._known_cohorts, self._cohort_loading = filled[: used[-1] + 1], solution.cohort_loading
+        history, model = self._known_cohorts[used[0] :, None], self.cohort_model
+        if model is None and len(history) > 3:
+            model = ARIMA((1, 1, 0), method="yule_walker")
+        self.cohort_model_ = fit_index_model(model, history)
+
+        first = surface.years[0] - surface.ages[-1] // surface.step * surface.step
+        births = pd.Index(first + surface.step * numbers, name="cohort")
+        self.cohort_index_ = pd.Series(np.where(fit.used_cohorts, filled, np.nan), births)
+        self.cohort_sensitivity_ = pd.Series(solution.cohort_loading, self.ages_)
+        self.cohort_trend_constrained_ = fit.trend_is_zero
+        if unseen := len(numbers) - len(self._known_cohorts):
+            filled[-unseen:] = np.ravel(self.cohort_model_.forecast(unseen))
+        return replace(solution, cohort_index=filled)
+
+    def _future_cohorts(self, n: int) -> tuple[Array, int]:
+        """Return each future cell's cohort, and how many cohorts must be forecast."""
+        cohorts = cohort_numbers(self._surface, self._solution.indices.shape[1] + np.arange(n))
+        return cohorts, int(cohorts.max()) + 1 - len(self._known_cohorts)
+
+    def _central_predictor(self, n: int) -> Array:
+        predictor = super()._central_predictor(n)
+        if self._has_cohort:
+            cohorts, unseen = self._future_cohorts(n)
+            index = np.append(self._known_cohorts, self.cohort_model_.forecast(unseen))
+            predictor += self._cohort_loading * index[cohorts]
+        return predictor
+
+    def _random_predictor(self, n: int, n_paths: int, rng: np.random.Generator) -> Array:
+        predictor = super()._random_predictor(n, n_paths, rng)
+        if self._has_cohort:
+            cohorts, unseen = self._future_cohorts(n)
+            drawn = np.reshape(self.cohort_model_.simulate(unseen, n_paths, rng), (n_paths, unseen))
+            index = np.hstack([np.tile(self._known_cohorts, (n_paths, 1)), drawn])
+            predictor += self._cohort_loading * index[:, cohorts]
+        return predictor
+
+    def _log_variance(self, n: int) -> Array | None:
+        variance = super()._log_variance(n)
+        if variance is None or not self._has_cohort:
+            return variance
+        if not hasattr(self.cohort_model_, "forecast_covariance"):
+            return None
+        cohorts, unseen = self._future_cohorts(n)
+        own = np.append(0 * self._known_cohorts, self.cohort_model_.forecast_covariance(unseen))
+        return variance + self._cohort_loading**2 * own[cohorts]
+
+
+def _without_empty_cohorts(surface: Surface, weights: Array) -> Array:
+    """Drop the cohorts without a death, whose γ would run to minus infinity."""
+    cohorts = cohort_numbers(surface, np.arange(len(surface.years)))
+    deaths = np.bincount(cohorts.ravel(), (weights * surface.counts("", "")[0]).ravel())
+    return weights * (deaths > 0)[cohorts]

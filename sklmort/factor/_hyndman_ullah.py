@@ -1,0 +1,88 @@
+"""The Hyndman–Ullah functional model."""
+
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from sklmort._bilinear import fit_svd
+from sklmort._checks import check_count, check_number
+from sklmort.base._indices import IndexForecaster, by_component
+from sklmort.base._regimes import RegimeForecaster
+from sklmort.preprocessing._smoothing import smooth_log_rates
+from sklmort.surface import Surface
+from sklmort.switching._regimes import SwitchPoints
+
+
+class HyndmanUllah(RegimeForecaster, IndexForecaster):
+    """Each year's curve is smoothed over age, and the curves' principal components are forecast.
+
+    ln m(x, t) = a(x) + Σ bⱼ(x) kⱼ(t) + noise, with a and each b smooth and of length 1.
+
+    Parameters
+    ----------
+    n_components : int, default 6
+        The most components; a small table may hold fewer.
+    smoothing : float, default 1000
+        The ``age_penalty`` of `sklmort.preprocessing.Smoother`.
+    index_model : index model, optional
+        For all k; by default ``RandomWalkWithDrift()``. The paper's is near to ``AutoARIMA()``.
+    switch_points : list of int, "auto" or detector, optional
+        The years from which the model is fitted afresh. Forecasts continue the last regime.
+
+    Attributes
+    ----------
+    age_pattern_, age_sensitivity_, period_index_
+        a, and a column of b and of k for each component.
+    explained_variance_ratio_ : Series
+        Each component's share of the smoothed curves' variance.
+    index_model_, switch_points_, regimes_
+        As in `LeeCarter`.
+
+    References
+    ----------
+    Hyndman and Ullah (2007), Robust forecasting of mortality and fertility rates: a functional
+    data approach, Computational Statistics and Data Analysis 51.
+
+    Examples
+    --------
+    >>> from sklmort import HyndmanUllah
+    >>> from sklmort.datasets import load_denmark
+    >>> bool(HyndmanUllah().fit(load_denmark()).explained_variance_ratio_[1] > 0.8)
+    True
+    """
+
+    def __init__(
+        self,
+        *,
+        n_components: int = 6,
+        smoothing: float = 1000.0,
+        index_model: Any = None,
+        switch_points: SwitchPoints = None,
+    ) -> None:
+        self.n_components = n_components
+        self.smoothing = smoothing
+        self.index_model = index_model
+        self.switch_points = switch_points
+
+    def _fit_regime(self, surface: Surface) -> None:
+        n = min(
+            check_count("n_components", self.n_components),
+            len(surface.years) - 1,
+            len(surface.ages),
+        )
+        curves = smooth_log_rates(surface, check_number("smoothing", self.smoothing, 0, 1e12))
+        pattern, indices, sensitivity = fit_svd(curves, n)
+        lengths = np.linalg.norm(sensitivity, axis=1)
+        indices, sensitivity = indices * lengths, sensitivity / lengths[:, None]
+
+        self.age_pattern_ = pd.Series(pattern, index=self.ages_)
+        self.age_sensitivity_ = by_component(sensitivity.T, self.ages_)
+        self.period_index_ = by_component(indices, self.years_)
+        shares = indices.var(axis=0) / max(curves.var(axis=0).sum(), 1e-300)
+        self.explained_variance_ratio_ = pd.Series(
+            shares, pd.RangeIndex(1, n + 1, name="component")
+        )
+        self.fitted_rates_ = np.exp(pattern + indices @ sensitivity)
+        self._level, self._loadings = pattern, sensitivity
+        self._fit_index_model(self.index_model, indices)
