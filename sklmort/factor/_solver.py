@@ -95,6 +95,10 @@ class Solver:
                 return solution, promised < 1e-4
         return solution, False
 
+    def deviance(self, solution: Solution) -> float:
+        """Return the deviance, up to a constant."""
+        return self._state(solution)[0]
+
     def _state(self, solution: Solution) -> _State:
         return self.likelihood.evaluate(solution.predictor(self.cohorts))
 
