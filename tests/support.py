@@ -14,6 +14,7 @@ import sklmort
 from sklmort import LeeCarter, make_surface
 from sklmort.base import MortalityForecaster
 from sklmort.io import read_hmd
+from sklmort.laws import Gompertz
 from sklmort.metrics import log_rmse
 from sklmort.preprocessing import AgeSelector
 
@@ -69,7 +70,7 @@ def as_surface(log_rates, first_year=1950, first_age=50, exposure=None, seed=0):
 
 
 # What a forecaster that wraps something is given, by the name of its argument.
-REQUIRED = {"estimator": LeeCarter}
+REQUIRED = {"estimator": LeeCarter, "law": Gompertz}
 
 
 def all_forecasters():

@@ -8,6 +8,7 @@ import pandas as pd
 from common import fastest, load, start
 
 import sklmort as sm
+from sklmort.laws import Gompertz, HeligmanPollard
 
 # Each model with its target, if it has one.
 FITS = [
@@ -27,6 +28,8 @@ FITS = [
     (sm.ModifiedMilevskyPromislow(), 1000),
     (sm.ModifiedMilevskyPromislow(filters="independent"), 1000),
     (sm.ModifiedMilevskyPromislow(filters="vector"), 1000),
+    (sm.LawForecaster(Gompertz()), 100),
+    (sm.LawForecaster(HeligmanPollard()), 2000),
     (sm.FuzzyLeeCarter(), 300),
     (sm.OrientedFuzzyLeeCarter(), 300),
     (sm.ModifiedFuzzyLeeCarter(), 300),

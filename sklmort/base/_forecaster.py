@@ -25,13 +25,14 @@ from sklmort.base._scoring import (
     check_year_weights,
     common_ages,
     log_errors,
+    read_truth,
 )
 from sklmort.base._summary import describe, fitted_parameters, side_by_side
 from sklmort.surface import Surface
 from sklmort.surface._labels import parse_years
 from sklmort.surface._layout import join_populations, label_columns
 from sklmort.surface._surface import count_filled, warn_filled
-from sklmort.surface._validation import as_frame, naming, read_surfaces, read_training, trim
+from sklmort.surface._validation import as_frame, naming, read_training, trim
 
 # Simulated values at a time, which bounds the temporary arrays of `_random_paths`.
 _CHUNK_VALUES = 2_000_000
@@ -460,7 +461,7 @@ class MortalityForecaster(BaseEstimator, ABC):
         self, frame: pd.DataFrame, ages_are_real: bool = True
     ) -> dict[Hashable, tuple[Any, Surface]]:
         """Pair each population that has deaths in the frame with its model, if that is fair."""
-        members, surfaces = self._members(), read_surfaces(frame, ages_are_real)
+        members, surfaces = self._members(), read_truth(frame, ages_are_real)
         check_same_populations(surfaces, members)
         pairs = {p: (members[p], trim(s)) for p, s in surfaces.items() if (s.rates > 0).any()}
         for member, observed in pairs.values():

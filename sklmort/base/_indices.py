@@ -67,7 +67,7 @@ class IndexForecaster(MortalityForecaster):
         parts = {}
         for population, member in self._members().items():
             steps = steps_ahead(member._surface, years, future_only=True)
-            parts[population] = by_component(
+            parts[population] = member._label_index(
                 member._central_index(int(steps.max()))[steps - 1], pd.Index(years, name="year")
             )
         return join_populations(parts)
@@ -83,6 +83,9 @@ class IndexForecaster(MortalityForecaster):
                     name,
                     own.item() if own.size == 1 else pd.Series(own, _components(own.size)),
                 )
+
+    def _label_index(self, values: Array, years: pd.Index) -> pd.Series | pd.DataFrame:
+        return by_component(values, years)
 
     def _central_index(self, n: int) -> Array:
         return np.reshape(self.index_model_.forecast(n), (n, -1))

@@ -4,10 +4,14 @@ from collections.abc import Hashable, Mapping
 from typing import Any
 
 import numpy as np
+import pandas as pd
 
 from sklmort._checks import list_words
 from sklmort._typing import Array
 from sklmort.surface import Surface
+from sklmort.surface._labels import parse_ages
+from sklmort.surface._layout import find_levels
+from sklmort.surface._validation import read_surfaces
 
 
 def common_ages(observed: Array, modelled: Array) -> tuple[Array, Array]:
@@ -38,6 +42,14 @@ def check_same_populations(
             f"The observed populations are {names[0]}, and the forecast's are {names[1]}. "
             "Give both the same column levels."
         )
+
+
+def read_truth(X: Any, ages_are_real: bool = True) -> dict[Hashable, Surface]:
+    """Return the observed surfaces, without the ages that `OldAgeCloser` appended to them."""
+    if isinstance(X, pd.DataFrame) and "appended_from" in X.attrs:
+        ages = parse_ages(X.columns.get_level_values(find_levels(X.columns)[0]))[0]
+        X = X.loc[:, ages < X.attrs["appended_from"]]
+    return read_surfaces(X, ages_are_real)
 
 
 def log_errors(observed: Surface, rates: Array) -> Array:

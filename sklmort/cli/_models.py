@@ -11,7 +11,7 @@ from sklearn.base import BaseEstimator
 import sklmort
 from sklmort.base import MortalityForecaster
 
-_PACKAGES = (*sklmort._PACKAGES, "timeseries", "switching")
+_PACKAGES = (*sklmort._PACKAGES, "timeseries", "switching", "laws")
 
 
 def build_model(text: str, settings: list[str], kind: Any = MortalityForecaster) -> Any:

@@ -2,6 +2,7 @@
 
 from sklmort.factor._generalized import GeneralizedAgePeriodCohort
 from sklmort.factor._hyndman_ullah import HyndmanUllah
+from sklmort.factor._law_forecaster import LawForecaster
 from sklmort.factor._lee_carter import LeeCarter
 from sklmort.factor._p_spline import PSpline
 from sklmort.factor._standard_models import AgePeriodCohort, CairnsBlakeDowd, Plat, RenshawHaberman
@@ -11,6 +12,7 @@ __all__ = [
     "CairnsBlakeDowd",
     "GeneralizedAgePeriodCohort",
     "HyndmanUllah",
+    "LawForecaster",
     "LeeCarter",
     "PSpline",
     "Plat",

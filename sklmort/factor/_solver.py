@@ -79,8 +79,10 @@ class Solver:
             if promised < 1e-2 * size:
                 step, promised = self._direction(solution, state, constraints, "last")
             if promised > tolerance * size:
+                # A cohort model's observed information is seldom definite at its start.
+                curvature = "expected" if self.terms.has_cohort and promised > size else "observed"
                 try:
-                    step, promised = self._direction(solution, state, constraints, "observed")
+                    step, promised = self._direction(solution, state, constraints, curvature)
                 except np.linalg.LinAlgError:
                     break
             if promised <= tolerance * size:

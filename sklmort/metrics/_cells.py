@@ -11,11 +11,11 @@ from sklmort._checks import list_words
 from sklmort._typing import Array
 from sklmort.actuarial._survival import first_expectancy, mend_oldest_ages, survive
 from sklmort.base._likelihood import poisson_deviances
-from sklmort.base._scoring import check_same_populations, common_ages, log_errors
+from sklmort.base._scoring import check_same_populations, common_ages, log_errors, read_truth
 from sklmort.surface import Surface
 from sklmort.surface._labels import parse_years
 from sklmort.surface._layout import split_columns
-from sklmort.surface._validation import as_frame, read_surfaces
+from sklmort.surface._validation import as_frame
 
 Ages: TypeAlias = Iterable[int] | None
 
@@ -92,7 +92,7 @@ def bounds(band: pd.DataFrame) -> list[pd.DataFrame]:
 
 def compare(observed: Any, forecasts: list[Any], ages: Ages) -> dict[Hashable, Cells]:
     """Line up each population's observed cells with those of forecasts that share their labels."""
-    surfaces = read_surfaces(observed)
+    surfaces = read_truth(observed)
     frames = [as_frame(forecast) for forecast in forecasts]
     blocks = [split_columns(frame) for frame in frames]
     check_same_populations(surfaces, blocks[0])

@@ -1,7 +1,8 @@
 """Transformers of surfaces, for pipelines."""
 
+from sklmort.preprocessing._closing import OldAgeCloser
 from sklmort.preprocessing._grouping import AgeGrouper
 from sklmort.preprocessing._selection import AgeSelector, RecentYears
 from sklmort.preprocessing._smoothing import Smoother
 
-__all__ = ["AgeGrouper", "AgeSelector", "RecentYears", "Smoother"]
+__all__ = ["AgeGrouper", "AgeSelector", "OldAgeCloser", "RecentYears", "Smoother"]

@@ -25,10 +25,6 @@ class SurfaceTransformer(TransformerMixin, BaseEstimator, ABC, auto_wrap_output_
     @abstractmethod
     def _check_parameters(self) -> None: ...
 
-    @abstractmethod
-    def _transform(self, block: Block, years: Array, training: Array) -> tuple[Block, Array]:
-        """Return one population's new block and its years; rows come sorted by year."""
-
     def fit(self, X: Any, y: None = None) -> Self:
         """Validate the training table, note its years and return self."""
         self._check_parameters()
@@ -40,34 +36,6 @@ class SurfaceTransformer(TransformerMixin, BaseEstimator, ABC, auto_wrap_output_
         self.n_features_in_, self._columns_in = frame.shape[1], frame.columns
         return self
 
-    def transform(self, X: Any) -> Any:
-        """Return the transformed table; a count, or a frame of years alone, passes untouched."""
-        check_is_fitted(self)
-        if np.isscalar(X) or (isinstance(X, pd.DataFrame) and X.shape[1] == 0):
-            return X
-        frame = label_array(X, self, *self._calendar)
-        if frame is not X and joblib.hash(frame.to_numpy()) == self._array_fitted:
-            frame = frame.reset_index(drop=True)
-        years = parse_years(frame.index)
-        order = np.argsort(years)
-        # Values are not validated: a frame that only names the horizon comes this way too.
-        blocks = split_columns(frame.iloc[order])
-        check_same_populations(blocks, self._training_years)
-        parts = {}
-        for population, block in blocks.items():
-            with naming(population):
-                block, kept = self._transform(block, years[order], self._training_years[population])
-            values = block.quantities["rate"].copy() if "rate" in block.quantities else None
-            parts[population] = label_columns(
-                block.quantities if values is None else values,
-                pd.Index(kept, name="year"),
-                block.ages,
-                block.open_age,
-            )
-        result = join_populations(parts)
-        # Rows keep their order, since sample weights go by position.
-        return result.loc[years[np.isin(years, result.index)]].rename_axis("year")
-
     def set_output(self, *, transform: str | None = None) -> Self:
         """Accept scikit-learn's request for pandas output, which is the only kind there is."""
         check_choice("transform", transform, ("default", "pandas", None))
@@ -77,3 +45,52 @@ class SurfaceTransformer(TransformerMixin, BaseEstimator, ABC, auto_wrap_output_
         tags = super().__sklearn_tags__()
         tags.input_tags.allow_nan = tags.input_tags.positive_only = True
         return tags
+
+    def _labelled(self, X: Any) -> pd.DataFrame:
+        """Label a bare array with the periods after training, unless it is the training array."""
+        frame = label_array(X, self, *self._calendar)
+        if frame is not X and joblib.hash(frame.to_numpy()) == self._array_fitted:
+            return frame.reset_index(drop=True)
+        return frame
+
+
+class BlockTransformer(SurfaceTransformer):
+    """Transforms each population on its own."""
+
+    @abstractmethod
+    def _transform(self, block: Block, years: Array, training: Array) -> tuple[Block, Array]:
+        """Return one population's new block and its years; rows come sorted by year."""
+
+    def transform(self, X: Any) -> Any:
+        """Return the transformed table; a count, or a frame of years alone, passes untouched."""
+        check_is_fitted(self)
+        if is_horizon(X):
+            return X
+        frame = self._labelled(X)
+        years = parse_years(frame.index)
+        order = np.argsort(years)
+        # Values are not validated: a frame that only names the horizon comes this way too.
+        blocks = split_columns(frame.iloc[order])
+        check_same_populations(blocks, self._training_years)
+        parts = {}
+        for population, block in blocks.items():
+            with naming(population):
+                block, kept = self._transform(block, years[order], self._training_years[population])
+            parts[population] = label_block(block, pd.Index(kept, name="year"))
+        result = join_populations(parts)
+        # Rows keep their order, since sample weights go by position.
+        result = result.loc[years[np.isin(years, result.index)]].rename_axis("year")
+        if "appended_from" in frame.attrs:
+            result.attrs["appended_from"] = frame.attrs["appended_from"]
+        return result
+
+
+def is_horizon(X: Any) -> bool:
+    """Whether X is a count, or a frame that holds nothing but years."""
+    return np.isscalar(X) or (isinstance(X, pd.DataFrame) and X.shape[1] == 0)
+
+
+def label_block(block: Block, index: pd.Index) -> pd.DataFrame:
+    """Return a block as a new frame of rates or of counts."""
+    values = block.rates().copy() if "rate" in block.quantities else block.quantities
+    return label_columns(values, index, block.ages, block.open_age)

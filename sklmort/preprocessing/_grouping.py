@@ -7,11 +7,11 @@ import numpy as np
 from sklmort._checks import check_count, check_flag, is_count, list_words
 from sklmort._typing import Array
 from sklmort.actuarial._survival import mend_oldest_ages, survive
-from sklmort.preprocessing._base import SurfaceTransformer
+from sklmort.preprocessing._base import BlockTransformer
 from sklmort.surface._layout import COUNTS, Block, age_widths, ends_open
 
 
-class AgeGrouper(SurfaceTransformer):
+class AgeGrouper(BlockTransformer):
     """Merge ages into groups.
 
     Counts are summed over the cells that have both. Rates are averaged with the person-years of

@@ -4,11 +4,11 @@ import numpy as np
 
 from sklmort._checks import check_count
 from sklmort._typing import Array
-from sklmort.preprocessing._base import SurfaceTransformer
+from sklmort.preprocessing._base import BlockTransformer
 from sklmort.surface._layout import Block
 
 
-class AgeSelector(SurfaceTransformer):
+class AgeSelector(BlockTransformer):
     """Keep a range of ages; the others are dropped, not merged.
 
     Parameters
@@ -44,7 +44,7 @@ class AgeSelector(SurfaceTransformer):
         return Block(block.ages[kept], block.open_age if kept[-1] else None, quantities), years
 
 
-class RecentYears(SurfaceTransformer):
+class RecentYears(BlockTransformer):
     """Keep the last periods of the training data; later years pass as they are.
 
     Parameters

@@ -6,7 +6,7 @@ from scipy import sparse
 from sklmort._checks import check_number
 from sklmort._linalg import curvature, differences, solve_penalised
 from sklmort._typing import Array
-from sklmort.preprocessing._base import SurfaceTransformer
+from sklmort.preprocessing._base import BlockTransformer
 from sklmort.surface import Surface
 from sklmort.surface._layout import Block
 from sklmort.surface._validation import to_surface
@@ -14,7 +14,7 @@ from sklmort.surface._validation import to_surface
 _DEATHS_WITHOUT_COUNTS = 100.0
 
 
-class Smoother(SurfaceTransformer):
+class Smoother(BlockTransformer):
     """Smooth the training years' log rates over age and, if asked, over years.
 
     The log rates η minimise the Poisson deviance plus

@@ -3,5 +3,6 @@
 from sklmort.timeseries._arima import ARIMA, AutoARIMA
 from sklmort.timeseries._base import IndexModel
 from sklmort.timeseries._random_walk import RandomWalkWithDrift
+from sklmort.timeseries._saturating import SaturatingTrend
 
-__all__ = ["ARIMA", "AutoARIMA", "IndexModel", "RandomWalkWithDrift"]
+__all__ = ["ARIMA", "AutoARIMA", "IndexModel", "RandomWalkWithDrift", "SaturatingTrend"]

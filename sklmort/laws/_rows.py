@@ -1,0 +1,43 @@
+"""Fit a law to every row of a table at once."""
+
+from typing import Any
+
+import numpy as np
+
+from sklmort._typing import Array
+from sklmort.laws._base import MortalityLaw
+from sklmort.laws._declaration import AgeGroups
+from sklmort.laws._fitter import Observations
+
+_CHUNK_CELLS = 100_000
+
+
+def check_law(law: Any) -> MortalityLaw:
+    """Return the law, if it is one."""
+    if not isinstance(law, MortalityLaw):
+        raise ValueError(f"law is {law!r}. Give one from sklmort.laws, such as Gompertz().")
+    return law
+
+
+def fit_each_row(
+    law: MortalityLaw, groups: AgeGroups, rates: Array, exposure: Array | None
+) -> tuple[Array, Array]:
+    """Return each row's point (row, parameter), and whether it converged; NaN if it has no data.
+
+    The law is searched for once, on the rows' mean, and all rows start from there. That also
+    keeps neighbouring rows in one basin, so that their parameters form a series.
+    """
+    data = law._observations(rates, None if law.method == "least_squares" else exposure)
+    enough = np.flatnonzero((data.weights * data.rates > 0).sum(axis=1) >= len(law._declared()))
+    points, converged = (
+        np.full((len(rates), len(law._declared())), np.nan),
+        np.ones(len(rates), bool),
+    )
+    weights = data.weights.sum(axis=0, keepdims=True)
+    mean = (data.weights * data.rates).sum(axis=0) / np.where(weights > 0, weights, np.nan)
+    start, _ = law._search(groups, Observations.usable(mean, weights / len(rates), data.poisson))
+    for rows in np.array_split(enough, 1 + enough.size * rates.shape[1] // _CHUNK_CELLS):
+        points[rows], _, converged[rows] = law._fit_rows(
+            groups, data.rows(rows), np.tile(start, (len(rows), 1))
+        )
+    return points, converged
