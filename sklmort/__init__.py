@@ -4,8 +4,8 @@ from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
-    from sklmort.actuarial import life_expectancy, life_table
-    from sklmort.compose import Bootstrap
+    from sklmort.actuarial import annuity_value, insurance_value, life_expectancy, life_table
+    from sklmort.compose import Bootstrap, LongTermRate
     from sklmort.dynamic import (
         CoxIngersollRoss,
         DynamicLeeCarter,
@@ -16,6 +16,7 @@ if TYPE_CHECKING:
     )
     from sklmort.factor import (
         AgePeriodCohort,
+        AgePeriodCohortImprovement,
         CairnsBlakeDowd,
         GeneralizedAgePeriodCohort,
         HyndmanUllah,
@@ -38,6 +39,7 @@ __version__ = "0.1.0"
 
 __all__ = [
     "AgePeriodCohort",
+    "AgePeriodCohortImprovement",
     "Bootstrap",
     "CairnsBlakeDowd",
     "ComplexLeeCarter",
@@ -49,6 +51,7 @@ __all__ = [
     "HyndmanUllah",
     "LawForecaster",
     "LeeCarter",
+    "LongTermRate",
     "MilevskyPromislow",
     "ModifiedFuzzyLeeCarter",
     "ModifiedMilevskyPromislow",
@@ -58,7 +61,9 @@ __all__ = [
     "QuaternionLeeCarter",
     "RenshawHaberman",
     "Vasicek",
+    "annuity_value",
     "death_rates",
+    "insurance_value",
     "life_expectancy",
     "life_table",
     "make_surface",

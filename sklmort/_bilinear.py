@@ -19,12 +19,13 @@ class Factors(NamedTuple):
         return self.pattern + self.indices @ self.sensitivity
 
 
-def fit_svd(logs: Array, n_components: int = 1) -> Factors:
-    """Return the least-squares factors, with Σk = 0, Σb = 1 and orthogonal components."""
-    pattern = logs.mean(axis=0)
-    left, singular, right = np.linalg.svd(logs - pattern, full_matrices=False)
+def fit_svd(logs: Array, n_components: int = 1, year_weights: Array | None = None) -> Factors:
+    """Return the least-squares factors, with Σwk = 0, Σb = 1 and orthogonal components."""
+    weights = np.ones(len(logs)) if year_weights is None else year_weights
+    pattern = weights @ logs / weights.sum()
+    right = np.linalg.svd((logs - pattern) * np.sqrt(weights)[:, None], full_matrices=False)[2]
     sums = right[:n_components].sum(axis=1)
     # A component whose sensitivities cancel cannot be scaled to sum to 1, and keeps length 1.
     sums = np.where(np.abs(sums) > 1e-8, sums, 1.0)
-    index = left[:, :n_components] * (singular[:n_components] * sums)
+    index = (logs - pattern) @ right[:n_components].T * sums
     return Factors(pattern, index, right[:n_components] / sums[:, None])

@@ -21,6 +21,7 @@ def life_expectancy(
     *,
     sex: str | None = None,
     basis: str = "period",
+    year: int | None = None,
     closure: str | None = None,
     assumption: str = "uniform",
 ) -> Any:
@@ -38,6 +39,8 @@ def life_expectancy(
     basis : {"period", "cohort"}, default "period"
         A period value uses one year's rates. A cohort value follows those aged ``age`` in that
         year through the later rows, and is given for the years whose cohort ends in the table.
+    year : int, optional
+        Compute for this year alone.
     closure : {"open", "kannisto", "truncate"}, optional
         What happens after the last age: it is an open group with a constant rate; the rates are
         extended to 120 by Kannisto's law; or nobody lives past it. By default the last age is
@@ -66,14 +69,14 @@ def life_expectancy(
     check_conventions(sex, assumption)
 
     def compute(block: Block, rows: pd.Index) -> pd.Series:
-        schedules = make_schedules(block, rows, age, basis, closure)
+        schedules = make_schedules(block, rows, age, basis, closure, year=year)
         values = [
             first_expectancy(*survive(chunk, schedules.ages, schedules.widths, sex, assumption))
             for chunk in schedules.chunks()
         ]
         return pd.Series(np.concatenate(values), index=schedules.index, name="life_expectancy")
 
-    return for_each_population(rates, compute)
+    return for_each_population(rates, compute, year)
 
 
 def life_table(
@@ -82,6 +85,7 @@ def life_table(
     *,
     sex: str | None = None,
     basis: str = "period",
+    year: int | None = None,
     closure: str | None = None,
     assumption: str = "uniform",
     radix: float = 100_000,
@@ -93,7 +97,7 @@ def life_table(
 
     Parameters
     ----------
-    rates, sex, basis, closure, assumption
+    rates, sex, basis, year, closure, assumption
         As in `life_expectancy`.
     age : int, optional
         The age at which the table starts; by default the youngest.
@@ -122,7 +126,7 @@ def life_table(
 
     def compute(block: Block, rows: pd.Index) -> pd.DataFrame:
         schedules = make_schedules(
-            block, rows, block.ages[0] if age is None else age, basis, closure
+            block, rows, block.ages[0] if age is None else age, basis, closure, year=year
         )
         ages, widths, index = schedules.ages, schedules.widths, schedules.index
         if isinstance(rows, pd.MultiIndex):
@@ -144,7 +148,7 @@ def life_table(
         )
         return pd.DataFrame(table.reshape(len(labels), -1), labels, _COLUMNS, copy=False)
 
-    return for_each_population(rates, compute)
+    return for_each_population(rates, compute, year)
 
 
 def check_conventions(sex: str | None, assumption: str) -> None:

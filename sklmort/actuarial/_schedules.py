@@ -35,20 +35,21 @@ class Schedules:
     index: pd.Index
     ages: Array
     widths: Array
-    _rates_of: Callable[[slice], Array]
+    # From positions in ``index`` to rates (row, age).
+    rates_of: Callable[[Array], Array]
 
     def chunks(self) -> Iterator[Array]:
         """Yield the rates of consecutive rows of ``index``, as (row, age) arrays."""
         size = max(1, _CHUNK_CELLS // len(self.ages))
         for start in range(0, len(self.index), size):
-            yield self._rates_of(slice(start, start + size))
+            yield self.rates_of(np.arange(start, min(start + size, len(self.index))))
 
 
-def for_each_population(rates: Any, compute: Callable[[Block, pd.Index], Any]) -> Any:
-    """Apply ``compute(block, rows)`` to each population; a Series by age is a table of one row."""
+def read_table_of_rates(rates: Any) -> tuple[dict[Hashable, Block], pd.Index, bool]:
+    """Return each population's block, the rows, and whether it was one year's Series by age."""
     one_row = isinstance(rates, pd.Series) or np.ndim(rates) == 1
     if one_row:
-        series = pd.Series(rates)
+        series = rates if isinstance(rates, pd.Series) else pd.Series(rates)
         frame = pd.DataFrame([series.to_numpy()], columns=series.index)
         frame.attrs = dict(series.attrs)
     else:
@@ -56,18 +57,48 @@ def for_each_population(rates: Any, compute: Callable[[Block, pd.Index], Any]) -
     check_orientation(frame)
     if len(frame) == 0:
         raise ValueError("The table has no rows. Give at least one year.")
-    parts: dict[Hashable, Any] = {
-        population: compute(block, frame.index)
-        for population, block in split_columns(frame).items()
-    }
-    result = join_populations(parts)
-    return result.loc[0] if one_row else result
+    return split_columns(frame), frame.index, one_row
+
+
+def years_of_rows(rows: pd.Index) -> Array:
+    """Return the years of a table, or those of each of its paths."""
+    if not isinstance(rows, pd.MultiIndex):
+        return parse_years(rows)
+    n_years = len(rows.unique(level=-1))
+    years = rows.get_level_values(-1).to_numpy()
+    if len(years) % n_years or (years.reshape(-1, n_years) != years[:n_years]).any():
+        raise ValueError("Every path must have the same years. Sort the rows by path and year.")
+    return years[:n_years]
+
+
+def for_each_population(
+    rates: Any, compute: Callable[[Block, pd.Index], Any], year: int | None = None
+) -> Any:
+    """Apply ``compute(block, rows)`` to each population; one year's result loses that level."""
+    blocks, rows, one_row = read_table_of_rates(rates)
+    if one_row and year is not None:
+        raise ValueError("These are one year's rates. Leave year out.")
+    result = join_populations({p: compute(block, rows) for p, block in blocks.items()})
+    if not one_row and year is None:
+        return result
+    if rows.nlevels > 1:
+        return result.droplevel(rows.nlevels - 1)
+    return result.droplevel(0) if result.index.nlevels > 1 else result.iloc[0]
 
 
 def make_schedules(
-    block: Block, rows: pd.Index, age: int, basis: str, closure: str | None
+    block: Block,
+    rows: pd.Index,
+    age: int,
+    basis: str,
+    closure: str | None,
+    n_years: int | None = None,
+    year: int | None = None,
 ) -> Schedules:
-    """Return the schedules that start at ``age`` in each row for which they are complete."""
+    """Return the schedules from ``age`` on, for life or for ``n_years``.
+
+    They start in ``year``, or in each row for which they are complete.
+    """
     check_choice("basis", basis, ("period", "cohort"))
     check_choice("closure", closure, (None, "open", "kannisto", "truncate"))
     for name, values in block.quantities.items():
@@ -78,24 +109,36 @@ def make_schedules(
     # Rates per 1,000 show in the first year; a far forecast may be that high by its own trend.
     young = block.ages <= 85
     check_scale(rates[:3, young], block.ages[young])
-    ages, widths, close = _closure(block, closure)
+    # What follows the last age does not matter to a span that ends before it.
+    ends_early = n_years is not None and check_count("age", age, 0) + n_years <= block.ages[-1] + 1
+    is_cut = not ends_open(block.ages, block.open_age)
+    ages, widths, close = _closure(
+        block, closure or ("truncate" if ends_early and is_cut else None)
+    )
     if check_count("age", age, 0) not in ages:
         raise ValueError(
             f"No age group starts at {age}. The ages are {ages[0]} to {ages[-1]}; give one as age."
         )
-    first = int(np.searchsorted(ages, age))
+    columns = np.flatnonzero((ages >= age) & (ages < age + (n_years or np.inf)))
 
     if basis == "period":
+        starts = (
+            np.arange(len(rows))
+            if year is None
+            else _cohort_rows(rows, ages[:1], np.ones(1), year)[0]
+        )
 
-        def period_rates(chunk: slice) -> Array:
-            return mend_oldest_ages(close(rates[chunk]), widths)[:, first:]
+        def period_rates(chunk: Array) -> Array:
+            closed = mend_oldest_ages(close(rates[starts[chunk]]), widths)
+            return closed[:, columns[0] : columns[-1] + 1]
 
-        return Schedules(rows, ages[first:], widths[first:], period_rates)
+        return Schedules(
+            rows if year is None else rows[starts], ages[columns], widths[columns], period_rates
+        )
 
-    starts, path_rows = _cohort_rows(rows, ages[first:], widths[first:])
-    columns = np.arange(first, len(ages))
+    starts, path_rows = _cohort_rows(rows, ages[columns], widths[columns], year)
 
-    def cohort_rates(chunk: slice) -> Array:
+    def cohort_rates(chunk: Array) -> Array:
         needed = path_rows(chunk)
         pieces = []
         # Cohorts of different paths lie far apart, so close only a few paths at a time.
@@ -104,7 +147,7 @@ def make_schedules(
             pieces.append(closed[some - some.min(), columns])
         return np.concatenate(pieces)
 
-    return Schedules(rows[starts], ages[first:], widths[first:], cohort_rates)
+    return Schedules(rows[starts], ages[columns], widths[columns], cohort_rates)
 
 
 def _closure(block: Block, closure: str | None) -> tuple[Array, Array, Callable[[Array], Array]]:
@@ -152,35 +195,34 @@ def _kannisto(block: Block) -> tuple[Array, Array, Callable[[Array], Array]]:
 
 
 def _cohort_rows(
-    rows: pd.Index, ages: Array, widths: Array
-) -> tuple[Array, Callable[[slice], Array]]:
-    """Return the rows whose cohorts die out in time, and the row each meets at each age."""
-    if isinstance(rows, pd.MultiIndex):
-        n_years = len(rows.unique(level=-1))
-        years = rows.get_level_values(-1).to_numpy()
-        if len(years) % n_years or (years.reshape(-1, n_years) != years[:n_years]).any():
-            raise ValueError("Every path must have the same years. Sort the rows by path and year.")
-        years = years[:n_years]
-    else:
-        years = parse_years(rows)
+    rows: pd.Index, ages: Array, widths: Array, year: int | None
+) -> tuple[Array, Callable[[Array], Array]]:
+    """Return the rows whose cohorts end in time, and the row that each meets at each age."""
+    years = years_of_rows(rows)
     order = np.argsort(years)
     years = years[order]
-    check_evenly_spaced(years)
+    if len(ages) > 1:
+        check_evenly_spaced(years)
+    if year is not None and year not in years:
+        raise ValueError(
+            f"The rates run from {years[0]} to {years[-1]}, without {year}. Choose one."
+        )
     step = int(years[1] - years[0]) if len(years) > 1 else 1
     # A group is met in the period that holds its middle year.
-    offsets = ((ages - ages[0] + (np.where(np.isinf(widths), 1, widths) - 1) / 2) // step).astype(
-        int
-    )
-    n_starts = len(years) - offsets[-1]
-    if n_starts < 1:
+    middles = ages - ages[0] + (np.where(np.isinf(widths), 1, widths) - 1) / 2
+    offsets = (middles // step).astype(int)
+    first = 0 if year is None else int(np.searchsorted(years, year))
+    if (missing := first + offsets[-1] + 1 - len(years)) > 0:
         raise ValueError(
-            f"The cohort aged {ages[0]} in {years[0]} reaches age {ages[-1]} in "
-            f"{years[0] + offsets[-1] * step}, but the rates end in {years[-1]}. The table needs a "
-            f"horizon of {offsets[-1] + 1}, which is {1 - n_starts} more."
+            f"The cohort aged {ages[0]} in {years[first]} reaches age {ages[-1]} in "
+            f"{years[first] + offsets[-1] * step}, but the rates end in {years[-1]}. The table "
+            f"needs a horizon of {len(years) + missing}, which is {missing} more; "
+            'or use basis="period".'
         )
+    n_starts = 1 - missing if year is None else 1
     path, start = np.divmod(np.arange(len(rows) // len(years) * n_starts), n_starts)
 
-    def path_rows(chunk: slice) -> Array:
-        return path[chunk, None] * len(years) + order[start[chunk, None] + offsets]
+    def path_rows(chunk: Array) -> Array:
+        return path[chunk, None] * len(years) + order[first + start[chunk, None] + offsets]
 
-    return path * len(years) + order[start], path_rows
+    return path * len(years) + order[first + start], path_rows

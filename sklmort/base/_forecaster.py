@@ -23,13 +23,13 @@ from sklmort.base._residuals import residuals_of
 from sklmort.base._scoring import (
     check_same_populations,
     check_year_weights,
-    common_ages,
     log_errors,
     read_truth,
 )
 from sklmort.base._summary import describe, fitted_parameters, side_by_side
+from sklmort.base._year_weights import apply_year_weights
 from sklmort.surface import Surface
-from sklmort.surface._labels import parse_years
+from sklmort.surface._labels import common_ages, parse_years
 from sklmort.surface._layout import join_populations, label_columns
 from sklmort.surface._surface import count_filled, warn_filled
 from sklmort.surface._validation import as_frame, naming, read_training, trim
@@ -104,11 +104,12 @@ class MortalityForecaster(BaseEstimator, ABC):
 
     def _residual_variance(self) -> Array:
         """Return each age's variance of observed log rates around the underlying ones."""
-        return residual_variance(self._surface, self.fitted_rates_.to_numpy())
+        return residual_variance(self._surface, self._fitted(), self._year_weights)
 
     def _n_filled(self) -> int:
         """Return the number of cells that the fit filled."""
-        return count_filled(self._surface)
+        n_emptied = np.count_nonzero(self._year_weights == 0) * len(self.ages_)
+        return max(count_filled(self._surface) - int(n_emptied), 0)
 
     def _is_joint(self) -> bool:
         """Whether a population's forecast depends on the others in the frame."""
@@ -316,8 +317,9 @@ class MortalityForecaster(BaseEstimator, ABC):
         check_choice("kind", kind, ("log", "deviance", "pearson"))
         parts = {}
         for population, own in self._members().items():
-            rates = own.fitted_rates_.to_numpy()
-            values = residuals_of(own._surface, rates, kind, own._link, own._cell_weights)
+            values = np.full(own.fitted_rates_.shape, np.nan)
+            known = residuals_of(own._surface, own._fitted(), kind, own._link, own._cell_weights)
+            values[: len(known)] = known
             parts[population] = own._label(values, own.years_)
         return join_populations(parts)
 
@@ -326,7 +328,7 @@ class MortalityForecaster(BaseEstimator, ABC):
         lines = [" ".join(repr(self).split())]
         for population, member in self._members().items():
             lines += [] if population is None else [f"{population}"]
-            lines += [f"  {line}" for line in describe(member, member._surface)]
+            lines += [f"  {line}" for line in describe(member)]
         return "\n".join([*lines, *(f"warning: {message}" for message in self.warnings_)])
 
     def __sklearn_tags__(self) -> Tags:
@@ -374,14 +376,25 @@ class MortalityForecaster(BaseEstimator, ABC):
     def _fit_surface(self, surface: Surface) -> Self:
         self._check_length(surface)
         self._forget()
-        self._surface, self.warnings_ = surface, []
+        self._data, self.warnings_ = surface, []
+        surface, self._year_weights = apply_year_weights(surface, vars(self).get("year_weights"))
+        self._surface = surface
         self.years_ = pd.Index(surface.years, name="year")
         self.ages_ = pd.Index(surface.ages, name="age")
         self._fit(surface)
         if not self.__sklearn_is_fitted__():
             raise TypeError(f"{type(self).__name__}._fit must set fitted_rates_, years by ages.")
-        self.fitted_rates_ = self._label(np.asarray(self.fitted_rates_), self.years_)
+        rates = np.asarray(self.fitted_rates_)
+        if n_unweighted := len(self._data.years) - len(rates):
+            # The horizon counts from the last year of data, also if that has no weight.
+            rates = np.vstack([rates, self._central_path(n_unweighted)])
+            self.years_ = pd.Index(self._data.years, name="year")
+        self.fitted_rates_ = self._label(rates, self.years_)
         return self
+
+    def _fitted(self) -> Array:
+        """Return the fitted rates of ``_surface``, which lacks last years without weight."""
+        return np.asarray(self.fitted_rates_)[: len(self._surface.years)]
 
     def _forget(self) -> None:
         """Drop an earlier fit, so that none of it survives a refit or a failed one."""
@@ -411,10 +424,10 @@ class MortalityForecaster(BaseEstimator, ABC):
 
     def _rates_in(self, years: Array) -> Array:
         steps = steps_ahead(self._surface, years, future_only=False)
-        rates = self.fitted_rates_.to_numpy()
+        rates = self._fitted()
         if steps.max() > 0:
             rates = np.vstack([rates, self._central_path(int(steps.max()))])
-        return rates[len(self.years_) - 1 + steps]
+        return rates[len(self._surface.years) - 1 + steps]
 
     def _noise_variance(self, central: Array) -> Array:
         variance = np.broadcast_to(self._residual_variance(), central.shape)
@@ -465,5 +478,5 @@ class MortalityForecaster(BaseEstimator, ABC):
         check_same_populations(surfaces, members)
         pairs = {p: (members[p], trim(s)) for p, s in surfaces.items() if (s.rates > 0).any()}
         for member, observed in pairs.values():
-            check_scorable(member._surface, observed.years)
+            check_scorable(member._data, observed.years)
         return pairs

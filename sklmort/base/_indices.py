@@ -12,9 +12,10 @@ from sklmort.base._horizon import steps_ahead
 from sklmort.base._likelihood import to_rates
 from sklmort.surface._layout import join_populations
 from sklmort.timeseries import RandomWalkWithDrift
+from sklmort.timeseries._bridge import bridge
 
 
-def fit_index_model(index_model: Any, values: Array) -> Any:
+def fit_index_model(index_model: Any, values: Array, weights: Array | None = None) -> Any:
     """Fit a copy of the index model, by default a random walk, to values (year, index)."""
     if index_model is None:
         model = RandomWalkWithDrift()
@@ -25,7 +26,11 @@ def fit_index_model(index_model: Any, values: Array) -> Any:
         )
     else:
         model = clone(index_model, safe=False)
-    model.fit(values[:, 0] if values.shape[1] == 1 else values)
+    settings = {"sample_weight": weights} if isinstance(model, RandomWalkWithDrift) else {}
+    if weights is not None and not settings:
+        # Other models take no weights, and see the doubtful years as a random walk mends them.
+        values = bridge(values, weights).values
+    model.fit(values[:, 0] if values.shape[1] == 1 else values, **settings)
     return model
 
 
@@ -74,7 +79,7 @@ class IndexForecaster(MortalityForecaster):
 
     def _fit_index_model(self, index_model: Any, values: Array) -> None:
         """Set ``index_model_``, and show its drift and volatility as the forecaster's own."""
-        self.index_model_ = fit_index_model(index_model, values)
+        self.index_model_ = fit_index_model(index_model, values, self._year_weights)
         for name in ("drift_", "volatility_"):
             if hasattr(self.index_model_, name):
                 own = np.ravel(getattr(self.index_model_, name))

@@ -10,11 +10,11 @@ from sklmort.surface import Surface
 _FEWEST_EXPECTED = 0.05
 
 
-def residual_variance(surface: Surface, fitted: Array) -> Array:
+def residual_variance(surface: Surface, fitted: Array, year_weights: Array) -> Array:
     """Return each age's mean squared log residual; an age without deaths takes the largest."""
     errors = log_errors(surface, fitted)
-    n_cells = np.isfinite(errors).sum(axis=0)
-    variance = np.nansum(errors**2, axis=0) / np.maximum(n_cells, 1)
+    n_cells = year_weights @ np.isfinite(errors)
+    variance = year_weights @ np.nan_to_num(errors**2) / np.where(n_cells > 0, n_cells, 1)
     return np.where(n_cells > 0, variance, variance.max())
 
 

@@ -76,6 +76,7 @@ class PanelForecaster(MortalityForecaster):
         """Take on the cells and fit of this population's inner model, which may have fewer."""
         own = inner._members()[self._population]
         self._surface, self.fitted_rates_ = own._surface, own.fitted_rates_
+        self._data, self._year_weights = own._data, own._year_weights
         self.years_, self.ages_ = own.years_, pd.Index(own._surface.ages, name="age")
         self.warnings_ += own.warnings_
         return own

@@ -26,7 +26,8 @@ class RegimeForecaster(MortalityForecaster):
             regimes = [
                 self._alone(surface.rows(rows)) for rows in spans(switch_years, surface.years)
             ]
-            own = {name: vars(self)[name] for name in ("_surface", "years_", "switch_points")}
+            names = ("_data", "_surface", "_year_weights", "years_", "switch_points")
+            own = {name: vars(self)[name] for name in names}
             self.__dict__.update(vars(regimes[-1]), **own)
             self.regimes_ = {int(regime.years_[0]): regime for regime in regimes}
             self.warnings_ = [text for regime in regimes for text in regime.warnings_]

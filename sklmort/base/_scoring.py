@@ -14,21 +14,6 @@ from sklmort.surface._layout import find_levels
 from sklmort.surface._validation import read_surfaces
 
 
-def common_ages(observed: Array, modelled: Array) -> tuple[Array, Array]:
-    """Return the positions of the shared ages in each; both must group them alike."""
-    _, in_observed, in_modelled = np.intersect1d(observed, modelled, return_indices=True)
-    if (
-        in_observed.size == 0
-        or (np.diff(in_observed) > 1).any()
-        or (np.diff(in_modelled) > 1).any()
-    ):
-        raise ValueError(
-            f"The observed ages ({list_words(observed)}) do not match the forecast's "
-            f"({list_words(modelled)}). Select and group both alike."
-        )
-    return in_observed, in_modelled
-
-
 def check_same_populations(
     observed: Mapping[Hashable, Any], modelled: Mapping[Hashable, Any]
 ) -> None:

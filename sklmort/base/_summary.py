@@ -9,7 +9,6 @@ import pandas as pd
 
 from sklmort._checks import list_words
 from sklmort.base._scoring import log_errors
-from sklmort.surface import Surface
 
 _OF_THE_FRAME = {"years_", "ages_", "n_features_in_", "warnings_", "estimators_", "populations_"}
 
@@ -32,14 +31,15 @@ def side_by_side(values: Mapping[Hashable, Any]) -> Any:
     return dict(values)
 
 
-def describe(model: Any, surface: Surface) -> Iterator[str]:
+def describe(model: Any) -> Iterator[str]:
     """Yield a line on the data, one on the fit and one on each fitted parameter."""
+    surface = model._data
     years, ages = surface.years, surface.ages
     yield (
         f"data: {years[0]}–{years[-1]}, ages {ages[0]}–{ages[-1]}{'+' * bool(surface.open_age)}, "
         f"{'rates' if surface.deaths is None else 'deaths and exposure'}"
     )
-    errors = log_errors(surface, model.fitted_rates_.to_numpy())
+    errors = log_errors(model._surface, model._fitted())
     yield f"fit: log RMSE {np.sqrt(np.nanmean(errors**2)):.4f}"
     for name, value in fitted_parameters(model).items():
         if name not in ("fitted_rates_", "regimes_"):

@@ -3,6 +3,7 @@
 import os
 import sys
 from argparse import Namespace
+from typing import Any
 
 import pandas as pd
 
@@ -37,6 +38,12 @@ def load_data(options: Namespace) -> pd.DataFrame:
         if X.empty:
             raise ValueError(f"--years keeps nothing of {held[0]}–{held[-1]}. Widen the range.")
     return AgeSelector(*options.ages).fit_transform(X) if options.ages else X
+
+
+def sex_of(population: Any, options: Namespace) -> str | None:
+    """Return a population's sex, where the command line or its name tells it."""
+    named = population or (options.sex or [None])[0]
+    return named if named in ("female", "male") else None
 
 
 def write_output(table: pd.DataFrame, options: Namespace) -> None:

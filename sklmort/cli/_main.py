@@ -28,7 +28,7 @@ def main(arguments: Sequence[str] | None = None) -> int:
     """
     options = build_parser().parse_args(arguments)
     # Imported only now, so that --help does not wait for scikit-learn.
-    command = getattr(import_module("sklmort.cli._commands"), options.command)
+    command = getattr(import_module(f"sklmort.cli._{options.command}"), options.command)
     with warnings.catch_warnings():
         warnings.showwarning = _show_warning
         try:

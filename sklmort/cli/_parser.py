@@ -20,7 +20,7 @@ class _Parser(argparse.ArgumentParser):
 
 
 def build_parser() -> argparse.ArgumentParser:
-    """Return the parser; each subcommand is named after its function in ``_commands``."""
+    """Return the parser; each subcommand has a module and a function of its name."""
     parser = _Parser(prog="sklmort", description="Forecast mortality, and test the forecasts.")
     parser.add_argument("--version", action="version", version=f"sklmort {__version__}")
     commands = parser.add_subparsers(dest="command", required=True, title="commands")
@@ -33,6 +33,7 @@ def build_parser() -> argparse.ArgumentParser:
 
     _add_forecast_arguments(add_command("forecast", "forecast death rates or life expectancy"))
     _add_backtest_arguments(add_command("backtest", "rank models on years they have not seen"))
+    _add_lifetable_arguments(add_command("lifetable", "build a life table, with annuities"))
     _add_switches_arguments(add_command("switches", "find the years in which the trend changed"))
     return parser
 
@@ -96,6 +97,17 @@ def _add_backtest_arguments(command: argparse.ArgumentParser) -> None:
     add("--level", type=float, default=0.95, help="the bands' level (default: %(default)s)")
     add("--jobs", type=int, help="worker processes; -1 for one a core")
     add("--details", action="store_true", help="a row for each forecast year, not the ranking")
+
+
+def _add_lifetable_arguments(command: argparse.ArgumentParser) -> None:
+    add = command.add_argument
+    add("--year", type=int, help="by default the last of the data; a later one is forecast")
+    add("--age", type=int, help="the age at which the table starts")
+    add("--cohort", action="store_true", help="follow those of that age through later years")
+    add("--interest", type=float, help="add annuities and insurances at this rate, such as 0.03")
+    add("--closure", choices=["open", "kannisto", "truncate"], help="what follows the last age")
+    add("--model", help=f"for forecast years: {_MODEL_HELP} (default: {DEFAULT_MODEL})")
+    _add_settings(command)
 
 
 def _add_switches_arguments(command: argparse.ArgumentParser) -> None:

@@ -1,5 +1,6 @@
 """Forecasters made from other estimators."""
 
 from sklmort.compose._bootstrap import Bootstrap
+from sklmort.compose._long_term_rate import LongTermRate
 
-__all__ = ["Bootstrap"]
+__all__ = ["Bootstrap", "LongTermRate"]

@@ -124,7 +124,7 @@ def _refit(fitted: MortalityForecaster, method: str, seed: int) -> MortalityFore
         if method == "semiparametric" or (method == "auto" and surface.deaths is not None):
             panel[population] = redraw_deaths(surface, rng)
         else:
-            panel[population] = reshuffle_residuals(surface, member.fitted_rates_.to_numpy(), rng)
+            panel[population] = reshuffle_residuals(surface, member._fitted(), rng)
     with warnings.catch_warnings():
         # Each refit keeps its own, and they are summed up once.
         warnings.simplefilter("ignore")

@@ -10,11 +10,13 @@ from sklmort._checks import check_choice
 from sklmort._linalg import decorrelate_increments, stack_matrix
 from sklmort._typing import Array
 from sklmort.base._horizon import steps_ahead
+from sklmort.base._year_weights import YearWeights
 from sklmort.dynamic._per_age import Estimates, LinearForecaster
 from sklmort.surface import Surface
 from sklmort.surface._layout import join_populations
 from sklmort.switching._batch import Batch
 from sklmort.switching._regimes import SwitchPoints, spans
+from sklmort.timeseries._bridge import bridge
 
 # The grid for the share of an increment's variance that lasts: even in its square root.
 _LASTING_SHARES = ((np.arange(40) + 0.5) / 40) ** 2
@@ -35,6 +37,9 @@ class DynamicLeeCarter(LinearForecaster):
         only the rest; their central forecasts are the same. ``"extended"`` is the Polish
         edition's EHLC: one b(x) in all regimes, a piecewise linear index, and a correction
         (q² − σ²) / 2 in each age's drift.
+    year_weights : mapping, optional
+        A weight from 0 to 1 for some years, such as ``{2020: 0, 2021: 0}``. It acts on the fit, on
+        the drift and volatility, and on the jump-off. The horizon still counts from the last year.
     switch_points : list of int, dict, "auto" or detector, optional
         The first years of new regimes, for all ages or as ``{age: years}``.
 
@@ -68,8 +73,15 @@ class DynamicLeeCarter(LinearForecaster):
 
     _uses_increments = True
 
-    def __init__(self, *, method: str = "likelihood", switch_points: SwitchPoints = None) -> None:
+    def __init__(
+        self,
+        *,
+        method: str = "likelihood",
+        year_weights: YearWeights = None,
+        switch_points: SwitchPoints = None,
+    ) -> None:
         self.method = method
+        self.year_weights = year_weights
         self.switch_points = switch_points
 
     def predict_index(self, horizon: Any) -> pd.Series | pd.DataFrame:
@@ -88,15 +100,17 @@ class DynamicLeeCarter(LinearForecaster):
     def _estimate(self, surface: Surface, batch: Batch) -> Estimates:
         check_choice("method", self.method, ("likelihood", "moments", "extended"))
         logs, n = batch.take(surface.log_rates), batch.lengths - 1
+        doubt, lost = _mend_doubtful_years(logs, batch, self._year_weights)
         drift = (batch.at_end(logs) - logs[0]) / n
         residuals = (np.diff(logs, axis=0) - drift) * batch.valid[1:]
         variance, noise = (residuals**2).sum(axis=0) / n, np.zeros(len(n))
         if self.method == "likelihood":
             variance, noise = split_variance(residuals, n)
+        variance, noise = (part * n / np.maximum(n - lost, 1) for part in (variance, noise))
         drift_variance = variance / n + 2 * noise / n**2
         parameters = {}
         if self.method == "extended":
-            by_age = self._fit_extended(surface)
+            by_age = self._fit_extended(surface, batch.put(logs))
             sensitivity, constant, variance, drift_variance = (v[batch.columns] for v in by_age)
             drift = constant + sensitivity * np.diff(self.period_index_)[batch.starts]
             parameters["age_sensitivity"] = sensitivity
@@ -112,7 +126,9 @@ class DynamicLeeCarter(LinearForecaster):
             "additive_noise": stack_matrix([[np.sqrt(variance)], [0]]),
             "loadings": np.tile([1.0, 0.0], (len(n), 1)),
             "mean": np.column_stack([batch.at_end(logs), drift]),
-            "covariance": stack_matrix([[noise, noise / n], [noise / n, drift_variance]]),
+            "covariance": stack_matrix(
+                [[noise + doubt * (variance + noise), noise / n], [noise / n, drift_variance]]
+            ),
         }
         return Estimates(
             parameters, pattern + drift * (batch.time - n / 2), residuals, noise, state
@@ -127,18 +143,18 @@ class DynamicLeeCarter(LinearForecaster):
         self.period_index_ = pd.Series(index - index.mean(), index=self.years_)
         return (by_regime / np.where(slopes == 0, np.nan, slopes)).ravel()
 
-    def _fit_extended(self, surface: Surface) -> tuple[Array, Array, Array, Array]:
+    def _fit_extended(self, surface: Surface, logs: Array) -> tuple[Array, Array, Array, Array]:
         """Return, by age: b, the constant part of the drift, σ², and the last drift's variance."""
         if isinstance(self.switch_points_, dict):
             raise ValueError('With method="extended" all ages switch together. Give one list.')
-        factors = fit_svd(surface.log_rates)
+        factors = fit_svd(logs)
         lines = []
         for rows in spans(self.switch_points_, surface.years):
             time = np.arange(rows.stop - rows.start)
             lines.append(np.polyval(np.polyfit(time, factors.indices[rows, 0], 1), time))
         self.period_index_ = pd.Series(np.concatenate(lines), index=self.years_)
 
-        increments, steps = np.diff(surface.log_rates, axis=0), np.diff(self.period_index_)
+        increments, steps = np.diff(logs, axis=0), np.diff(self.period_index_)
         variance, centred = increments.var(axis=0), steps - steps.mean()
         # With one slope, b and the constant cannot be told apart, and b stays Lee–Carter's.
         sensitivity, leverage = factors.sensitivity[0], 1 / len(steps)
@@ -148,6 +164,21 @@ class DynamicLeeCarter(LinearForecaster):
         constant = increments.mean(axis=0) - sensitivity * steps.mean()
         self.correction_ = pd.Series(2 * constant + variance, index=self.ages_)
         return sensitivity, constant, variance, variance * leverage
+
+
+def _mend_doubtful_years(logs: Array, batch: Batch, year_weights: Array) -> tuple[Array, Array]:
+    """Draw years of little weight towards the random walk through the others, in place.
+
+    Returns each series' variance of its last level, in shocks, and the increments lost.
+    """
+    doubt, lost = np.zeros((2, len(batch.lengths)))
+    for start, length in set(zip(batch.starts.tolist(), batch.lengths.tolist(), strict=True)):
+        weights = year_weights[start : start + length]
+        if (weights < 1).any():
+            chosen = (batch.starts == start) & (batch.lengths == length)
+            logs[:length, chosen], _, shares = bridge(logs[:length, chosen], weights)
+            doubt[chosen], lost[chosen] = shares[0, 0], (1 - weights).sum()
+    return doubt, lost
 
 
 def split_variance(residuals: Array, counts: Array) -> tuple[Array, Array]:

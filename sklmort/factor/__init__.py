@@ -2,6 +2,7 @@
 
 from sklmort.factor._generalized import GeneralizedAgePeriodCohort
 from sklmort.factor._hyndman_ullah import HyndmanUllah
+from sklmort.factor._improvement import AgePeriodCohortImprovement
 from sklmort.factor._law_forecaster import LawForecaster
 from sklmort.factor._lee_carter import LeeCarter
 from sklmort.factor._p_spline import PSpline
@@ -9,6 +10,7 @@ from sklmort.factor._standard_models import AgePeriodCohort, CairnsBlakeDowd, Pl
 
 __all__ = [
     "AgePeriodCohort",
+    "AgePeriodCohortImprovement",
     "CairnsBlakeDowd",
     "GeneralizedAgePeriodCohort",
     "HyndmanUllah",

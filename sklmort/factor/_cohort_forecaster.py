@@ -11,6 +11,7 @@ from sklmort._checks import check_choice, check_count, check_number
 from sklmort._typing import Array
 from sklmort.base._indices import by_component, fit_index_model
 from sklmort.base._likelihood import to_rates
+from sklmort.base._year_weights import YearWeights
 from sklmort.factor._fitting import Fit, Settings, cell_weights, make_likelihood
 from sklmort.factor._likelihood_forecaster import LikelihoodForecaster
 from sklmort.factor._structure import Solution, Terms, cohort_numbers
@@ -30,6 +31,7 @@ class CohortForecaster(LikelihoodForecaster):
         link: str = "log",
         method: str = "likelihood",
         weights: Any = None,
+        year_weights: YearWeights = None,
         clip_cohorts: int | None = None,
         index_model: Any = None,
         cohort_model: Any = None,
@@ -40,6 +42,7 @@ class CohortForecaster(LikelihoodForecaster):
         self.link = link
         self.method = method
         self.weights = weights
+        self.year_weights = year_weights
         self.clip_cohorts = clip_cohorts
         self.index_model = index_model
         self.cohort_model = cohort_model
@@ -49,6 +52,10 @@ class CohortForecaster(LikelihoodForecaster):
 
     @abstractmethod
     def _terms(self, ages: Array) -> Terms: ...
+
+    def _offset(self, rows: Array) -> Any:
+        """Return a further, certain part of η in those rows."""
+        return 0.0
 
     def _settings(self) -> Settings:
         tolerance = check_number("tol", self.tol, 0, strict=True)
@@ -63,7 +70,7 @@ class CohortForecaster(LikelihoodForecaster):
         if clip is None:
             spare = min(surface.rates.shape) - len(terms.period_loadings) - 2
             clip = int(np.clip(spare, 0, 3)) if terms.has_cohort else 0
-        weights = cell_weights(surface, self.weights, clip)
+        weights = cell_weights(surface, self.weights, clip) * self._year_weights[:, None]
         if terms.has_cohort and surface.deaths is not None and self.method == "likelihood":
             weights = _without_empty_cohorts(surface, weights)
         method = self.method if self.method == "least_squares" else type(self).__name__
@@ -80,8 +87,9 @@ class CohortForecaster(LikelihoodForecaster):
         self.period_index_ = by_component(solution.indices.T, self.years_)
         if terms.has_cohort:
             solution = self._fit_cohorts(fit, surface)
-        cohorts = cohort_numbers(surface, np.arange(len(surface.years)))
-        self.fitted_rates_ = to_rates(solution.predictor(cohorts), self.link)
+        rows = np.arange(len(surface.years))
+        predictor = solution.predictor(cohort_numbers(surface, rows)) + self._offset(rows)
+        self.fitted_rates_ = to_rates(predictor, self.link)
         self._describe_fit(
             surface, weights, fit.n_parameters if self.method == "likelihood" else None
         )
@@ -106,13 +114,16 @@ class CohortForecaster(LikelihoodForecaster):
             filled[-unseen:] = np.ravel(self.cohort_model_.forecast(unseen))
         return replace(solution, cohort_index=filled)
 
+    def _future_rows(self, n: int) -> Array:
+        return self._solution.indices.shape[1] + np.arange(n)
+
     def _future_cohorts(self, n: int) -> tuple[Array, int]:
         """Return each future cell's cohort, and how many cohorts must be forecast."""
-        cohorts = cohort_numbers(self._surface, self._solution.indices.shape[1] + np.arange(n))
+        cohorts = cohort_numbers(self._surface, self._future_rows(n))
         return cohorts, int(cohorts.max()) + 1 - len(self._known_cohorts)
 
     def _central_predictor(self, n: int) -> Array:
-        predictor = super()._central_predictor(n)
+        predictor = super()._central_predictor(n) + self._offset(self._future_rows(n))
         if self._has_cohort:
             cohorts, unseen = self._future_cohorts(n)
             index = np.append(self._known_cohorts, self.cohort_model_.forecast(unseen))
@@ -121,6 +132,7 @@ class CohortForecaster(LikelihoodForecaster):
 
     def _random_predictor(self, n: int, n_paths: int, rng: np.random.Generator) -> Array:
         predictor = super()._random_predictor(n, n_paths, rng)
+        predictor += self._offset(self._future_rows(n))
         if self._has_cohort:
             cohorts, unseen = self._future_cohorts(n)
             drawn = np.reshape(self.cohort_model_.simulate(unseen, n_paths, rng), (n_paths, unseen))

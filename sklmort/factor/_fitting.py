@@ -33,7 +33,7 @@ class Fit:
     solution: Solution
     used_years: Array
     used_cohorts: Array
-    n_parameters: int
+    n_parameters: float
     n_steps: int
     converged: bool
     trend_is_zero: bool

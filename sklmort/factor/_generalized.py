@@ -9,6 +9,7 @@ import pandas as pd
 
 from sklmort._checks import check_choice, check_flag
 from sklmort._typing import Array
+from sklmort.base._year_weights import YearWeights
 from sklmort.factor._cohort_forecaster import CohortForecaster
 from sklmort.factor._fitting import Settings
 from sklmort.factor._structure import Terms
@@ -70,6 +71,9 @@ class GeneralizedAgePeriodCohort(CohortForecaster):
         The first needs counts. The second fits η to the observed values, and takes rates.
     weights : DataFrame or array, optional
         Cell weights, years by ages. Cells that a DataFrame leaves out have weight 1.
+    year_weights : mapping, optional
+        A weight from 0 to 1 for some years, such as ``{2020: 0, 2021: 0}``. It acts on the fit, on
+        the drift and volatility, and on the jump-off. The horizon still counts from the last year.
     clip_cohorts : int, optional
         How many of the oldest and of the youngest cohorts get no weight. By default 3 with a
         cohort term (fewer in a tiny table), and 0 without.
@@ -123,6 +127,7 @@ class GeneralizedAgePeriodCohort(CohortForecaster):
         link: str = "log",
         method: str = "likelihood",
         weights: Any = None,
+        year_weights: YearWeights = None,
         clip_cohorts: int | None = None,
         index_model: Any = None,
         cohort_model: Any = None,
@@ -134,6 +139,7 @@ class GeneralizedAgePeriodCohort(CohortForecaster):
             link=link,
             method=method,
             weights=weights,
+            year_weights=year_weights,
             clip_cohorts=clip_cohorts,
             index_model=index_model,
             cohort_model=cohort_model,

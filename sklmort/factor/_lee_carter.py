@@ -10,6 +10,7 @@ from sklmort._bilinear import Factors, fit_svd
 from sklmort._checks import check_choice, check_count, list_words
 from sklmort.base._indices import by_component
 from sklmort.base._likelihood import Gaussian, Likelihood, to_predictor, to_rates
+from sklmort.base._year_weights import YearWeights, last_trusted
 from sklmort.factor._adjustment import adjust_index
 from sklmort.factor._fitting import Settings, cell_weights, make_likelihood
 from sklmort.factor._likelihood_forecaster import LikelihoodForecaster
@@ -37,6 +38,9 @@ class LeeCarter(LikelihoodForecaster):
         How many of the oldest and of the youngest cohorts get no weight; not with ``"svd"``.
     jump_off : {"fitted", "observed"}, default "fitted"
         Which rates of the last year the forecast starts from.
+    year_weights : mapping, optional
+        A weight from 0 to 1 for some years, such as ``{2020: 0, 2021: 0}``. It acts on the fit, on
+        the drift and volatility, and on the jump-off. The horizon still counts from the last year.
     index_model : index model, optional
         From `sklmort.timeseries`; by default ``RandomWalkWithDrift()``.
     switch_points : list of int, "auto" or detector, optional
@@ -83,6 +87,7 @@ class LeeCarter(LikelihoodForecaster):
         adjust: str | None = None,
         clip_cohorts: int = 0,
         jump_off: str = "fitted",
+        year_weights: YearWeights = None,
         index_model: Any = None,
         switch_points: SwitchPoints = None,
     ) -> None:
@@ -91,6 +96,7 @@ class LeeCarter(LikelihoodForecaster):
         self.adjust = adjust
         self.clip_cohorts = clip_cohorts
         self.jump_off = jump_off
+        self.year_weights = year_weights
         self.index_model = index_model
         self.switch_points = switch_points
 
@@ -116,10 +122,12 @@ class LeeCarter(LikelihoodForecaster):
         self._fit_index_model(self.index_model, factors.indices)
         self._level, self._loadings = factors.pattern, factors.sensitivity
         if self.jump_off == "observed":
-            last = to_predictor(np.exp(surface.log_rates[-1]), self._link)
-            self._level = last - factors.indices[-1] @ factors.sensitivity
+            observed = to_predictor(np.exp(surface.log_rates), self._link)
+            self._level = self._level + last_trusted(
+                observed - factors.log_rates(), self._year_weights
+            )
 
-    def _fit_factors(self, surface: Surface) -> tuple[Factors, int | None]:
+    def _fit_factors(self, surface: Surface) -> tuple[Factors, float | None]:
         """Return the factors and, for a likelihood, their number net of constraints."""
         most = min(len(surface.years) - 1, len(surface.ages))
         if check_count("n_components", self.n_components) > most:
@@ -131,10 +139,11 @@ class LeeCarter(LikelihoodForecaster):
             if self.clip_cohorts != 0:
                 raise ValueError('An SVD takes no weights. For clip_cohorts use method="poisson".')
             self._cell_weights = np.ones(())
-            return fit_svd(surface.log_rates, self.n_components), None
+            return fit_svd(surface.log_rates, self.n_components, self._year_weights), None
 
         words = (f'method="{self.method}"', 'method="svd"')
-        self._cell_weights = weights = cell_weights(surface, None, self.clip_cohorts)
+        weights = cell_weights(surface, None, self.clip_cohorts) * self._year_weights[:, None]
+        self._cell_weights = weights
         if self.method == "weighted_svd":
             deaths, exposure = surface.counts(*words)
             rates = np.divide(deaths, exposure, out=surface.filled_rates.copy(), where=deaths > 0)

@@ -6,7 +6,6 @@ from typing import Any
 import numpy as np
 from sklearn.exceptions import ConvergenceWarning
 
-from sklmort._typing import Array
 from sklmort.base._indices import IndexForecaster
 from sklmort.base._likelihood import Likelihood
 from sklmort.base._regimes import RegimeForecaster
@@ -14,6 +13,7 @@ from sklmort.base._residuals import goodness_of_fit, information_criteria
 from sklmort.factor._fitting import Fit, Settings, fit_terms
 from sklmort.factor._structure import Terms
 from sklmort.surface import Surface
+from sklmort.timeseries._bridge import bridge
 
 _ADDITIVE = ("deviance_", "log_likelihood_", "n_parameters_", "n_observations_")
 
@@ -29,7 +29,7 @@ class LikelihoodForecaster(RegimeForecaster, IndexForecaster):
             and self._warm_start._surface.rates.shape == surface.rates.shape
         ):
             settings = replace(settings, start=self._warm_start._solution)
-        fit = fit_terms(terms, likelihood, surface, settings)
+        fit = self._solve(terms, likelihood, surface, settings)
         self._solution, self.n_iter_, self.converged_ = fit.solution, fit.n_steps, fit.converged
         if not fit.converged:
             self._warn(
@@ -37,9 +37,15 @@ class LikelihoodForecaster(RegimeForecaster, IndexForecaster):
                 "Fit fewer terms, leave out ages with few deaths, or clip more cohorts.",
                 ConvergenceWarning,
             )
-        return replace(fit, solution=replace(fit.solution, indices=_bridged(fit)))
+        indices = bridge(fit.solution.indices.T, fit.used_years.astype(float)).values.T
+        return replace(fit, solution=replace(fit.solution, indices=indices))
 
-    def _describe_fit(self, surface: Surface, weights: Any, n_parameters: int | None) -> None:
+    def _solve(
+        self, terms: Terms, likelihood: Likelihood, surface: Surface, settings: Settings
+    ) -> Fit:
+        return fit_terms(terms, likelihood, surface, settings)
+
+    def _describe_fit(self, surface: Surface, weights: Any, n_parameters: float | None) -> None:
         self._cell_weights = weights
         if n_parameters is not None:
             rates = np.asarray(self.fitted_rates_)
@@ -47,24 +53,13 @@ class LikelihoodForecaster(RegimeForecaster, IndexForecaster):
 
     def _join_regimes(self, regimes: list[Any]) -> None:
         super()._join_regimes(regimes)
-        self._cell_weights = np.vstack(
-            [r._cell_weights * np.ones(r._surface.rates.shape) for r in regimes]
-        )
+        self._cell_weights = np.zeros(self._surface.rates.shape)
+        for regime in regimes:
+            self._cell_weights[np.isin(self._surface.years, regime._surface.years)] = (
+                regime._cell_weights
+            )
         if hasattr(self, "converged_"):
             self.converged_ = all(regime.converged_ for regime in regimes)
         if hasattr(self, "deviance_"):
             totals = [sum(getattr(regime, name) for regime in regimes) for name in _ADDITIVE]
             self.__dict__.update(information_criteria(*totals))
-
-
-def _bridged(fit: Fit) -> Array:
-    """Return κ (term, year) with straight lines through the years that had no weight."""
-    if fit.used_years.all():
-        return fit.solution.indices
-    years, used = np.arange(len(fit.used_years)), np.flatnonzero(fit.used_years)
-    if len(used) < 3:
-        raise ValueError("Fewer than three years have any weight. Change the weights.")
-    indices = fit.solution.indices[:, used]
-    drifts = (indices[:, -1] - indices[:, 0]) / (used[-1] - used[0])
-    beyond = years - np.clip(years, used[0], used[-1])
-    return np.array([np.interp(years, used, own) for own in indices]) + np.outer(drifts, beyond)

@@ -7,6 +7,7 @@ import numpy as np
 
 from sklmort._checks import check_choice, check_count, check_number
 from sklmort._typing import Array
+from sklmort.base._year_weights import YearWeights
 from sklmort.factor._cohort_forecaster import CohortForecaster
 from sklmort.factor._fitting import Settings
 from sklmort.factor._generalized import named_loading
@@ -21,7 +22,9 @@ class AgePeriodCohort(CohortForecaster):
 
     Parameters
     ----------
-    link, method, weights, clip_cohorts, index_model, cohort_model, switch_points, max_iter, tol
+    link, method, weights, year_weights, clip_cohorts, index_model, cohort_model
+        As in `GeneralizedAgePeriodCohort`.
+    switch_points, max_iter, tol
         As in `GeneralizedAgePeriodCohort`, whose attributes it also has.
 
     References
@@ -55,7 +58,9 @@ class RenshawHaberman(CohortForecaster):
         the result if that is within 5% a year; ``cohort_trend_constrained_`` tells which.
     random_start : int, optional
         A seed for a random first β, in place of a constant one, to check the optimum.
-    link, method, weights, clip_cohorts, index_model, cohort_model, switch_points, max_iter, tol
+    link, method, weights, year_weights, clip_cohorts, index_model, cohort_model
+        As in `GeneralizedAgePeriodCohort`.
+    switch_points, max_iter, tol
         As in `GeneralizedAgePeriodCohort`, whose attributes it also has.
 
     References
@@ -80,6 +85,7 @@ class RenshawHaberman(CohortForecaster):
         link: str = "log",
         method: str = "likelihood",
         weights: Any = None,
+        year_weights: YearWeights = None,
         clip_cohorts: int | None = None,
         index_model: Any = None,
         cohort_model: Any = None,
@@ -91,6 +97,7 @@ class RenshawHaberman(CohortForecaster):
             link=link,
             method=method,
             weights=weights,
+            year_weights=year_weights,
             clip_cohorts=clip_cohorts,
             index_model=index_model,
             cohort_model=cohort_model,
@@ -143,7 +150,9 @@ class CairnsBlakeDowd(CohortForecaster):
         x_c. By default the last age; in ``"general"`` the mean age, because (x_c − x)⁺ must bend.
     link : {"logit", "log"}, default "logit"
         As in `GeneralizedAgePeriodCohort`.
-    method, weights, clip_cohorts, index_model, cohort_model, switch_points, max_iter, tol
+    method, weights, year_weights, clip_cohorts, index_model, cohort_model
+        As in `GeneralizedAgePeriodCohort`.
+    switch_points, max_iter, tol
         As in `GeneralizedAgePeriodCohort`, whose attributes it also has.
 
     References
@@ -169,6 +178,7 @@ class CairnsBlakeDowd(CohortForecaster):
         link: str = "logit",
         method: str = "likelihood",
         weights: Any = None,
+        year_weights: YearWeights = None,
         clip_cohorts: int | None = None,
         index_model: Any = None,
         cohort_model: Any = None,
@@ -180,6 +190,7 @@ class CairnsBlakeDowd(CohortForecaster):
             link=link,
             method=method,
             weights=weights,
+            year_weights=year_weights,
             clip_cohorts=clip_cohorts,
             index_model=index_model,
             cohort_model=cohort_model,
@@ -222,7 +233,9 @@ class Plat(CohortForecaster):
     ----------
     n_period_terms : {3, 2}, default 3
         With 2, κ₃ is left out, which suits old ages.
-    link, method, weights, clip_cohorts, index_model, cohort_model, switch_points, max_iter, tol
+    link, method, weights, year_weights, clip_cohorts, index_model, cohort_model
+        As in `GeneralizedAgePeriodCohort`.
+    switch_points, max_iter, tol
         As in `GeneralizedAgePeriodCohort`, whose attributes it also has.
 
     References
@@ -244,6 +257,7 @@ class Plat(CohortForecaster):
         link: str = "log",
         method: str = "likelihood",
         weights: Any = None,
+        year_weights: YearWeights = None,
         clip_cohorts: int | None = None,
         index_model: Any = None,
         cohort_model: Any = None,
@@ -255,6 +269,7 @@ class Plat(CohortForecaster):
             link=link,
             method=method,
             weights=weights,
+            year_weights=year_weights,
             clip_cohorts=clip_cohorts,
             index_model=index_model,
             cohort_model=cohort_model,

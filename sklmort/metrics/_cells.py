@@ -11,9 +11,9 @@ from sklmort._checks import list_words
 from sklmort._typing import Array
 from sklmort.actuarial._survival import first_expectancy, mend_oldest_ages, survive
 from sklmort.base._likelihood import poisson_deviances
-from sklmort.base._scoring import check_same_populations, common_ages, log_errors, read_truth
+from sklmort.base._scoring import check_same_populations, log_errors, read_truth
 from sklmort.surface import Surface
-from sklmort.surface._labels import parse_years
+from sklmort.surface._labels import common_ages, parse_years
 from sklmort.surface._layout import split_columns
 from sklmort.surface._validation import as_frame
 

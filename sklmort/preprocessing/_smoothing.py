@@ -11,7 +11,7 @@ from sklmort.surface import Surface
 from sklmort.surface._layout import Block
 from sklmort.surface._validation import to_surface
 
-_DEATHS_WITHOUT_COUNTS = 100.0
+DEATHS_WITHOUT_COUNTS = 100.0
 
 
 class Smoother(BlockTransformer):
@@ -80,7 +80,7 @@ def smooth_log_rates(surface: Surface, age_penalty: float, year_penalty: float =
     penalty += sparse.kron(year_penalty * over_years.T @ over_years, sparse.eye(n_ages), "csr")
     logs = surface.log_rates.ravel()
     if surface.deaths is None:
-        weights = np.full(logs.size, _DEATHS_WITHOUT_COUNTS)
+        weights = np.full(logs.size, DEATHS_WITHOUT_COUNTS)
         return solve_penalised(penalty, weights, weights * logs).reshape(n_years, n_ages)
 
     # A trace of the filled rates settles cells that neither data nor penalty reach.

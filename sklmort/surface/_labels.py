@@ -108,3 +108,18 @@ def check_evenly_spaced(years: Array) -> None:
         f"{subject} missing, which leaves a gap. "
         f"Fit on {years[gaps[-1] + 1]} onwards, or add the rows as NaN."
     )
+
+
+def common_ages(observed: Array, modelled: Array) -> tuple[Array, Array]:
+    """Return the positions of the shared ages in each; both must group them alike."""
+    _, in_observed, in_modelled = np.intersect1d(observed, modelled, return_indices=True)
+    if (
+        in_observed.size == 0
+        or (np.diff(in_observed) > 1).any()
+        or (np.diff(in_modelled) > 1).any()
+    ):
+        raise ValueError(
+            f"The observed ages ({list_words(observed)}) do not match the forecast's "
+            f"({list_words(modelled)}). Select and group both alike."
+        )
+    return in_observed, in_modelled

@@ -1,11 +1,14 @@
 """The random walk with drift."""
 
+from typing import Any, Self
+
 import numpy as np
 
 from sklmort._checks import check_flag
 from sklmort._linalg import covariance_root
 from sklmort._typing import Array
 from sklmort.timeseries._base import IndexModel
+from sklmort.timeseries._bridge import bridge
 
 
 class RandomWalkWithDrift(IndexModel):
@@ -45,25 +48,46 @@ class RandomWalkWithDrift(IndexModel):
     def __init__(self, *, drift_uncertainty: bool = True) -> None:
         self.drift_uncertainty = drift_uncertainty
 
+    def fit(self, values: Any, sample_weight: Any = None) -> Self:
+        """Fit to evenly spaced values, (year,) or (year, index), and return self.
+
+        A year of weight w, from 0 to 1, has an extra error of variance Σ (1 − w) / w. That acts on
+        the drift, on the volatility and on the level from which forecasts start.
+        """
+        weights = (
+            np.ones(np.shape(values)[:1])
+            if sample_weight is None
+            else np.array(sample_weight, float)
+        )
+        if weights.shape != np.shape(values)[:1] or not ((weights >= 0) & (weights <= 1)).all():
+            raise ValueError("sample_weight must hold a number from 0 to 1 for each year.")
+        self._weights = weights
+        return super().fit(values)
+
     def _fit(self, values: Array) -> None:
-        uncertain = check_flag("drift_uncertainty", self.drift_uncertainty)
-        increments = np.diff(values, axis=0)
-        self._last, self._drift = values[-1], increments.mean(axis=0)
-        residuals = increments - self._drift
-        self._drift_share = uncertain / len(increments)
-        self.covariance_ = residuals.T @ residuals / max(len(increments) - 1, 1)
+        walk, residuals, shares = bridge(values, self._weights)
+        self._last, self._drift = walk[-1], (walk[-1] - walk[0]) / (len(walk) - 1)
+        self._shares = (
+            shares
+            if check_flag("drift_uncertainty", self.drift_uncertainty)
+            else shares * [[1, 0], [0, 0]]
+        )
+        self.covariance_ = residuals.T @ residuals / max(self._weights.sum() - 2, 1)
         self.drift_ = self._shaped(self._drift)
         self.volatility_ = self._shaped(np.sqrt(np.diag(self.covariance_)))
-        self.residuals_ = self._shaped(residuals)
+        self.residuals_ = self._shaped(residuals[: len(walk) - 1])
 
     def _forecast(self, n: int) -> Array:
         return self._last + np.arange(1, n + 1)[:, None] * self._drift
 
     def _covariance(self, n: int) -> Array:
-        steps = np.arange(1, n + 1)
-        return (steps + steps**2 * self._drift_share)[:, None, None] * self.covariance_
+        steps, ((level, both), (_, drift)) = np.arange(1, n + 1), self._shares
+        return (steps + level + 2 * both * steps + drift * steps**2)[
+            :, None, None
+        ] * self.covariance_
 
     def _simulate(self, n: int, n_paths: int, rng: np.random.Generator) -> Array:
         shocks = rng.standard_normal((n_paths, n, len(self._last)))
-        shocks += np.sqrt(self._drift_share) * rng.standard_normal((n_paths, 1, len(self._last)))
-        return self._forecast(n) + shocks.cumsum(axis=1) @ covariance_root(self.covariance_).T
+        errors = covariance_root(self._shares) @ rng.standard_normal((n_paths, 2, len(self._last)))
+        walks = errors[:, :1] + (shocks + errors[:, 1:]).cumsum(axis=1)
+        return self._forecast(n) + walks @ covariance_root(self.covariance_)

@@ -4,7 +4,7 @@ import pandas as pd
 import pytest
 from numpy.testing import assert_allclose
 
-from sklmort import LeeCarter
+from sklmort import LeeCarter, annuity_value, life_expectancy
 from sklmort.cli import main
 from sklmort.timeseries import ARIMA
 from tests.support import hmd, shared
@@ -85,3 +85,11 @@ def test_switches_gives_the_year_and_the_drifts(run):
     by_age = ["--detector", "JanicLedwina(significance=None)", "--set", "pooling=per_age"]
     assert run("switches", *DENMARK, "--ages", "60-62", *by_age)["age"].tolist() == [60, 61, 62]
     assert run("switches", *DENMARK, "--set", "penalty=1000").empty
+
+
+def test_life_tables_observed_and_by_cohort(run, denmark):
+    table = run("lifetable", *DENMARK, "--year", 2000).set_index("age")
+    assert table["ex"][0] == pytest.approx(life_expectancy(denmark, sex="male")[2000])
+    cohort = ["--cohort", "--age", 65, "--year", 2013, "--model", "lee-carter", "--interest", 0.03]
+    expected = annuity_value(LeeCarter().fit(denmark).predict(40), 65, interest=0.03)[2013]
+    assert run("lifetable", *DENMARK, *cohort)["annuity"][0] == pytest.approx(expected)

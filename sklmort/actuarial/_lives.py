@@ -1,0 +1,157 @@
+"""The survival of one life or two, year by year from the valuation date."""
+
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from sklmort._checks import check_choice
+from sklmort._typing import Array
+from sklmort.actuarial._life_table import check_conventions
+from sklmort.actuarial._schedules import (
+    Schedules,
+    for_each_population,
+    make_schedules,
+    read_table_of_rates,
+)
+from sklmort.actuarial._survival import survive
+from sklmort.surface._layout import Block
+
+# An open age group is followed until this share is left, or for this many years.
+_NOBODY, _LONGEST_TAIL = 1e-13, 1000
+_CHUNK_CELLS = 200_000
+# The most that the log force of mortality changes in a year of age, inside a group.
+_STEEPEST = 0.2
+
+_STATUSES: dict[str, Callable[[Array, Array], Array]] = {
+    "joint": lambda first, other: first * other,
+    "last_survivor": lambda first, other: first + other - first * other,
+    "reversionary": lambda first, other: other * (1 - first),
+}
+
+
+@dataclass(frozen=True)
+class Life:
+    """A table of rates, an age and a sex."""
+
+    rates: Any
+    age: int
+    sex: str | None
+
+
+@dataclass(frozen=True)
+class Lives:
+    """Who is valued and on what basis. ``years`` limits how far they are followed."""
+
+    first: Life
+    basis: str
+    closure: str | None
+    assumption: str
+    year: int | None
+    years: int | None
+    other: Life | None = None
+    status: str | None = None
+
+    def value(self, compute: Callable[[Array], Any], frequency: int = 1) -> Any:
+        """Apply ``compute`` to survival (row, time), ``frequency`` times a year from 0."""
+        if self.other is not None:
+            check_choice("With a second life, status", self.status, _STATUSES)
+        elif self.status is not None:
+            raise ValueError("status needs a second life. Give other_age.")
+
+        def of_population(block: Block, rows: pd.Index) -> pd.Series | pd.DataFrame:
+            schedules = [self._schedules(self.first, block, rows)]
+            if self.other is not None:
+                schedules.append(self._of_other(self.other, block, rows))
+            index = schedules[0].index[schedules[0].index.isin(schedules[-1].index)]
+            if index.empty:
+                raise ValueError(
+                    "The two tables have no row in common. Give both the same years and paths."
+                )
+            values = [compute(curves) for curves in self._curves(schedules, index, frequency)]
+            if values[0].ndim == 1:
+                return pd.Series(np.concatenate(values), index=index, name="value")
+            longest = max(part.shape[1] for part in values)
+            padded = [np.pad(part, ((0, 0), (0, longest - part.shape[1]))) for part in values]
+            return pd.DataFrame(
+                np.concatenate(padded), index, pd.RangeIndex(longest, name="duration")
+            )
+
+        return for_each_population(self.first.rates, of_population, self.year)
+
+    def _schedules(self, life: Life, block: Block, rows: pd.Index) -> Schedules:
+        check_conventions(life.sex, self.assumption)
+        return make_schedules(
+            block, rows, life.age, self.basis, self.closure, self.years, self.year
+        )
+
+    def _of_other(self, other: Life, block: Block, rows: pd.Index) -> Schedules:
+        if other.rates is None:
+            return self._schedules(other, block, rows)
+        blocks, rows, _ = read_table_of_rates(other.rates)
+        if None not in blocks:
+            raise ValueError(
+                "other_rates must be one population. Choose one, as in rates['female']."
+            )
+        return self._schedules(other, blocks[None], rows)
+
+    def _curves(
+        self, schedules: list[Schedules], index: pd.Index, frequency: int
+    ) -> Iterator[Array]:
+        size = max(1, _CHUNK_CELLS // (150 * frequency))
+        sexes = [life.sex for life in (self.first, self.other) if life is not None]
+        positions = [
+            np.arange(len(index)) if own.index.equals(index) else own.index.get_indexer(index)
+            for own in schedules
+        ]
+        for start in range(0, len(index), size):
+            curves = [
+                self._curve(own, at[start : start + size], sex, frequency)
+                for own, at, sex in zip(schedules, positions, sexes, strict=True)
+            ]
+            longest = max(curve.shape[1] for curve in curves)
+            curves = [np.pad(curve, ((0, 0), (0, longest - curve.shape[1]))) for curve in curves]
+            yield curves[0] if self.status is None else _STATUSES[self.status](*curves)
+
+    def _curve(self, schedules: Schedules, rows: Array, sex: str | None, frequency: int) -> Array:
+        rates, ages, widths = schedules.rates_of(rows), schedules.ages, schedules.widths
+        is_open = np.isinf(widths[-1])
+        widths = np.where(np.isinf(widths), 1.0, widths)
+        yearly = survive(rates, ages, widths, sex, self.assumption)[0] ** (1 / widths)
+        repeats = widths.astype(int)
+        if is_open:
+            slowest = np.clip(np.nan_to_num(yearly[:, -1]).max(), 1e-3, 1 - 1e-9)
+            repeats[-1] = min(np.ceil(np.log(_NOBODY) / np.log(slowest)), _LONGEST_TAIL)
+        yearly = _single_years(yearly, widths, repeats)[:, : self.years]
+        alive = np.hstack([np.ones((len(rates), 1)), yearly.cumprod(axis=1)])
+        if (
+            not is_open
+            and self.closure == "truncate"
+            and (self.years is None or repeats.sum() <= self.years)
+        ):
+            ended = 0 * alive[:, -1:]
+        else:
+            ended = alive[:, -1:]
+        part = np.arange(frequency) / frequency
+        within = (
+            yearly[..., None] ** part
+            if self.assumption == "constant_force"
+            else 1 - (1 - yearly[..., None]) * part
+        )
+        return np.hstack([(alive[:, :-1, None] * within).reshape(len(rates), -1), ended])
+
+
+def _single_years(yearly: Array, widths: Array, repeats: Array) -> Array:
+    """Spread each group's survival over its years, the force rising as it does between groups."""
+    spread = np.repeat(yearly, repeats, axis=1)
+    if len(widths) < 2 or widths.max() == 1:
+        return spread
+    force = -np.log(np.clip(yearly, 1e-12, 1 - 1e-12))
+    slopes = np.gradient(np.log(force), widths.cumsum() - widths / 2, axis=1)
+    starts = repeats.cumsum() - repeats
+    for group in np.flatnonzero(widths > 1):
+        shape = np.exp(slopes[:, [group]].clip(-_STEEPEST, _STEEPEST) * np.arange(repeats[group]))
+        spread[:, starts[group] :][:, : repeats[group]] **= shape / shape.mean(axis=1)[:, None]
+    return spread

@@ -1,0 +1,38 @@
+"""The ``backtest`` subcommand."""
+
+import sys
+from argparse import Namespace
+
+from sklmort import model_selection
+from sklmort.cli._data import load_data, write_output
+from sklmort.cli._models import build_model
+from sklmort.cli._parser import DEFAULT_MODEL
+
+
+def backtest(options: Namespace) -> None:
+    """Write the ranking of the models, or every row behind it."""
+    models = {text: build_model(text, options.set) for text in options.model or [DEFAULT_MODEL]}
+    if options.score_ages and None in options.score_ages:
+        raise ValueError("--score-ages needs both ends, as in 55-89.")
+    cv = model_selection.RollingOrigin(
+        options.horizon,
+        options.splits,
+        step=options.step,
+        window=options.window,
+        origins=options.origin,
+    )
+    table = model_selection.backtest(
+        models,
+        load_data(options),
+        cv=cv,
+        ages=options.score_ages,
+        level=options.level,
+        n_jobs=options.jobs,
+    )
+    if (table["error"] != "").all():
+        raise ValueError("Every model failed in every fold; the warnings above say why.")
+    ranking = model_selection.rank_models(table).reset_index()
+    if options.details or options.output or not sys.stdout.isatty():
+        write_output(table if options.details else ranking, options)
+    else:
+        print(ranking.set_index("model").T.to_string(float_format="%.4g"))

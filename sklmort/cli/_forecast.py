@@ -1,0 +1,60 @@
+"""The ``forecast`` subcommand."""
+
+from argparse import Namespace
+from typing import Any
+
+import pandas as pd
+
+from sklmort._checks import check_count, check_number
+from sklmort._limits import check_horizon
+from sklmort.actuarial import life_expectancy
+from sklmort.base import MortalityForecaster
+from sklmort.cli._data import load_data, sex_of, write_output
+from sklmort.cli._models import build_model
+
+
+def forecast(options: Namespace) -> None:
+    """Write forecast rates, or life expectancies, with a band if a level is given."""
+    check_horizon(check_count("--horizon", options.horizon))
+    if options.level is not None:
+        check_number("--level", options.level, 0, 1, strict=True)
+    if options.closure and options.life_expectancy is None:
+        raise ValueError("--closure is for life expectancy. Add --life-expectancy AGE.")
+    model = build_model(options.model, options.set).fit(load_data(options))
+    tabulate = _rates if options.life_expectancy is None else _life_expectancies
+    tables = {p: tabulate(member, p, options) for p, member in model._members().items()}
+    table = tables[None] if None in tables else pd.concat(tables, names=["population"])
+    write_output(table.reset_index(), options)
+
+
+def _rates(model: MortalityForecaster, population: Any, options: Namespace) -> pd.DataFrame:
+    rates = model.predict(options.horizon)
+    if options.level is not None:
+        band = model.predict_interval(
+            options.horizon, level=options.level, random_state=options.seed
+        )
+        columns = {"rate": rates, "lower": band["lower"], "upper": band["upper"]}
+        rates = pd.DataFrame(
+            {name: table.stack(future_stack=True) for name, table in columns.items()}
+        )
+    # The label lets a reader of the file know that the last group is open.
+    open_age = model.fitted_rates_.attrs.get("open_age")
+    axis = "columns" if options.level is None else "index"
+    return rates.rename({open_age: f"{open_age}+"}, axis=axis, level="age")
+
+
+def _life_expectancies(
+    model: MortalityForecaster, population: Any, options: Namespace
+) -> pd.DataFrame:
+    def compute(rates: pd.DataFrame) -> pd.Series:
+        sex = sex_of(population, options)
+        return life_expectancy(rates, options.life_expectancy, sex=sex, closure=options.closure)
+
+    table = compute(model.predict(options.horizon)).to_frame()
+    if options.level is not None:
+        by_year = compute(model.simulate(options.horizon, random_state=options.seed)).groupby(
+            "year"
+        )
+        table["lower"] = by_year.quantile((1 - options.level) / 2)
+        table["upper"] = by_year.quantile((1 + options.level) / 2)
+    return table

@@ -1,0 +1,226 @@
+"""Value many simulated futures, a batch at a time."""
+
+import warnings
+from collections.abc import Callable, Hashable, Iterator
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from sklearn.exceptions import ConvergenceWarning
+from sklearn.utils.parallel import Parallel, delayed
+
+from sklmort._checks import check_count, make_generator
+from sklmort._typing import Array, Seed
+from sklmort.base import MortalityForecaster, final_forecaster
+from sklmort.base._noise import last_exposure
+from sklmort.surface import Surface
+from sklmort.surface._layout import join_populations
+
+Valuation = Callable[[pd.DataFrame], Any]
+
+_REFITS_AT_A_TIME = 250
+
+
+def simulate_in_batches(
+    model: Any,
+    horizon: Any,
+    *,
+    n_paths: int = 100_000,
+    batch_size: int = 2000,
+    observation_noise: bool = False,
+    random_state: Seed = None,
+) -> Iterator[pd.DataFrame]:
+    """Yield simulated paths a batch at a time, numbered on from one batch to the next.
+
+    Parameters
+    ----------
+    model : fitted forecaster, pipeline or search
+    horizon, n_paths, observation_noise, random_state
+        As in ``simulate``.
+    batch_size : int, default 2000
+        The paths in memory at once.
+
+    Yields
+    ------
+    DataFrame
+        Rows ``(path, year)``, columns ages.
+
+    Examples
+    --------
+    >>> from sklmort import LeeCarter
+    >>> from sklmort.datasets import load_denmark
+    >>> from sklmort.risk import simulate_in_batches
+    >>> model = LeeCarter().fit(load_denmark())
+    >>> [len(paths) for paths in simulate_in_batches(model, 10, n_paths=5, batch_size=3)]
+    [30, 20]
+    """
+    forecaster, rng = final_forecaster(model), make_generator(random_state)
+    for start in range(0, check_count("n_paths", n_paths), check_count("batch_size", batch_size)):
+        size = min(batch_size, n_paths - start)
+        paths = forecaster.simulate(
+            horizon, n_paths=size, observation_noise=observation_noise, random_state=rng
+        )
+        paths.index = paths.index.set_levels(range(start, start + size), level="path")
+        yield paths
+
+
+def run_off_values(
+    model: Any,
+    value: Valuation,
+    horizon: Any,
+    *,
+    n_paths: int = 10_000,
+    batch_size: int = 2000,
+    random_state: Seed = 0,
+) -> pd.Series | pd.DataFrame:
+    """Value each simulated path to its end: the run-off view of longevity risk.
+
+    Parameters
+    ----------
+    model : fitted forecaster, pipeline or search
+    value : callable
+        From rates with the rows ``(path, year)`` to values by path, or by path and year, of which
+        the first year counts: ``lambda rates: annuity_value(rates, 65, interest=0.03)``.
+    horizon, n_paths, batch_size, random_state
+        As in `simulate_in_batches`.
+
+    Returns
+    -------
+    Series or DataFrame
+        A value for each path; the 99.5% quantile is the 1-in-200 figure.
+
+    Examples
+    --------
+    >>> from sklmort import LeeCarter, annuity_value
+    >>> from sklmort.datasets import load_denmark
+    >>> from sklmort.risk import run_off_values
+    >>> model = LeeCarter().fit(load_denmark())
+    >>> run_off_values(model, lambda m: annuity_value(m, 65, interest=0.03), 35, n_paths=50).shape
+    (50,)
+    """
+    settings = {"n_paths": n_paths, "batch_size": batch_size}
+    batches = simulate_in_batches(
+        model, horizon, **settings, observation_noise=False, random_state=random_state
+    )
+    return pd.concat([_by_path(value, paths) for paths in batches])
+
+
+def one_year_revaluation(
+    model: Any,
+    value: Valuation,
+    horizon: int,
+    *,
+    n_paths: int = 5000,
+    n_jobs: int | None = None,
+    random_state: Seed = 0,
+) -> pd.Series | pd.DataFrame:
+    """Simulate one more year, refit and revalue: the one-year view of longevity risk.
+
+    Each path is the simulated year followed by the central forecast of the refit. The refit sees
+    that year as Poisson deaths among the last exposure or, without counts, with observation noise.
+
+    Parameters
+    ----------
+    model : fitted forecaster, pipeline or search
+        The forecaster inside is refitted, on the table that reached it plus the new year.
+    value : callable
+        As in `run_off_values`.
+    horizon : int
+        The periods that ``value`` needs, the simulated one included.
+    n_paths : int, default 5000
+        The number of refits.
+    n_jobs : int, optional
+        The number of joblib workers; the result does not depend on it.
+    random_state : int, Generator or None, default 0
+        The seed.
+
+    Returns
+    -------
+    Series or DataFrame
+        A value for each path; the 99.5% quantile is the one-year 1-in-200 figure.
+
+    References
+    ----------
+    Richards, Currie and Ritchie (2014), A value-at-risk framework for longevity trend risk,
+    British Actuarial Journal 19.
+
+    Examples
+    --------
+    >>> from sklmort import LeeCarter, annuity_value
+    >>> from sklmort.datasets import load_denmark
+    >>> from sklmort.risk import one_year_revaluation
+    >>> model = LeeCarter().fit(load_denmark())
+    >>> value = lambda rates: annuity_value(rates, 65, interest=0.03)
+    >>> one_year_revaluation(model, value, 35, n_paths=50).shape
+    (50,)
+    """
+    forecaster = final_forecaster(model)
+    years = forecaster._years(check_count("horizon", horizon, 2))
+    if len({member.years_[-1] for member in forecaster._members().values()}) > 1:
+        raise ValueError("The populations end in different years. Cut them to one last year.")
+    starts = range(0, check_count("n_paths", n_paths), _REFITS_AT_A_TIME)
+    seeds = make_generator(random_state).integers(2**63, size=len(starts))
+    results = Parallel(n_jobs=n_jobs)(
+        delayed(_revalue)(
+            forecaster, value, years, range(n_paths)[start : start + _REFITS_AT_A_TIME], seed
+        )
+        for start, seed in zip(starts, seeds, strict=True)
+    )
+    if n_troubled := sum(count for _, count in results):
+        message = f"{n_troubled} of {n_paths} refits warned, most likely of no convergence."
+        warnings.warn(message, ConvergenceWarning, stacklevel=2)
+    return pd.concat([values for values, _ in results])
+
+
+def _revalue(
+    forecaster: MortalityForecaster, value: Valuation, years: Array, paths: range, seed: int
+) -> tuple[Any, int]:
+    rng, members = np.random.default_rng(seed), forecaster._members()
+    first_year = forecaster._draw(years[:1], len(paths), False, rng)
+    rates: dict[Hashable, Array] = {
+        p: np.repeat(own, len(years), axis=1) for p, own in first_year.items()
+    }
+    noise = {p: np.sqrt(m._noise_variance(m._rates_in(years[:1]))) for p, m in members.items()}
+    n_troubled = 0
+    for path in range(len(paths)):
+        panel = {
+            p: _extended(m._data, first_year[p][path], noise[p], rng) for p, m in members.items()
+        }
+        with warnings.catch_warnings(action="ignore"):
+            refit = forecaster._refit(panel)
+        n_troubled += bool(refit.warnings_)
+        for population, member in refit._members().items():
+            rates[population][path, 1:] = member._rates_in(years[1:])
+    index = pd.MultiIndex.from_product([paths, years], names=["path", "year"])
+    frame = join_populations(
+        {p: m._label(rates[p].reshape(len(index), -1), index) for p, m in members.items()}
+    )
+    return _by_path(value, frame), n_troubled
+
+
+def _extended(surface: Surface, rates: Array, noise: Array, rng: np.random.Generator) -> Surface:
+    """Return the surface with one more year, observed around the rates (1, age)."""
+    years, exposure = (
+        np.append(surface.years, surface.years[-1] + surface.step),
+        last_exposure(surface),
+    )
+    if exposure is None:
+        observed = rates * np.exp(noise * rng.standard_normal(rates.shape))
+        return replace(surface, years=years, rates=np.vstack([surface.rates, observed]))
+    deaths = np.vstack([np.asarray(surface.deaths), rng.poisson(exposure * rates)])
+    exposure = np.vstack([np.asarray(surface.exposure), exposure])
+    return Surface.from_counts(years, surface.ages, deaths, exposure, surface.open_age)
+
+
+def _by_path(value: Valuation, paths: pd.DataFrame) -> pd.Series | pd.DataFrame:
+    values, numbers = value(paths), paths.index.unique("path")
+    if isinstance(values, pd.Series | pd.DataFrame) and "year" in values.index.names:
+        values = values.xs(values.index.get_level_values("year").min(), level="year")
+    if np.shape(values)[:1] != numbers.shape:
+        raise ValueError("value must return a value for each path, as annuity_value does.")
+    return (
+        values.set_axis(numbers)
+        if isinstance(values, pd.DataFrame)
+        else pd.Series(np.asarray(values), numbers)
+    )

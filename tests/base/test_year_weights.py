@@ -1,0 +1,88 @@
+import numpy as np
+import pytest
+from numpy.testing import assert_allclose
+from sklearn.base import clone
+
+from sklmort import DynamicLeeCarter, LeeCarter, LongTermRate
+from sklmort.preprocessing import AgeSelector
+from sklmort.timeseries import ARIMA, RandomWalkWithDrift
+from tests.support import all_forecasters, hmd
+
+WEIGHTED = [
+    *(model for model in all_forecasters() if "year_weights" in model.get_params()),
+    LeeCarter(method="poisson", jump_off="observed", switch_points=[1995]),
+    LeeCarter(adjust="total_deaths", index_model=ARIMA((1, 1, 0))),
+    DynamicLeeCarter(method="extended", switch_points=[1995]),
+]
+pytestmark = pytest.mark.filterwarnings("error::sklmort.exceptions.FilledCellsWarning")
+
+
+@pytest.fixture
+def X(denmark):
+    return AgeSelector(60, 84).fit_transform(denmark)
+
+
+def spoiled(X, year):
+    X = X.copy()
+    X.loc[year, "deaths"] = 1.4 * X.loc[year, ["deaths"]]
+    return X
+
+
+@pytest.mark.parametrize("model", WEIGHTED, ids=repr)
+def test_no_weight_on_the_last_years_gives_the_fit_that_ends_earlier(model, X):
+    weighted = clone(model).set_params(year_weights={2011: 0, 2012: 0, 2050: 0}).fit(X)
+    earlier = clone(model).fit(X.loc[:2010])
+    years = earlier.predict(7).loc[2013:]
+    assert_allclose(weighted.predict_interval(5), earlier.predict_interval(years))
+    assert weighted.predict(1).index.tolist() == [2013]
+    assert weighted.score(X) < 0
+    assert weighted.residuals().loc[2011:].isna().all(axis=None)
+    assert "1974–2012" in weighted.summary()
+
+
+@pytest.mark.parametrize("model", WEIGHTED, ids=repr)
+def test_an_inner_year_without_weight_changes_nothing(model, X):
+    weighted = clone(model).set_params(year_weights={1994: 0, 2009: 0})
+    assert_allclose(*(weighted.fit(data).predict_interval(5) for data in (X, spoiled(X, 2009))))
+
+
+@pytest.mark.parametrize("model", WEIGHTED, ids=repr)
+def test_part_of_a_weight_lets_part_of_a_shock_through(model, X):
+    def level(weight):
+        fitted = clone(model).set_params(year_weights={2012: weight}).fit(spoiled(X, 2012))
+        return np.log(fitted.predict(1)).mean(axis=None)
+
+    levels = [level(weight) for weight in (0, 0.1, 0.5, 1)]
+    assert levels[1] < levels[2] < levels[3]
+    assert abs(levels[1] - levels[0]) < abs(levels[3] - levels[0]) / 2
+
+
+def test_a_weighted_walk_is_generalised_least_squares():
+    values, weights = np.random.default_rng(0).normal(-1, 1, 12).cumsum(), np.ones(12)
+    weights[[4, 11]] = [0.2, 0.5]
+    time = np.arange(15.0)
+    covariance = np.minimum.outer(time, time) + 1 + np.diag([*(1 / weights - 1), 0, 0, 0])
+    precision, design = np.linalg.inv(covariance[:12, :12]), np.vander(time, 2)
+    information = design[:12].T @ precision @ design[:12]
+    line = np.linalg.solve(information, design[:12].T @ precision @ values)
+    gain = covariance[14, :12] @ precision
+    rest = design[14] - gain @ design[:12]
+    model = RandomWalkWithDrift().fit(values, weights)
+    assert model.drift_ == pytest.approx(line[0])
+    assert model.forecast(3)[-1] == pytest.approx(gain @ values + rest @ line)
+    share = (
+        covariance[14, 14] - gain @ covariance[14, :12] + rest @ np.linalg.solve(information, rest)
+    )
+    assert model.forecast_covariance(3)[-1].item() == pytest.approx(share * model.volatility_**2)
+
+
+def test_england_and_wales_without_2020_also_inside_a_wrapper():
+    X = hmd("GBRTENW", "male", (55, 100), (1961, 2020))
+    weighted = LongTermRate(LeeCarter(year_weights={2020: 0})).fit(X)
+    assert_allclose(weighted.predict(10), LongTermRate(LeeCarter()).fit(X[:-1]).predict(11)[1:])
+
+
+@pytest.mark.parametrize("weights", [{2012: 2}, {"2012": 0}, [0, 1]])
+def test_bad_weights_are_named(weights, X):
+    with pytest.raises(ValueError, match="weight"):
+        LeeCarter(year_weights=weights).fit(X)

@@ -1,0 +1,58 @@
+import tracemalloc
+
+import numpy as np
+import pandas as pd
+import pytest
+from numpy.testing import assert_allclose
+from sklearn.pipeline import make_pipeline
+
+from sklmort import DynamicLeeCarter, LeeCarter, annuity_value
+from sklmort.preprocessing import AgeSelector
+from sklmort.risk import one_year_revaluation, run_off_values
+from tests.support import as_surface, hmd
+
+
+def pension(rates):
+    return annuity_value(rates, 65, interest=0.03)
+
+
+def test_england_and_wales_one_in_200():
+    model = LeeCarter().fit(hmd("GBRTENW", "male", (55, 100), (1961, 2019)))
+    central = pension(model.predict(36)).item()
+    assert run_off_values(model, pension, 36).quantile(0.995) / central == pytest.approx(
+        1.047, abs=0.003
+    )
+    assert one_year_revaluation(model, pension, 36).quantile(0.995) / central == pytest.approx(
+        1.019, abs=0.003
+    )
+
+
+def test_a_revalued_random_walk_has_its_closed_form_spread():
+    logs = -4 + np.random.default_rng(0).normal(-0.02, 0.02, (21, 1)).cumsum(axis=0) + [0, 0.1]
+    model = LeeCarter().fit(as_surface(logs))
+    values = one_year_revaluation(
+        model, lambda rates: np.log(rates[50]).xs(1980, level="year"), 10, n_paths=2000
+    )
+    # One surprise moves the level, and each of the nine later steps by 1/21 of itself.
+    assert values.std() == pytest.approx(
+        model.volatility_ / 2 * (1 + 1 / 20) ** 0.5 * (1 + 9 / 21), rel=0.05
+    )
+
+
+def test_pipelines_populations_weights_and_workers(denmark):
+    X = pd.concat({"a": denmark, "b": denmark.loc[1990:]}, axis=1)
+    model = make_pipeline(AgeSelector(60), DynamicLeeCarter(year_weights={2012: 0})).fit(X)
+    one, two = (one_year_revaluation(model, pension, 35, n_paths=260, n_jobs=n) for n in (1, 2))
+    assert one.shape == (260, 2)
+    assert_allclose(one, two)
+
+
+def test_batches_bound_the_memory(denmark):
+    model = LeeCarter().fit(denmark)
+    tracemalloc.start()
+    values = run_off_values(model, pension, 35, n_paths=10_000, batch_size=500)
+    peak = tracemalloc.get_traced_memory()[1]
+    tracemalloc.stop()
+    assert values.index.tolist() == list(range(10_000))
+    assert values.nunique() == 10_000
+    assert peak < 10_000 * 35 * 100 * 8 / 3
