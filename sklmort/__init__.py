@@ -33,6 +33,7 @@ if TYPE_CHECKING:
         OrientedFuzzyLeeCarter,
         QuaternionLeeCarter,
     )
+    from sklmort.multipopulation import LiLee, ProductRatio
     from sklmort.surface import death_rates, make_surface
 
 __version__ = "0.1.0"
@@ -51,6 +52,7 @@ __all__ = [
     "HyndmanUllah",
     "LawForecaster",
     "LeeCarter",
+    "LiLee",
     "LongTermRate",
     "MilevskyPromislow",
     "ModifiedFuzzyLeeCarter",
@@ -58,6 +60,7 @@ __all__ = [
     "OrientedFuzzyLeeCarter",
     "PSpline",
     "Plat",
+    "ProductRatio",
     "QuaternionLeeCarter",
     "RenshawHaberman",
     "Vasicek",
@@ -69,7 +72,7 @@ __all__ = [
     "make_surface",
 ]
 
-_PACKAGES = ("surface", "actuarial", "factor", "dynamic", "fuzzy", "compose")
+_PACKAGES = ("surface", "actuarial", "factor", "dynamic", "fuzzy", "compose", "multipopulation")
 
 
 def __getattr__(name: str) -> Any:

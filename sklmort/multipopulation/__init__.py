@@ -1,0 +1,6 @@
+"""Coherent models: related populations share a trend, and do not drift apart."""
+
+from sklmort.multipopulation._li_lee import LiLee
+from sklmort.multipopulation._product_ratio import ProductRatio
+
+__all__ = ["LiLee", "ProductRatio"]

@@ -1,0 +1,99 @@
+"""The product-ratio model."""
+
+from collections.abc import Hashable
+from typing import Any
+
+from sklmort._bilinear import Factors
+from sklmort._checks import check_count, check_number
+from sklmort._typing import Array
+from sklmort.base._panel import Panel
+from sklmort.base._year_weights import YearWeights
+from sklmort.multipopulation._coherent import CoherentForecaster, principal_components
+from sklmort.multipopulation._group import Calendar, geometric_mean
+from sklmort.preprocessing._smoothing import smooth_log_rates
+
+
+class ProductRatio(CoherentForecaster):
+    """The populations' geometric mean has a trend, and each one's ratio to it is stationary.
+
+    Rates are smoothed over age and split as m(x, t, i) = p(x, t) r(x, t, i), where the product p
+    is their geometric mean. Then ln p = μ(x) + Σ Bⱼ(x) Kⱼ(t) and ln r = μ(x, i) + Σ bⱼ(x, i)
+    kⱼ(t, i) by principal components, with k(t) = φ k(t − 1) + shock. Paths share K, and the
+    shocks of the k are correlated as their residuals are.
+
+    Populations need the same ages and years that overlap. On one population the ratio is 1, and
+    this is `HyndmanUllah`.
+
+    Parameters
+    ----------
+    n_components : int, default 6
+        The most components of the product; a small table may hold fewer.
+    n_specific_components : int, default 6
+        The most components of each ratio; 0 keeps the ratios constant.
+    smoothing : float, default 1000
+        The ``age_penalty`` of `sklmort.preprocessing.Smoother`.
+    max_persistence : float, default 0.98
+        The largest φ a year, below 1. At 0.98 a deviation halves in 34 years.
+    jump_off : {"fitted", "observed"}, default "fitted"
+        Which rates of the last year the forecast starts from.
+    year_weights : mapping, optional
+        A weight from 0 to 1 for some years, as in `LeeCarter`.
+    index_model : index model, optional
+        For all K; by default ``RandomWalkWithDrift()``. The paper's is near to ``AutoARIMA()``.
+
+    Attributes
+    ----------
+    age_pattern_ : Series
+        μ(x) + μ(x, i). With several populations, every attribute gains a level ``population``.
+    common_sensitivity_, common_index_ : DataFrame
+        The product's B, of length 1, and K; the same for all populations.
+    specific_sensitivity_, specific_index_ : DataFrame
+        The ratio's b, of length 1, and k.
+    persistence_, specific_volatility_, explanation_ratio_, index_model_
+        As in `LiLee`.
+
+    References
+    ----------
+    Hyndman, Booth and Yasmeen (2013), Coherent mortality forecasting: the product-ratio method
+    with functional time series models, Demography 50.
+
+    Examples
+    --------
+    >>> from sklmort import ProductRatio
+    >>> from sklmort.datasets import load_denmark
+    >>> rates = ProductRatio().fit(load_denmark(["female", "male"])).predict(100)
+    >>> bool((rates["male"] > rates["female"]).loc[2112, 20:90].all())
+    True
+    """
+
+    def __init__(
+        self,
+        *,
+        n_components: int = 6,
+        n_specific_components: int = 6,
+        smoothing: float = 1000.0,
+        max_persistence: float = 0.98,
+        jump_off: str = "fitted",
+        year_weights: YearWeights = None,
+        index_model: Any = None,
+    ) -> None:
+        self.n_components = n_components
+        self.n_specific_components = n_specific_components
+        self.smoothing = smoothing
+        self.max_persistence = max_persistence
+        self.jump_off = jump_off
+        self.year_weights = year_weights
+        self.index_model = index_model
+
+    def _decompose(
+        self, panel: Panel, calendar: Calendar, weights: Array
+    ) -> tuple[Factors, dict[Hashable, Factors]]:
+        n_common = check_count("n_components", self.n_components)
+        most = check_count("n_specific_components", self.n_specific_components, 0)
+        penalty = check_number("smoothing", self.smoothing, 0, 1e12)
+        logs = {population: smooth_log_rates(s, penalty) for population, s in panel.items()}
+        product = geometric_mean(calendar, logs)
+        return principal_components(product, n_common, weights), {
+            population: principal_components(logs[population] - product[rows], most, weights[rows])
+            for population, rows in calendar.rows.items()
+        }
