@@ -2,8 +2,10 @@
 
 import sys
 from argparse import Namespace
+from contextlib import nullcontext
 
 from sklmort import model_selection
+from sklmort.cli._cluster import on_cluster
 from sklmort.cli._data import load_data, write_output
 from sklmort.cli._models import build_model
 from sklmort.cli._parser import DEFAULT_MODEL
@@ -21,14 +23,19 @@ def backtest(options: Namespace) -> None:
         window=options.window,
         origins=options.origin,
     )
-    table = model_selection.backtest(
-        models,
-        load_data(options),
-        cv=cv,
-        ages=options.score_ages,
-        level=options.level,
-        n_jobs=options.jobs,
-    )
+    if options.scheduler is not None and options.jobs is not None:
+        raise ValueError("--scheduler uses all of the cluster's workers. Leave out --jobs.")
+    data = load_data(options)
+    with nullcontext() if options.scheduler is None else on_cluster(options.scheduler):
+        table = model_selection.backtest(
+            models,
+            data,
+            cv=cv,
+            ages=options.score_ages,
+            level=options.level,
+            n_jobs=options.jobs,
+            cache_dir=options.cache_dir,
+        )
     if (table["error"] != "").all():
         raise ValueError("Every model failed in every fold; the warnings above say why.")
     ranking = model_selection.rank_models(table).reset_index()

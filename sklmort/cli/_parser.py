@@ -96,6 +96,8 @@ def _add_backtest_arguments(command: argparse.ArgumentParser) -> None:
     add("--score-ages", type=_span, metavar="FIRST-LAST", help="score only these ages")
     add("--level", type=float, default=0.95, help="the bands' level (default: %(default)s)")
     add("--jobs", type=int, help="worker processes; -1 for one a core")
+    add("--scheduler", metavar="ADDRESS", help="run on this Dask cluster, as in tcp://HOST:8786")
+    add("--cache-dir", metavar="DIR", help="keep finished folds here, and resume from them")
     add("--details", action="store_true", help="a row for each forecast year, not the ranking")
 
 

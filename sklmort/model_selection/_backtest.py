@@ -1,22 +1,33 @@
 """Run models over populations and folds, and gather one tidy table."""
 
+import os
 import warnings
 from collections.abc import Hashable, Mapping
-from typing import Any
+from itertools import chain
+from typing import Any, NamedTuple
 
 import pandas as pd
 from sklearn.base import clone
-from sklearn.utils.parallel import Parallel, delayed
 from tqdm.auto import tqdm
 
 from sklmort._checks import check_number, list_words
 from sklmort.base._unwrap import is_joint
 from sklmort.exceptions import BacktestWarning
 from sklmort.metrics._cells import Ages, choose_ages
-from sklmort.model_selection._evaluation import evaluate
-from sklmort.model_selection._folds import joint_folds, separate_folds
+from sklmort.model_selection._cache import FoldCache
+from sklmort.model_selection._dispatch import dispatch
+from sklmort.model_selection._evaluation import Outcome
+from sklmort.model_selection._folds import Fold, joint_folds, separate_folds
 from sklmort.model_selection._split import RollingOrigin
 from sklmort.surface._validation import naming, read_training
+
+
+class _Task(NamedTuple):
+    """One fit; the population is None for a joint model, whose fold names its own."""
+
+    name: Hashable
+    population: Hashable
+    fold: Fold
 
 
 def backtest(
@@ -28,6 +39,7 @@ def backtest(
     level: float = 0.95,
     n_jobs: int | None = None,
     progress: bool | None = None,
+    cache_dir: str | os.PathLike[str] | None = None,
 ) -> pd.DataFrame:
     """Fit each model at past origins, and score its forecasts of the years that followed.
 
@@ -48,9 +60,13 @@ def backtest(
     level : float, default 0.95
         The level of the bands.
     n_jobs : int, optional
-        The number of joblib workers.
+        The number of joblib workers. Under ``joblib.parallel_config(backend="dask")`` the fits
+        go to the whole cluster, and this need not be given.
     progress : bool, optional
         Whether to show a progress bar on stderr; by default, if that is a terminal.
+    cache_dir : path, optional
+        A directory that keeps each fit's scores as it finishes, so that a later run fits only
+        what is missing or has changed.
 
     Returns
     -------
@@ -81,28 +97,22 @@ def backtest(
             choose_ages(surface, ages)
     folds = separate_folds(surfaces, RollingOrigin() if cv is None else cv)
     together = [] if None in surfaces else [name for name in models if is_joint(models[name])]
-    tasks = [(name, p, fold) for p, fold in folds for name in models if name not in together]
-    if together:
-        tasks += [(name, None, fold) for fold in joint_folds(surfaces, folds) for name in together]
+    # Joint fits are the longest; started last, they would leave the other workers idle.
+    joint = joint_folds(surfaces, folds) if together else []
+    tasks = [_Task(name, None, fold) for fold in joint for name in together]
+    tasks += [_Task(name, p, fold) for p, fold in folds for name in models if name not in together]
+    cache = None if cache_dir is None else FoldCache(cache_dir, models, ages, level)
+    outcomes = _run(tasks, models, ages, level, n_jobs, progress, cache)
 
-    outcomes = Parallel(n_jobs=n_jobs, return_as="generator")(
-        delayed(evaluate)(models[name], fold, ages, level) for name, _, fold in tasks
-    )
-    hidden = None if progress is None else not progress
     parts = {}
-    first_ages: dict[Hashable, tuple[Hashable, tuple[int, ...]]] = {}
     heard: dict[tuple[Hashable, type[Warning]], str] = {}
-    with tqdm(outcomes, "backtest", len(tasks), unit="fit", disable=hidden) as bar:
-        for outcome, (name, alone, fold) in zip(bar, tasks, strict=True):
-            heard |= {(name, kind): text for kind, text in outcome.warnings}
-            for key, columns in outcome.columns.items():
-                population = alone if key is None else key
-                label = "all" if population is None else population
-                part = pd.DataFrame({"model": name, "population": None, **columns})
-                parts[name, population, fold.origin] = part.assign(population=[label] * len(part))
-                if key in outcome.ages:
-                    scored = (name, outcome.ages[key])
-                    _check_same_ages(first_ages.setdefault(population, scored), scored)
+    for outcome, (name, alone, fold) in zip(outcomes, tasks, strict=True):
+        heard |= {(name, kind): text for kind, text in outcome.warnings}
+        for key, columns in outcome.columns.items():
+            population = alone if key is None else key
+            labels = ["all" if population is None else population] * len(columns["year"])
+            part = pd.DataFrame({"model": name, "population": labels, **columns})
+            parts[name, population, fold.origin] = part
 
     order = [
         (name, p, fold.origin) for name in models for q in surfaces for p, fold in folds if p == q
@@ -112,6 +122,35 @@ def backtest(
         warnings.warn(f"{name}, in at least one fold: {text}", kind, stacklevel=2)
     _report_failures(table)
     return table
+
+
+def _run(
+    tasks: list[_Task],
+    models: dict[Hashable, Any],
+    ages: Ages,
+    level: float,
+    n_jobs: int | None,
+    progress: bool | None,
+    cache: FoldCache | None,
+) -> list[Outcome]:
+    """Return the outcomes in the order of the tasks, fitting those that the cache lacks."""
+    stored = [cache.load(task.name, task.fold) if cache else None for task in tasks]
+    outcomes = {i: outcome for i, outcome in enumerate(stored) if outcome is not None}
+    fits = {i: (models[t.name], t.fold) for i, t in enumerate(tasks) if i not in outcomes}
+    arrivals = chain(list(outcomes.items()), dispatch(fits, ages, level, n_jobs))
+    hidden = None if progress is None else not progress
+    first_ages: dict[Hashable, tuple[Hashable, tuple[int, ...]]] = {}
+    with tqdm(arrivals, "backtest", len(tasks), unit="fit", disable=hidden) as bar:
+        for number, outcome in bar:
+            name, alone, fold = tasks[number]
+            # Written here, not by the worker, which may have no disk in common with this process.
+            if cache and number in fits:
+                cache.store(name, fold, outcome)
+            outcomes[number] = outcome
+            for key, own_ages in outcome.ages.items():
+                first = first_ages.setdefault(alone if key is None else key, (name, own_ages))
+                _check_same_ages(first, (name, own_ages))
+    return [outcomes[number] for number in range(len(tasks))]
 
 
 def _name_models(estimators: Any) -> dict[Hashable, Any]:

@@ -1,0 +1,54 @@
+"""Hand fits to the active joblib backend: this process, a pool or a Dask cluster."""
+
+import threading
+from collections.abc import Iterator, Mapping
+from contextlib import nullcontext
+from functools import partial
+from typing import Any
+
+from joblib import Parallel, delayed, parallel_config
+from joblib.parallel import get_active_backend
+from sklearn import config_context, get_config
+
+from sklmort.metrics._cells import Ages
+from sklmort.model_selection._evaluation import Outcome, evaluate
+from sklmort.model_selection._folds import Fold
+
+# Warning filters belong to the process, and models and pandas change them too, so fits on two
+# threads would take or silence each other's warnings. scikit-learn's own Parallel is avoided
+# because it changes them outside this lock.
+_ONE_FIT_AT_A_TIME = threading.RLock()
+
+
+def dispatch(
+    fits: Mapping[int, tuple[Any, Fold]], ages: Ages, level: float, n_jobs: int | None
+) -> Iterator[tuple[int, Outcome]]:
+    """Yield the number and the outcome of each fit as it finishes."""
+    if not fits:
+        return
+    backend, _ = get_active_backend()
+    streams = backend.supports_return_generator or type(backend).__name__ == "SequentialBackend"
+    # Fits differ a thousandfold in cost, so batches would leave workers idle.
+    parallel = Parallel(
+        n_jobs, return_as="generator_unordered" if streams else "list", batch_size=1
+    )
+    config = get_config()
+    # Dask would scatter large arguments, and what is scattered is lost with its worker. Inside a
+    # partial they stay in the task, which the scheduler can send again.
+    yield from parallel(
+        delayed(partial(_work, number, model, fold, ages, level, config))()
+        for number, (model, fold) in fits.items()
+    )
+
+
+def _work(
+    number: int, model: Any, fold: Fold, ages: Ages, level: float, config: dict[str, Any]
+) -> tuple[int, Outcome]:
+    # A search must not send its own fits back to the cluster, whose threads wait for the lock.
+    on_dask = type(get_active_backend()[0]).__name__ == "DaskDistributedBackend"
+    with (
+        _ONE_FIT_AT_A_TIME,
+        parallel_config(backend="sequential") if on_dask else nullcontext(),
+        config_context(**config),
+    ):
+        return number, evaluate(model, fold, ages, level)
