@@ -5,15 +5,17 @@ from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
     from sklmort.actuarial import annuity_value, insurance_value, life_expectancy, life_table
-    from sklmort.compose import Bootstrap, LongTermRate
+    from sklmort.compose import Bootstrap, LongTermRate, RegressorForecaster
     from sklmort.dynamic import (
         CoxIngersollRoss,
         DynamicLeeCarter,
         GiacomettiOrtobelliBertocchi,
+        LocalTrend,
         MilevskyPromislow,
         ModifiedMilevskyPromislow,
         Vasicek,
     )
+    from sklmort.ensemble import AutoForecaster, CalibratedForecaster, Ensemble
     from sklmort.factor import (
         AgePeriodCohort,
         AgePeriodCohortImprovement,
@@ -41,11 +43,14 @@ __version__ = "0.1.0"
 __all__ = [
     "AgePeriodCohort",
     "AgePeriodCohortImprovement",
+    "AutoForecaster",
     "Bootstrap",
     "CairnsBlakeDowd",
+    "CalibratedForecaster",
     "ComplexLeeCarter",
     "CoxIngersollRoss",
     "DynamicLeeCarter",
+    "Ensemble",
     "FuzzyLeeCarter",
     "GeneralizedAgePeriodCohort",
     "GiacomettiOrtobelliBertocchi",
@@ -53,6 +58,7 @@ __all__ = [
     "LawForecaster",
     "LeeCarter",
     "LiLee",
+    "LocalTrend",
     "LongTermRate",
     "MilevskyPromislow",
     "ModifiedFuzzyLeeCarter",
@@ -62,6 +68,7 @@ __all__ = [
     "Plat",
     "ProductRatio",
     "QuaternionLeeCarter",
+    "RegressorForecaster",
     "RenshawHaberman",
     "Vasicek",
     "annuity_value",
@@ -72,7 +79,16 @@ __all__ = [
     "make_surface",
 ]
 
-_PACKAGES = ("surface", "actuarial", "factor", "dynamic", "fuzzy", "compose", "multipopulation")
+_PACKAGES = (
+    "surface",
+    "actuarial",
+    "factor",
+    "dynamic",
+    "fuzzy",
+    "compose",
+    "multipopulation",
+    "ensemble",
+)
 
 
 def __getattr__(name: str) -> Any:

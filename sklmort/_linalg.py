@@ -71,3 +71,9 @@ def solve_penalised(penalty: sparse.sparray, weights: Array, target: Array) -> A
     bands[width + entries.row - entries.col, entries.col] = entries.data
     bands[-1] += weights
     return solveh_banded(bands, target)
+
+
+def smooth_over_ages(values: Array, ages: Array, width: float) -> Array:
+    """Return the Gaussian-weighted means along the last axis, over about ``width`` years of age."""
+    kernel = np.exp(-0.5 * ((ages[:, None] - ages) / width) ** 2)
+    return values @ (kernel / kernel.sum(axis=0))

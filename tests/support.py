@@ -9,6 +9,7 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 import pytest
+from sklearn.linear_model import Ridge
 
 import sklmort
 from sklmort import LeeCarter, make_surface
@@ -70,7 +71,12 @@ def as_surface(log_rates, first_year=1950, first_age=50, exposure=None, seed=0):
 
 
 # What a forecaster that wraps something is given, by the name of its argument.
-REQUIRED = {"estimator": LeeCarter, "law": Gompertz}
+REQUIRED = {
+    "estimator": LeeCarter,
+    "estimators": lambda: [LeeCarter(), LeeCarter(jump_off="observed")],
+    "law": Gompertz,
+    "regressor": lambda: Ridge(1000),
+}
 
 
 def all_forecasters():

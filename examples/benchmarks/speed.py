@@ -12,6 +12,7 @@ from sklmort.laws import Gompertz, HeligmanPollard
 
 # Each model with its target, if it has one.
 FITS = [
+    (sm.AutoForecaster(), 1000),
     (sm.LeeCarter(), 5),
     (sm.LeeCarter(method="weighted_svd"), None),
     (sm.LeeCarter(method="poisson"), None),

@@ -64,6 +64,8 @@ def _evaluate(node: ast.expr) -> Any:
 def _find(name: str, kind: type) -> type:
     classes = {known.lower(): cls for known, cls in classes_of(kind).items()}
     key = re.sub(r"[-_\s]", "", name).lower()
+    if f"{key}forecaster" in classes:
+        key += "forecaster"
     if key not in classes:
         raise ValueError(f"There is no model {name!r}. Choose from {', '.join(classes_of(kind))}.")
     return classes[key]

@@ -6,7 +6,7 @@ from typing import Any, NoReturn
 
 from sklmort import __version__
 
-DEFAULT_MODEL = "LeeCarter"
+DEFAULT_MODEL = "AutoForecaster"
 _MODEL_HELP = "a name or a constructor, such as lee-carter or \"LeeCarter(method='poisson')\""
 
 

@@ -1,0 +1,147 @@
+"""Levels, slopes and cohort effects from recent years, smoothed over age by their precision.
+
+Each constant is a prior standard deviation or a memory, in log rates and years.
+"""
+
+from dataclasses import dataclass
+
+import numpy as np
+from scipy.linalg import solveh_banded
+
+from sklmort._linalg import curvature, differences, smooth_over_ages
+from sklmort._typing import Array
+from sklmort.surface import Surface
+
+# The scatter that a rate keeps however many die.
+_SCATTER = 0.02
+# From one year of age to the next: the change of a slope, of last year's departure from the
+# usual age pattern, and of that pattern's own gradient.
+_SLOPE_STEP, _DEPARTURE_STEP, _PATTERN_BEND = 0.001, 0.01, 0.05
+_PATTERN_HALF_LIFE, _DEPARTURE_HALF_LIFE = 8.0, 0.5
+_COHORT_SIZE, _COHORT_HALF_LIFE, _COHORT_ROUNDS = 0.03, 10.0, 8
+# Cohort effects phase in over these ages; a year's own effect is smooth over this many.
+_COHORT_AGES, _PERIOD_WIDTH = (20, 40), 15.0
+
+
+@dataclass(frozen=True)
+class AgeSmoother:
+    """Whittaker smoothing, on an axis that stretches childhood, where rates change fastest."""
+
+    first: Array
+    second: Array
+
+    @classmethod
+    def of(cls, surface: Surface) -> "AgeSmoother":
+        """Return the smoother of a surface's ages."""
+        ages = surface.midpoints - 0.5
+        axis = ages + 10 * np.log1p(ages)
+        steps = differences(len(axis), 1) / np.sqrt(np.diff(axis))[:, None]
+        # The infant's rate lies on no smooth curve.
+        bends = curvature(axis)[int(surface.ages[0] == 0) :]
+        return cls(_bands(steps), _bands(bends))
+
+    def __call__(self, values: Array, precision: Array, prior: float, order: int = 1) -> Array:
+        """Smooth (age,) or (age, series); differences of this order have the size ``prior``."""
+        bands = (self.first if order == 1 else self.second) / prior**2
+        bands[-1] += precision
+        return solveh_banded(bands, (values.T * precision).T, check_finite=False)
+
+
+def _bands(matrix: Array) -> Array:
+    penalty = matrix.T @ matrix
+    return np.array([np.pad(np.diag(penalty, k), (k, 0))[: len(penalty)] for k in (2, 1, 0)])
+
+
+def information(surface: Surface, weights: Array) -> Array:
+    """Return the deaths behind each cell; for rates, as many as their scatter implies."""
+    if surface.exposure is not None:
+        return np.maximum(surface.exposure * surface.filled_rates, 0.5)
+    logs = surface.log_rates[weights > 0][-30:]
+    bends = np.diff(logs, 2, axis=0)
+    if logs.shape[1] > 2:
+        bends = bends - np.median(bends, axis=1, keepdims=True)
+    variance = smooth_over_ages((bends**2).mean(axis=0) / 6, surface.midpoints, 1.5)
+    # Filled cells look steady, but stand where hardly anybody died.
+    filled = surface.borrowed[weights > 0][-30:].mean(axis=0)
+    return np.tile(1 / np.clip(variance + filled, 1e-6, 2), (len(weights), 1))
+
+
+def cell_precision(deaths: Array) -> Array:
+    """Return one over the variance of a log rate."""
+    return 1 / (1 / deaths + _SCATTER**2)
+
+
+@dataclass(frozen=True)
+class Window:
+    """The recent years of a surface: log rates, deaths, year weights and the period's length."""
+
+    logs: Array
+    deaths: Array
+    weights: Array
+    step: int
+
+    @property
+    def back(self) -> Array:
+        """The periods before the last one."""
+        return np.arange(len(self.logs))[::-1]
+
+    def discount(self, half_life: float) -> Array:
+        """Return weights that halve every ``half_life`` years, and sum to one."""
+        weights = self.weights * 0.5 ** np.minimum(self.back * self.step / half_life, 40)
+        return weights / weights.sum()
+
+    def slope_weights(self, half_life: float) -> Array:
+        """Return what turns a series into the slope of its discounted least-squares line."""
+        weights = self.discount(half_life)
+        centred = weights @ self.back - self.back
+        return weights * centred / (weights @ centred**2)
+
+    def slopes(self, half_lives: Array, smooth: AgeSmoother) -> Array:
+        """Return each half-life's change a period, (half-life, age)."""
+        precision = self.discount(np.median(half_lives)) @ cell_precision(self.deaths)
+        return np.array(
+            [
+                smooth(line @ self.logs, precision / (line @ line), _SLOPE_STEP * self.step)
+                for line in map(self.slope_weights, half_lives)
+            ]
+        )
+
+    def level(self, slope: Array, smooth: AgeSmoother) -> Array:
+        """Return the last year's log rates, denoised: the usual pattern plus a smooth departure."""
+        carried = self.logs + np.outer(self.back, slope)
+        slow, fast = self.discount(_PATTERN_HALF_LIFE), self.discount(_DEPARTURE_HALF_LIFE)
+        pattern = slow @ carried
+        departure = smooth(
+            fast @ carried - pattern, fast @ self.deaths / (fast @ fast), _DEPARTURE_STEP
+        )
+        return departure + smooth(pattern, slow @ self.deaths / (slow @ slow), _PATTERN_BEND, 2)
+
+    def cohort_effects(self, ages: Array) -> Array:
+        """Return shrunken effects, oldest first, by backfitting with age lines and year curves."""
+        cohort, loading = cohort_cells(0, len(self.logs), len(ages)), cohort_loading(ages)
+        weights, line = self.discount(_COHORT_HALF_LIFE), self.slope_weights(_COHORT_HALF_LIFE)
+        precision = cell_precision(self.deaths)
+        across = np.exp(-0.5 * ((ages[:, None] - ages) / _PERIOD_WIDTH) ** 2) * (
+            weights @ precision
+        )
+        across /= across.sum(axis=1, keepdims=True)
+        detrend = np.eye(len(line)) - weights - np.outer(weights @ self.back - self.back, line)
+        evidence = (weights / weights.max())[:, None] * precision * loading
+        total = np.bincount(cohort.ravel(), (evidence * loading).ravel()) + _COHORT_SIZE**-2
+        effects = np.zeros(len(total))
+        for _ in range(_COHORT_ROUNDS):
+            known = effects[cohort] * loading
+            rest = detrend @ (self.logs - known)
+            rest += known - rest @ across.T
+            effects = np.bincount(cohort.ravel(), (evidence * rest).ravel()) / total
+        return effects
+
+
+def cohort_cells(first: int, n_years: int, n_ages: int) -> Array:
+    """Return each cell's cohort, 0 being the oldest in row 0, from row ``first`` on."""
+    return np.arange(first, first + n_years)[:, None] - np.arange(n_ages) + n_ages - 1
+
+
+def cohort_loading(ages: Array) -> Array:
+    """Return the share of its cohort's effect that each age shows."""
+    return np.interp(ages, _COHORT_AGES, (0, 1))

@@ -1,0 +1,34 @@
+"""Years in which a war or an epidemic lifted mortality for a while."""
+
+import numpy as np
+
+from sklmort._typing import Array
+
+# A shock exceeds this many standard deviations of the usual yearly change, and this excess in logs.
+_DEVIATIONS, _SMALLEST = 3.5, 0.05
+# A rise that lasts longer than a world war is a new level.
+_LONGEST_YEARS = 7
+_MEMORY, _FEWEST_CHANGES = 30, 7
+
+
+def find_shocks(index: Array, trusted: Array, step: int) -> Array:
+    """Return True where the mean log rate stands far above the trend of the years before it."""
+    shock = np.zeros(len(index), dtype=bool)
+    years = np.flatnonzero(trusted)
+    changes = np.diff(index[years]) / np.diff(years)
+    at = _FEWEST_CHANGES + 1
+    while at < len(years):
+        recent = changes[max(0, at - 1 - _MEMORY) : at - 1]
+        before, later = years[at - 1], years[at:]
+        length = 0
+        # The medians below cost more than all else here, and most years cannot be a shock.
+        if changes[at - 1] - recent.min() > _SMALLEST / (later[0] - before):
+            drift = np.median(recent)
+            spread = 1.4826 * np.median(np.abs(recent - drift))
+            excess = index[later] - index[before] - drift * (later - before)
+            length = int(np.cumprod(excess > max(_DEVIATIONS * spread, _SMALLEST)).sum())
+        if length * step <= _LONGEST_YEARS:
+            shock[later[:length]] = True
+            at += length
+        at += 1
+    return shock
