@@ -1,10 +1,10 @@
 """The command's arguments. Nothing heavy may be imported here."""
 
 import argparse
-import re
 from typing import Any, NoReturn
 
 from sklmort import __version__
+from sklmort.cli._data_arguments import add_data_arguments, span
 
 DEFAULT_MODEL = "AutoForecaster"
 _MODEL_HELP = "a name or a constructor, such as lee-carter or \"LeeCarter(method='poisson')\""
@@ -27,7 +27,7 @@ def build_parser() -> argparse.ArgumentParser:
 
     def add_command(name: str, summary: str) -> argparse.ArgumentParser:
         command = commands.add_parser(name, help=summary, description=f"{summary.capitalize()}.")
-        _add_data_arguments(command)
+        add_data_arguments(command)
         command.add_argument("-o", "--output", metavar="FILE", help="write here, not to stdout")
         return command
 
@@ -35,32 +35,10 @@ def build_parser() -> argparse.ArgumentParser:
     _add_backtest_arguments(add_command("backtest", "rank models on years they have not seen"))
     _add_lifetable_arguments(add_command("lifetable", "build a life table, with annuities"))
     _add_switches_arguments(add_command("switches", "find the years in which the trend changed"))
+    _add_report_arguments(add_command("report", "write a forecast and its checks as one web page"))
+    models = commands.add_parser("models", help="list the models, or one's hyperparameters")
+    models.add_argument("name", nargs="?", help="a model, index model, detector or law to describe")
     return parser
-
-
-def _span(text: str) -> tuple[int | None, int | None]:
-    found = re.fullmatch(r"(\d*)\s*[-–:]\s*(\d*)", text.strip())
-    if not found:
-        raise argparse.ArgumentTypeError(f"{text!r} is not a range such as 55-89 or 1960-")
-    first, last = (int(end) if end else None for end in found.groups())
-    return first, last
-
-
-def _add_data_arguments(command: argparse.ArgumentParser) -> None:
-    data = command.add_argument_group("data")
-    data.add_argument("file", nargs="?", help="an HMD file of deaths, rates or life tables")
-    data.add_argument("exposures", nargs="?", help="the exposures that go with the deaths")
-    data.add_argument("--dataset", choices=["denmark", "usa"], help="bundled data, for no file")
-    data.add_argument(
-        "--sex",
-        action="append",
-        type=str.lower,
-        choices=["female", "male", "total"],
-        help="repeat it for several populations",
-    )
-    data.add_argument("--ages", type=_span, metavar="FIRST-LAST", help="the ages to use")
-    data.add_argument("--years", type=_span, metavar="FIRST-LAST", help="the years to use")
-    data.add_argument("--decimal", choices=[".", ","], metavar="MARK", help="the decimal mark")
 
 
 def _add_settings(command: argparse.ArgumentParser) -> None:
@@ -93,7 +71,7 @@ def _add_backtest_arguments(command: argparse.ArgumentParser) -> None:
     add("--step", type=int, help="periods between origins (default: 1)")
     add("--window", type=int, help="train on a sliding window of this many periods")
     add("--origin", type=int, action="append", help="a last training year; may be repeated")
-    add("--score-ages", type=_span, metavar="FIRST-LAST", help="score only these ages")
+    add("--score-ages", type=span, metavar="FIRST-LAST", help="score only these ages")
     add("--level", type=float, default=0.95, help="the bands' level (default: %(default)s)")
     add("--jobs", type=int, help="worker processes; -1 for one a core")
     add("--scheduler", metavar="ADDRESS", help="run on this Dask cluster, as in tcp://HOST:8786")
@@ -119,3 +97,18 @@ def _add_switches_arguments(command: argparse.ArgumentParser) -> None:
         help="trend-breaks (default), janic-ledwina, shiryaev-roberts, or a constructor",
     )
     _add_settings(command)
+
+
+def _add_report_arguments(command: argparse.ArgumentParser) -> None:
+    add = command.add_argument
+    add("--model", default=DEFAULT_MODEL, help=f"{_MODEL_HELP} (default: %(default)s)")
+    _add_settings(command)
+    add(
+        "--compare", action="append", metavar="MODEL", help="a model to rank it against; repeatable"
+    )
+    add("--horizon", type=int, help="periods to forecast (default: those in 30 years)")
+    add("--level", type=float, default=0.95, help="the bands' level (default: %(default)s)")
+    add("--interest", type=float, default=0.03, help="for annuities (default: %(default)s)")
+    add("--closure", choices=["open", "kannisto", "truncate"], help="what follows the last age")
+    add("--title", help="the page's heading (default: the file's name)")
+    add("--seed", type=int, default=0, help="the seed of simulated bands (default: %(default)s)")
