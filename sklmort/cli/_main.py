@@ -28,7 +28,8 @@ def main(arguments: Sequence[str] | None = None) -> int:
     """
     options = build_parser().parse_args(arguments)
     # Imported only now, so that --help does not wait for scikit-learn.
-    command = getattr(import_module(f"sklmort.cli._{options.command}"), options.command)
+    module = "catalogue" if options.command == "models" else options.command
+    command = getattr(import_module(f"sklmort.cli._{module}"), options.command)
     with warnings.catch_warnings():
         warnings.showwarning = _show_warning
         try:
@@ -43,6 +44,11 @@ def main(arguments: Sequence[str] | None = None) -> int:
             return 1
         except (ValueError, TypeError, MemoryError) as error:
             _say("error", error)
+            return 1
+        except Exception as error:
+            if os.environ.get("SKLMORT_TRACEBACK"):
+                raise
+            _say("error", f"unexpected {error!r}. Set SKLMORT_TRACEBACK=1 to see where.")
             return 1
     return 0
 
