@@ -115,3 +115,23 @@ class Wrapper(PanelForecaster):
 
     def _n_filled(self) -> int:
         return self.estimator_._n_filled()
+
+
+class Rescaling(Wrapper):
+    """A wrapper that moves its estimator's forecast, and keeps the spread around it."""
+
+    @abstractmethod
+    def _factors(self, population: Hashable, n: int) -> Array:
+        """Return the ratio of the new forecast to the estimator's own, (n, age)."""
+
+    def _central_path(self, n: int) -> Array:
+        return self.estimator_._central_path(n) * self._factors(self._population, n)
+
+    def _log_variance(self, n: int) -> Array | None:
+        return self.estimator_._log_variance(n)
+
+    def _panel_paths(
+        self, lengths: Mapping[Hashable, int], n_paths: int, rng: np.random.Generator
+    ) -> dict[Hashable, Array]:
+        paths = self._inner._population_paths(lengths, n_paths, rng)
+        return {p: paths[p] * self._factors(p, n) for p, n in lengths.items()}

@@ -1,6 +1,6 @@
 """Convergence to an assumed long-term rate of improvement."""
 
-from collections.abc import Hashable, Mapping
+from collections.abc import Hashable
 from typing import Any
 
 import numpy as np
@@ -8,10 +8,10 @@ import pandas as pd
 
 from sklmort._checks import check_number
 from sklmort._typing import Array
-from sklmort.base._panel import Panel, Wrapper, fit_inner
+from sklmort.base._panel import Panel, Rescaling, fit_inner
 
 
-class LongTermRate(Wrapper):
+class LongTermRate(Rescaling):
     """Take a forecaster's current improvements smoothly to an assumed long-term rate.
 
     The first year is the forecaster's own. After s more years, the improvement in logs is the
@@ -84,7 +84,6 @@ class LongTermRate(Wrapper):
         self.long_term_improvement_ = pd.Series(self._long_term[self._population], self.ages_)
 
     def _factors(self, population: Hashable, n: int) -> Array:
-        """Return the ratio of the new forecast to the forecaster's own, (n, age)."""
         member = self._inner._members()[population]
         step = member._surface.step
         progress = np.minimum(np.arange(1, n) * step / self._period, 1.0)[:, None]
@@ -93,15 +92,3 @@ class LongTermRate(Wrapper):
             progress**2 * (3 - 2 * progress) * (step * np.log1p(-self._long_term[population]) - own)
         )
         return np.exp(np.pad(changes.cumsum(axis=0), ((1, 0), (0, 0))))
-
-    def _central_path(self, n: int) -> Array:
-        return self.estimator_._central_path(n) * self._factors(self._population, n)
-
-    def _log_variance(self, n: int) -> Array | None:
-        return self.estimator_._log_variance(n)
-
-    def _panel_paths(
-        self, lengths: Mapping[Hashable, int], n_paths: int, rng: np.random.Generator
-    ) -> dict[Hashable, Array]:
-        paths = self._inner._population_paths(lengths, n_paths, rng)
-        return {p: paths[p] * self._factors(p, n) for p, n in lengths.items()}

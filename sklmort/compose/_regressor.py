@@ -1,6 +1,6 @@
 """Any scikit-learn regressor as a forecaster."""
 
-from collections.abc import Hashable, Mapping
+from collections.abc import Hashable
 from typing import Any
 
 import numpy as np
@@ -13,7 +13,7 @@ from sklmort._checks import check_flag, check_number
 from sklmort._linalg import smooth_over_ages
 from sklmort._typing import Array
 from sklmort.base._hindcasts import Hindcast, hindcasts
-from sklmort.base._panel import Panel, Wrapper, fit_inner
+from sklmort.base._panel import Panel, Rescaling, fit_inner
 from sklmort.base._unwrap import is_joint
 from sklmort.compose._features import as_table, describe_origin
 from sklmort.dynamic import LocalTrend
@@ -22,7 +22,7 @@ from sklmort.dynamic import LocalTrend
 _SLOPE_ERROR = 0.01
 
 
-class RegressorForecaster(Wrapper):
+class RegressorForecaster(Rescaling):
     """Correct a forecaster by what a regressor learns from its earlier errors.
 
     The base is refitted at earlier origins inside the training years. At each, an age's errors
@@ -143,22 +143,9 @@ class RegressorForecaster(Wrapper):
         self.correction_ = pd.Series(self._corrections[self._population], self.ages_)
 
     def _factors(self, population: Hashable, n: int) -> Array:
-        """Return the ratio of the corrected forecast to the base's, (n, age)."""
         step = self._inner._members()[population]._surface.step
         strength = np.exp(-np.maximum(np.arange(1, n + 1) / self.horizon - 1, 0))
         return np.exp(np.outer(step * strength.cumsum(), self._corrections[population]))
-
-    def _central_path(self, n: int) -> Array:
-        return self.estimator_._central_path(n) * self._factors(self._population, n)
-
-    def _log_variance(self, n: int) -> Array | None:
-        return self.estimator_._log_variance(n)
-
-    def _panel_paths(
-        self, lengths: Mapping[Hashable, int], n_paths: int, rng: np.random.Generator
-    ) -> dict[Hashable, Array]:
-        paths = self._inner._population_paths(lengths, n_paths, rng)
-        return {p: paths[p] * self._factors(p, n) for p, n in lengths.items()}
 
 
 def _slope_of_errors(hindcast: Hindcast) -> tuple[Array, Array]:
