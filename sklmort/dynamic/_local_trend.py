@@ -47,7 +47,8 @@ class LocalTrend(MortalityForecaster):
         Whether to fit γ, which needs age groups as wide as the periods.
     robust : bool, default True
         Whether to leave out shock years: up to seven in a row whose mean log rate stands 3.5 robust
-        standard deviations, and 5%, above the trend before them.
+        standard deviations above the trend before them. 5% is the least, and 15% is enough unless
+        few die.
     pooling : float, default 0
         With several populations, the share by which slopes move to the mean of all.
     year_weights : mapping of year to weight, optional
@@ -123,7 +124,8 @@ class LocalTrend(MortalityForecaster):
             return []
         precision = cell_precision(np.median(deaths[self._year_weights > 0], axis=0))
         index = np.average(surface.log_rates, axis=1, weights=precision)
-        shock = find_shocks(index, self._year_weights > 0, surface.step)
+        noise = np.sqrt(2 / deaths @ precision**2) / precision.sum()
+        shock = find_shocks(index, noise, self._year_weights > 0, surface.step)
         if self.year_weights is not None:
             shock &= ~np.isin(surface.years, list(self.year_weights.keys()))
         self._year_weights = np.where(shock, 0.0, self._year_weights)

@@ -6,13 +6,18 @@ from sklmort._typing import Array
 
 # A shock exceeds this many standard deviations of the usual yearly change, and this excess in logs.
 _DEVIATIONS, _SMALLEST = 3.5, 0.05
+# However volatile the past, this excess is enough, unless it can be chance among few deaths.
+_ALWAYS = 0.15
 # A rise that lasts longer than a world war is a new level.
 _LONGEST_YEARS = 7
 _MEMORY, _FEWEST_CHANGES = 30, 7
 
 
-def find_shocks(index: Array, trusted: Array, step: int) -> Array:
-    """Return True where the mean log rate stands far above the trend of the years before it."""
+def find_shocks(index: Array, noise: Array, trusted: Array, step: int) -> Array:
+    """Return True where the mean log rate stands far above the trend of the years before it.
+
+    ``noise`` is the standard deviation of its change by chance alone.
+    """
     shock = np.zeros(len(index), dtype=bool)
     years = np.flatnonzero(trusted)
     changes = np.diff(index[years]) / np.diff(years)
@@ -26,7 +31,8 @@ def find_shocks(index: Array, trusted: Array, step: int) -> Array:
             drift = np.median(recent)
             spread = 1.4826 * np.median(np.abs(recent - drift))
             excess = index[later] - index[before] - drift * (later - before)
-            length = int(np.cumprod(excess > max(_DEVIATIONS * spread, _SMALLEST)).sum())
+            limit = max(min(_DEVIATIONS * spread, _ALWAYS), _DEVIATIONS * noise[before], _SMALLEST)
+            length = int(np.cumprod(excess > limit).sum())
         if length * step <= _LONGEST_YEARS:
             shock[later[:length]] = True
             at += length

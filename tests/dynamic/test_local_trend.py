@@ -25,7 +25,10 @@ def test_a_cohort_keeps_its_effect():
     model = LocalTrend().fit(X)
     assert model.cohort_effects_.idxmax() == 1925
     assert_allclose(np.log(model.predict(10)), truth[50:], atol=0.025)
-    assert np.abs(np.log(LocalTrend(cohort=False).fit(X).predict(10)) - truth[50:]).max(None) > 0.09
+    assert (
+        np.abs(np.log(LocalTrend(cohort=False).fit(X).predict(10)) - truth[50:]).max(axis=None)
+        > 0.09
+    )
 
 
 def test_a_shock_is_left_out_and_a_lasting_rise_is_not():
@@ -43,6 +46,10 @@ def test_finds_the_wars():
     found = LocalTrend().fit(hmd("FRATNP", "male", (0, 95), (1900, 1960))).shock_years_
     assert {1914, 1915, 1918, 1940, 1944} <= set(found)
     assert not set(found) & {*range(1922, 1939), *range(1947, 1961)}
+
+
+def test_chance_among_few_deaths_is_no_shock():
+    assert LocalTrend().fit(hmd("ISL", "female", years=(1950, None))).shock_years_ == []
 
 
 def test_pooling_moves_slopes_to_their_mean():
