@@ -1,0 +1,24 @@
+"""Pictures of data, fits, forecasts and backtests, drawn with matplotlib."""
+
+from sklmort.plotting._backtest import plot_backtest
+from sklmort.plotting._detector import plot_detector
+from sklmort.plotting._display import Display
+from sklmort.plotting._fans import plot_fuzzy_band, plot_life_expectancy_fan, plot_rate_fan
+from sklmort.plotting._heat_maps import plot_improvement, plot_surface
+from sklmort.plotting._parameters import plot_parameters
+from sklmort.plotting._regimes import plot_regimes
+from sklmort.plotting._residuals import plot_residuals
+
+__all__ = [
+    "Display",
+    "plot_backtest",
+    "plot_detector",
+    "plot_fuzzy_band",
+    "plot_improvement",
+    "plot_life_expectancy_fan",
+    "plot_parameters",
+    "plot_rate_fan",
+    "plot_regimes",
+    "plot_residuals",
+    "plot_surface",
+]

@@ -1,0 +1,89 @@
+"""A backtest's errors by horizon."""
+
+from collections.abc import Hashable
+from typing import Any
+
+import pandas as pd
+
+from sklmort._checks import check_choice
+from sklmort.plotting._display import Display, one_axes
+from sklmort.plotting._inputs import choose_population
+from sklmort.plotting._style import DARK, add_legend, label_axes, line_style
+
+_METRICS = {
+    "log_rmse": "Root mean squared error of log rates",
+    "log_mae": "Mean absolute error of log rates",
+    "log_bias": "Mean of ln(forecast / observed)",
+    "poisson_deviance": "Poisson deviance",
+    "life_expectancy_error": "Error of life expectancy (years)",
+    "interval_coverage": "Share of rates inside the interval",
+    "interval_width": "Width of the interval, in log rates",
+    "interval_score": "Interval score",
+    "fuzzy_coverage": "Share of rates inside the fuzzy support",
+    "fuzzy_width": "Width of the fuzzy support, in log rates",
+}
+_KEYS = ["population", "origin", "horizon"]
+
+
+def plot_backtest(
+    table: pd.DataFrame, *, metric: str = "log_rmse", population: Hashable = None, ax: Any = None
+) -> Display:
+    """Draw each model's mean error by horizon.
+
+    A model that failed in a fold, or lacks one, is marked as incomplete: its means are over other
+    years than its rivals'. One with no value of the metric is left out.
+
+    Parameters
+    ----------
+    table : DataFrame
+        What `sklmort.model_selection.backtest` returns, or some of its rows.
+    metric : str, default "log_rmse"
+        One of its columns of scores.
+    population : label, optional
+        The one to draw. By default the mean is over all, as in ``rank_models``.
+    ax : Axes, optional
+        By default those of a new pyplot figure.
+
+    Returns
+    -------
+    Display
+        With ``lines_[model]``.
+
+    Examples
+    --------
+    >>> from matplotlib.figure import Figure
+    >>> from sklmort import LeeCarter
+    >>> from sklmort.datasets import load_denmark
+    >>> from sklmort.model_selection import backtest
+    >>> from sklmort.plotting import plot_backtest
+    >>> table = backtest({"lc": LeeCarter()}, load_denmark())
+    >>> list(plot_backtest(table, ax=Figure().subplots()).lines_)
+    ['lc']
+    """
+    if not isinstance(table, pd.DataFrame) or not {"model", "year", *_KEYS} <= set(table.columns):
+        raise ValueError("The table has no rows by model and horizon. Give what backtest returns.")
+    check_choice("metric", metric, _METRICS)
+    if population is not None:
+        table = choose_population(dict(iter(table.groupby("population", sort=False))), population)
+    if metric not in table or table[metric].isna().all():
+        raise ValueError(f"The table has no values of {metric}. Choose a column that has some.")
+
+    ax, lines, entries = one_axes(ax), {}, []
+    n_forecasts = len(table.drop_duplicates(_KEYS))
+    scored = table.dropna(subset=metric).groupby("model", sort=False, observed=True)
+    for at, (model, rows) in enumerate(scored):
+        means = rows.groupby("horizon")[metric].mean()
+        (lines[model],) = ax.plot(means, marker="os^Dv"[at % 5], markersize=4, **line_style(at))
+        own = table[table["model"] == model]
+        failed = "error" in own and (own["error"].fillna("") != "").any()
+        complete = len(own) >= n_forecasts and not failed
+        entries.append((model if complete else f"{model} (incomplete)", lines[model]))
+    if metric == "log_bias":
+        ax.axhline(0, color=DARK, linewidth=0.7)
+    step = ((table["year"] - table["origin"]) / table["horizon"]).median()
+    unit = "years" if step == 1 else f"periods of {step:g} years"
+    label_axes(ax, f"Horizon ({unit})", _METRICS[metric])
+    # Many names would hide the lines, and so stand beside them.
+    beside = {"loc": "upper left", "bbox_to_anchor": (1, 1)} if len(lines) > 4 else {}
+    add_legend(ax, entries, **beside)
+    return Display(ax, lines)

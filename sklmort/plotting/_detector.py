@@ -1,0 +1,112 @@
+"""The evidence on which a detector decided."""
+
+from typing import Any, NamedTuple
+
+import numpy as np
+import pandas as pd
+from sklearn.utils.validation import check_is_fitted
+
+from sklmort.plotting._display import Display, one_axes
+from sklmort.plotting._style import BLUE, DARK, GREY, RED, add_legend, label_axes
+from sklmort.switching import JanicLedwina, ShiryaevRoberts, TrendBreaks
+from sklmort.switching._base import increments_of
+from sklmort.switching._rank_test import _null_statistics
+from sklmort.switching._trend_breaks import _LASTING_SHARES, deviance
+
+
+class _Evidence(NamedTuple):
+    name: str
+    statistic: pd.Series
+    threshold: float | None
+
+
+def plot_detector(detector: Any, *, ax: Any = None) -> Display:
+    """Draw a detector's statistic by year, with its threshold, switch years and alarm.
+
+    `ShiryaevRoberts` shows the probability that the drift has changed. `JanicLedwina` shows the
+    rank statistic of the whole trend, and its critical value. `TrendBreaks` shows the fall in
+    −2 ln L from a switch in each year, given the switches found elsewhere, and its penalty.
+
+    Parameters
+    ----------
+    detector : fitted detector from `sklmort.switching`
+    ax : Axes, optional
+        By default those of a new pyplot figure.
+
+    Returns
+    -------
+    Display
+        With ``lines_["statistic"]``, and those that exist of ``lines_["threshold" | "alarm"]``
+        and ``lines_["switch", year]``. Switch years by age are left to `plot_regimes`.
+
+    Examples
+    --------
+    >>> from matplotlib.figure import Figure
+    >>> from sklmort.datasets import load_denmark
+    >>> from sklmort.plotting import plot_detector
+    >>> from sklmort.switching import ShiryaevRoberts
+    >>> watch = ShiryaevRoberts().fit(load_denmark())
+    >>> plot_detector(watch, ax=Figure().subplots()).ax_.get_ylabel()
+    'Probability that the drift has changed'
+    """
+    name, statistic, threshold = _evidence(detector)
+    ax = one_axes(ax)
+    lines: dict[Any, Any] = {"statistic": ax.plot(statistic, ".-", color=BLUE)[0]}
+    entries = [(type(detector).__name__, lines["statistic"])]
+    if threshold is not None:
+        lines["threshold"] = ax.axhline(threshold, color=GREY, linestyle="--")
+        entries.append((f"Threshold, {threshold:.3g}", lines["threshold"]))
+    for year in detector.switch_points_ if isinstance(detector.switch_points_, list) else []:
+        lines["switch", year] = ax.axvline(year, color=DARK, linestyle=":")
+        entries.append((f"Switch in {year}", lines["switch", year]))
+    if (alarm := getattr(detector, "alarm_year_", None)) is not None:
+        (lines["alarm"],) = ax.plot(alarm, statistic[alarm], "D", color=RED, markersize=8)
+        entries.append((f"Alarm in {alarm}", lines["alarm"]))
+    if statistic.empty:
+        ax.text(0.5, 0.3, "Too few years for a statistic", ha="center", transform=ax.transAxes)
+    # All the years, so that the plot lines up with one of the trend.
+    ax.update_datalim([(year, 0) for year in detector.trend_.index[[0, -1]]])
+    ax.autoscale_view()
+    label_axes(ax, "Year", name)
+    add_legend(ax, entries)
+    return Display(ax, lines)
+
+
+def _evidence(detector: Any) -> _Evidence:
+    if not isinstance(detector, JanicLedwina | ShiryaevRoberts | TrendBreaks):
+        raise TypeError(
+            f"{type(detector).__name__} is no detector. Give a fitted JanicLedwina, "
+            "ShiryaevRoberts or TrendBreaks; for data or a model, use plot_regimes."
+        )
+    check_is_fitted(detector)
+    if isinstance(detector, ShiryaevRoberts):
+        name = "Probability that the drift has changed"
+        return _Evidence(name, detector.posterior_, detector.threshold_)
+    if isinstance(detector, JanicLedwina):
+        return _Evidence("Rank statistic T", detector.statistics_, _critical_value(detector))
+    return _likelihood_gains(detector)
+
+
+def _critical_value(test: JanicLedwina) -> float | None:
+    """Return the value above which the permutation test rejects."""
+    if test.significance is None:
+        return None
+    settings = (test.trim, test.max_degree, test.n_permutations, test._seed)
+    null = _null_statistics(len(test.trend_) - 1, *settings)
+    rank = int(test.significance * (len(null) + 1) + 1e-9)
+    return float(null[-min(rank, len(null))])
+
+
+def _likelihood_gains(breaks: TrendBreaks) -> _Evidence:
+    years, increments = breaks.trend_.index, increments_of(breaks.trend_.to_numpy())
+    shares = _LASTING_SHARES[: None if breaks.observation_noise else 1]
+    found, gains = years.get_indexer(breaks.switch_points_).tolist(), {}
+    for cut in range(breaks.min_length, len(increments) - breaks.min_length + 1):
+        # A switch here would replace those that leave too short a regime beside it.
+        others = [other for other in found if abs(other - cut) >= breaks.min_length]
+        without, within = (
+            deviance(increments, c, shares) for c in (others, sorted([*others, cut]))
+        )
+        gains[years[cut]] = without - within
+    penalty = 2.5 * np.log(len(increments)) if breaks.penalty is None else breaks.penalty
+    return _Evidence("Fall in −2 ln L from a switch", pd.Series(gains, dtype=float), penalty)

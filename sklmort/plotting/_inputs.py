@@ -1,0 +1,39 @@
+"""From a user's frame or model to the one population that is drawn."""
+
+from collections.abc import Hashable, Iterator, Mapping
+from typing import Any
+
+from sklmort._checks import list_words
+from sklmort.base import final_forecaster
+from sklmort.surface import Surface
+from sklmort.surface._validation import read_training
+
+
+def choose_population(options: Mapping[Hashable, Any], population: Hashable) -> Any:
+    """Return one population's entry; a lone population need not be named."""
+    if population is None and len(options) == 1:
+        return next(iter(options.values()))
+    if None in options:
+        raise ValueError(f"population is {population!r}, but the data name none. Leave it out.")
+    if population not in list(options):
+        cause = "There are several populations"
+        cause = cause if population is None else f"There is no population {population!r}"
+        raise ValueError(f"{cause}. Give population= one of {list_words(map(repr, options))}.")
+    return options[population]
+
+
+def surface_of(X: Any, population: Hashable) -> Surface:
+    """Return the validated surface of one population of a frame."""
+    return choose_population(read_training(X), population)
+
+
+def forecaster_of(model: Any, population: Hashable) -> Any:
+    """Return the fitted forecaster of one population, from inside any pipeline or search."""
+    return choose_population(final_forecaster(model)._members(), population)
+
+
+def layers(forecaster: Any) -> Iterator[Any]:
+    """Yield a forecaster, and then each one that it wraps."""
+    while hasattr(forecaster, "fitted_rates_"):
+        yield forecaster
+        forecaster = getattr(forecaster, "estimator_", getattr(forecaster, "trend_", None))
