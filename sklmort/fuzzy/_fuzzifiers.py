@@ -64,7 +64,7 @@ class Fuzzifier(BaseEstimator, ABC):
 class LinearFuzzifier(Fuzzifier):
     """The narrowest spreads e = s₀ + s₁ t that cover each age's distance from its trend line.
 
-    It minimises Σ e subject to (1 − h) e ≥ |ln m − line| and s₀, s₁ ≥ 0, where the line is
+    It minimises Σ e subject to ``(1 − h) e ≥ |ln m − line|`` and s₀, s₁ ≥ 0, where the line is
     fitted by least squares and t = 1, 2, … runs on through the regimes. Of tied optima it takes
     the one with the least s₁.
 

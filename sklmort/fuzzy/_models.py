@@ -20,7 +20,7 @@ class FuzzyLeeCarter(FuzzyForecaster):
     """Koissi and Shapiro's model: Lee–Carter in triangular numbers under the weakest t-norm.
 
     A log rate has the centre a + b k, which is `sklmort.LeeCarter`'s, and the spread
-    S = max(sA, |b| sK, |k| sB). The criterion Σ 3 (a + b k − y)² + 2 (S − e)² has many local
+    ``S = max(sA, |b| sK, |k| sB)``. The criterion Σ 3 (a + b k − y)² + 2 (S − e)² has many local
     minima in the spreads; the fit reaches one, and the same on every run.
 
     Parameters

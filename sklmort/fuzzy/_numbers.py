@@ -73,7 +73,7 @@ class _FuzzyNumber(ABC):
         return level[()]
 
     def distance(self, other: Any) -> Array:
-        """Return Diamond's distance: the root of ∫ |f − f'|² + |g − g'|² du from 0 to 1."""
+        """Return Diamond's distance: the root of ``∫ |f − f'|² + |g − g'|² du`` from 0 to 1."""
         other = self._like(other)
         gaps = np.stack(_same_length(_plus(self._f, -other._f), _plus(self._g, -other._g)))
         squares = ((gaps @ hilbert(gaps.shape[-1])) * gaps.conj()).real.sum(axis=(0, -1))
@@ -145,7 +145,7 @@ def _product(left: Array, right: Array) -> Array:
 class TriangularNumber(_FuzzyNumber):
     """Symmetric triangular numbers under the weakest t-norm, which keeps them triangular.
 
-    (a, s) + (b, t) = (a + b, max(s, t)) and (a, s) × (b, t) = (a b, max(s |b|, t |a|)).
+    ``(a, s) + (b, t) = (a + b, max(s, t))`` and ``(a, s) × (b, t) = (a b, max(s |b|, t |a|))``.
 
     Parameters
     ----------
@@ -248,7 +248,7 @@ class ComplexNumber(_FuzzyNumber):
     """Fuzzy numbers as complex functions f + i g, multiplied as complex numbers are.
 
     The book defines no cuts for products. We read them from g alone, which carries the product
-    of the centres: g(1) ± |g(α) − g(1)|.
+    of the centres: ``g(1) ± |g(α) − g(1)|``.
 
     Parameters
     ----------
@@ -281,7 +281,7 @@ class QuaternionNumber(_FuzzyNumber):
     """Fuzzy numbers as quaternions, which are pairs of complex functions; they do not commute.
 
     (f, g) × (f', g') = (f f' − g conj g', f g' + g conj f'). The book defines no cuts for
-    products. We read them from g alone, as Re g(α) ± |Im g(α)|.
+    products. We read them from g alone, as ``Re g(α) ± |Im g(α)|``.
 
     Parameters
     ----------
