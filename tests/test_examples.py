@@ -1,0 +1,96 @@
+"""Every example runs as its usage line says, and the papers' examples give the papers' figures."""
+
+import re
+import runpy
+import sys
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+import pytest
+
+from tests.support import shared
+
+EXAMPLES = Path(__file__).parents[1] / "examples"
+PAPERS = sorted(path.stem for path in EXAMPLES.glob("papers/*.py"))
+KINDS = ("Deaths", "Exposures")
+
+# A line of each one's output on the real data, with single spaces.
+FIGURES = {
+    "growth_and_funding": "5.0 10.738 10.738 2.31 2.31",
+    "krawiec_palmowski": "ours, calibrated to 2001 0.023 2004 2007",
+    "rossa_2015": "male 2001 0.199 0.197 0.104 0.098 0.199 0.186",
+    "rossa_2018": "2014 0.476 0.469 0.233 0.225 0.455 0.451 0.203 0.201",
+    "rossa_dynamic": "| `DynamicLeeCarter()` | 0.166 / 0.170 |",
+    "rossa_fuzzy": "| `OrientedFuzzyLeeCarter()` | 78.13 / 61.69 | 0.2987 / 0.1844 |",
+    "szota": "POL (0, 1, 0) (0, 1, 0) 192.11",
+}
+
+
+@pytest.fixture
+def run(tmp_path, monkeypatch, capsys):
+    """In this process, since each new one would import scikit-learn again."""
+    monkeypatch.chdir(tmp_path)
+    monkeypatch.setenv("MPLBACKEND", "agg")
+
+    def run(script, *arguments):
+        monkeypatch.setattr(sys, "argv", [str(script), *map(str, arguments)])
+        runpy.run_path(str(script), run_name="__main__")
+        return re.sub(" +", " ", capsys.readouterr().out)
+
+    return run
+
+
+def arguments(paper, locate):
+    if paper == "krawiec_palmowski":
+        return [locate("formats/gus.life_tables.xlsx")]
+    if paper == "szota":
+        return [locate("hmd")]
+    return [locate(f"hmd/POL.{kind}_1x1.txt") for kind in KINDS]
+
+
+@pytest.fixture(scope="module")
+def simulated(tmp_path_factory):
+    """A folder laid out like the reference data, for a made-up population."""
+    rng = np.random.default_rng(0)
+    years, ages = np.arange(1955, 2020), np.arange(111)
+    index = np.cumsum(rng.normal(-0.015, 0.02, len(years)))
+    pattern = 0.02 * np.exp(-ages) + 5e-4 + 1 / (1 + np.exp(10 - 0.1 * ages))
+    rates = pattern * np.exp(np.outer(index, 1.3 - ages / 100))
+    exposure = np.tile(3e5 / (1 + np.exp((ages - 75) / 5)), (len(years), 1))
+    deaths = [rng.poisson(level * rates * exposure) for level in (0.7, 1.0)]
+
+    folder = tmp_path_factory.mktemp("data")
+    (folder / "hmd").mkdir()
+    cells = pd.MultiIndex.from_product([years, [*ages[:-1], "110+"]], names=["Year", "Age"])
+    for kind, (female, male) in zip(KINDS, [deaths, [exposure, exposure]], strict=True):
+        table = pd.DataFrame({"Female": female.ravel(), "Male": male.ravel()}, cells)
+        text = table.assign(Total=table.sum(axis=1)).to_csv(sep=" ", lineterminator="\n")
+        for country in ("POL", "USA", "BEL", "JPN", "AUS", "CHL"):
+            (folder / f"hmd/{country}.{kind}_1x1.txt").write_text(f"Nowhere, {kind}\n\n{text}")
+
+    (folder / "formats").mkdir()
+    with pd.ExcelWriter(folder / "formats/gus.life_tables.xlsx") as workbook:
+        for at in range(35, 60):
+            q = -np.expm1(-np.ravel([(d / exposure)[at, :101] for d in deaths]))
+            sexes = np.repeat(["female", "male"], 101)
+            sheet = pd.DataFrame({"sex": sexes, "age": np.tile(ages[:101], 2), "qx": q})
+            sheet.to_excel(workbook, sheet_name=str(years[at]), index=False)
+    return folder
+
+
+@pytest.mark.parametrize("script", sorted(EXAMPLES.glob("*.py")), ids=lambda path: path.stem)
+def test_an_example_runs_without_arguments(script, run, tmp_path):
+    assert run(script) or any(tmp_path.iterdir())
+
+
+@pytest.mark.parametrize("paper", PAPERS)
+def test_a_papers_example_runs_on_simulated_files(paper, run, simulated):
+    output = run(EXAMPLES / f"papers/{paper}.py", *arguments(paper, simulated.joinpath))
+    assert re.search(r"\d\.\d{3}", output)
+
+
+@pytest.mark.parametrize("paper", PAPERS)
+def test_a_papers_example_gives_its_figures(paper, run):
+    files = arguments(paper, lambda name: shared(f"data/{name}"))
+    assert FIGURES[paper] in run(EXAMPLES / f"papers/{paper}.py", *files)
