@@ -1,0 +1,94 @@
+"""Build the manual: ``sphinx-build -W docs build/manual``.
+
+The pages are plain Markdown. The contents are the links in index.md, and the API reference is
+written to docs/api/ from each package's ``__all__``.
+"""
+
+import inspect
+import pkgutil
+import re
+from importlib import import_module
+from pathlib import Path
+from types import ModuleType
+
+from sphinx.application import Sphinx
+
+import sklmort
+
+project = "sklmort"
+release = sklmort.__version__
+extensions = ["myst_parser", "sphinx.ext.autodoc", "sphinx.ext.autosummary", "numpydoc"]
+
+html_theme = "furo"
+html_show_copyright = False
+myst_enable_extensions = ["dollarmath"]
+myst_heading_anchors = 3
+
+default_role = "py:obj"
+add_module_names = False
+toc_object_entries_show_parents = "hide"
+autodoc_typehints = "none"
+autosummary_generate = False
+numpydoc_show_class_members = False
+
+
+def public_packages() -> list[ModuleType]:
+    """Import the packages and modules that have no underscore."""
+    names = [module.name for module in pkgutil.iter_modules(sklmort.__path__)]
+    return [import_module(f"sklmort.{name}") for name in names if not name.startswith("_")]
+
+
+def api_page(package: ModuleType) -> str:
+    """Return a package's reference: a table of its names, then each one's docstring."""
+    title = package.__name__
+    lines = [title, "=" * len(title), "", f".. automodule:: {title}", "", ".. autosummary::"]
+    lines += ["   :nosignatures:", "", *(f"   {name}" for name in package.__all__)]
+    for name in package.__all__:
+        member = getattr(package, name)
+        if not inspect.isclass(member):
+            lines += ["", f".. auto{'function' if callable(member) else 'data'}:: {name}"]
+        elif issubclass(member, BaseException):
+            lines += ["", f".. autoexception:: {name}"]
+        else:
+            lines += ["", f".. autoclass:: {name}", "   :members:"]
+            lines += ["   :inherited-members: BaseEstimator, tuple"]
+    return "\n".join(lines) + "\n"
+
+
+def write_api(app: Sphinx) -> None:
+    """Write a page for each package, leaving unchanged ones alone so that a rebuild is quick."""
+    folder = Path(app.srcdir, "api")
+    folder.mkdir(exist_ok=True)
+    pages = {folder / f"{p.__name__}.rst": api_page(p) for p in public_packages()}
+    for stale in set(folder.glob("*.rst")) - set(pages):
+        stale.unlink()
+    for path, text in pages.items():
+        if not path.exists() or path.read_text("utf-8") != text:
+            path.write_text(text, "utf-8")
+
+
+def toctree(entries: list[str], *options: str) -> str:
+    """Return the directive as MyST."""
+    return "\n".join(["", "```{toctree}", *options, "", *entries, "```", ""])
+
+
+def add_contents(app: Sphinx, page: str, source: list[str]) -> None:
+    """Append the directives that a forge would show as noise."""
+    if page == "index":
+        for section in source[0].split("\n## ")[1:]:
+            links = re.findall(r"^\| \[.+?\]\((.+?)\.md\)", section, flags=re.MULTILINE)
+            source[0] += toctree(links, ":hidden:", f":caption: {section.splitlines()[0]}")
+    elif page == "api":
+        source[0] += toctree(["api/*"], ":glob:", ":titlesonly:")
+
+
+def skip_inherited(app: Sphinx, what: str, name: str, member: object, *_: object) -> bool | None:
+    """Leave out scikit-learn's own methods, whose docstrings link into its manual."""
+    return True if str(getattr(member, "__module__", "")).startswith("sklearn.") else None
+
+
+def setup(app: Sphinx) -> None:
+    """Connect the hooks above."""
+    app.connect("builder-inited", write_api)
+    app.connect("source-read", add_contents)
+    app.connect("autodoc-skip-member", skip_inherited)
