@@ -1,0 +1,79 @@
+"""The ``report`` subcommand."""
+
+import os
+import shlex
+import sys
+from argparse import Action, ArgumentParser, Namespace
+
+from sklmort._checks import check_count, check_number
+from sklmort._limits import check_horizon
+from sklmort.cli._data import load_data
+from sklmort.cli._data_arguments import add_data_arguments, span
+from sklmort.cli._models import build_model
+from sklmort.cli._parser import _add_report_arguments
+from sklmort.report import make_report
+from sklmort.report._blocks import one_line
+from sklmort.report._settings import check_target
+
+_DATASETS = {"denmark": "Denmark", "usa": "United States"}
+
+
+def report(options: Namespace) -> None:
+    """Write the page to the output file or to stdout, and name each step on stderr."""
+    if options.horizon is not None:
+        check_horizon(check_count("--horizon", options.horizon))
+    check_number("--level", options.level, 0, 1, strict=True)
+    check_number("--interest", options.interest, -1, 1, strict=True)
+    check_count("--seed", options.seed, 0)
+    check_target(options.output)
+    model = build_model(options.model, options.set)
+    rivals = [build_model(text, []) for text in options.compare or []]
+    X = load_data(options)
+    sex = options.sex[0] if len(options.sex or []) == 1 else None
+    name = os.path.basename(options.file) if options.file else _DATASETS[options.dataset]
+    page = make_report(
+        X,
+        model=model,
+        compare={one_line(rival): rival for rival in rivals} or None,
+        horizon=options.horizon,
+        level=options.level,
+        interest=options.interest,
+        closure=options.closure,
+        sex=sex,
+        title=options.title or ", ".join(filter(None, [f"Mortality forecast: {name}", sex])),
+        sources=[file for file in (options.file, options.exposures) if file],
+        command=_command(options),
+        random_state=options.seed,
+        progress=True,
+        path=options.output,
+    )
+    if options.output is None:
+        sys.stdout.write(page)
+        sys.stdout.flush()
+
+
+def _command(options: Namespace) -> str:
+    """Spell out the arguments, defaults too, because a later release may change those."""
+    # Read off the parser, so that a new flag cannot be forgotten. --output is not among them.
+    parser = ArgumentParser(add_help=False)
+    add_data_arguments(parser)
+    _add_report_arguments(parser)
+    words = [word for action in parser._actions for word in _words(action, options)]
+    return shlex.join(["sklmort", "report", *words])
+
+
+def _words(action: Action, options: Namespace) -> list[str]:
+    given = getattr(options, action.dest)
+    if given is None or given is False:
+        return []
+    if not action.option_strings:
+        return [os.path.join(os.curdir, given) if given.startswith("-") else given]
+    flag, words = action.option_strings[-1], []
+    if given is True:
+        return [flag]
+    for value in given if isinstance(given, list) else [given]:
+        ends = value if action.type is span else [value]
+        text = "-".join("" if end is None else str(end) for end in ends)
+        # Standing alone, a value that starts with a dash would be read as a flag.
+        words += [f"{flag}={text}"] if text.startswith("-") else [flag, text]
+    return words

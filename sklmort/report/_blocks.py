@@ -1,0 +1,128 @@
+"""The pieces of a page. They hold plain text, which the template escapes."""
+
+import base64
+import io
+import warnings
+from collections.abc import Callable, Iterable, Iterator, Sequence
+from dataclasses import dataclass
+from typing import Any, TypeAlias
+
+import matplotlib
+import numpy as np
+from matplotlib.figure import Figure
+
+_FIGURE_INCHES, _DPI = (5.0, 3.5), 170
+# A name with dollar signs is a name, not a formula.
+_FIGURE_STYLE: Any = {"text.parse_math": False, "text.usetex": False}
+
+
+@dataclass(frozen=True)
+class Heading:
+    """A population's name."""
+
+    text: str
+
+
+@dataclass(frozen=True)
+class Text:
+    """A paragraph."""
+
+    text: str
+
+
+@dataclass(frozen=True)
+class Notice:
+    """A paragraph that the reader must not miss."""
+
+    text: str
+
+
+@dataclass(frozen=True)
+class Code:
+    """Text whose spaces and lines matter."""
+
+    text: str
+
+
+@dataclass(frozen=True)
+class Estimate:
+    """A formatted central value, and its interval."""
+
+    value: str
+    interval: str = ""
+
+
+@dataclass(frozen=True)
+class Cards:
+    """Headline figures by label."""
+
+    estimates: dict[str, Estimate]
+
+
+@dataclass(frozen=True)
+class Table:
+    """Rows whose first cell names them; without a header, a list of facts."""
+
+    caption: str
+    header: Sequence[str]
+    rows: Sequence[Sequence[Any]]
+
+
+@dataclass(frozen=True)
+class Picture:
+    """A PNG in base 64, with what it shows in words."""
+
+    png: str
+    alt: str
+    caption: str
+
+
+Block: TypeAlias = Heading | Text | Notice | Code | Cards | Table | Picture
+
+
+def guarded(subject: str, blocks: Iterable[Block]) -> Iterator[Block]:
+    """Yield lazily computed blocks; if one fails, say why in its place."""
+    try:
+        yield from blocks
+    except (ValueError, ArithmeticError, NotImplementedError) as error:
+        message = f"{subject} could not be computed. {error}"
+        warnings.warn(message, stacklevel=2)
+        yield Notice(message)
+
+
+def picture(
+    plot: Callable[..., Any], *args: Any, alt: str, caption: str, **kwargs: Any
+) -> Iterator[Block]:
+    """Yield what a function of `sklmort.plotting` draws, or why it cannot."""
+
+    def draw() -> Iterator[Block]:
+        buffer = io.BytesIO()
+        with matplotlib.rc_context(_FIGURE_STYLE):
+            figure = Figure(figsize=_FIGURE_INCHES, layout="constrained")
+            plot(*args, ax=figure.add_subplot(), **kwargs)
+            figure.savefig(buffer, format="png", dpi=_DPI, metadata={"Software": None})
+        yield Picture(base64.b64encode(buffer.getvalue()).decode(), alt, caption)
+
+    return guarded("A figure", draw())
+
+
+def number(value: float, digits: int = 2) -> str:
+    """Format a number; a dash stands for one that is not known."""
+    return f"{value:z,.{digits}f}".replace("-", "−") if np.isfinite(value) else "–"
+
+
+def percent(share: float, digits: int | None = None) -> str:
+    """Format a share; without ``digits``, as exactly as it was given."""
+    if digits is None:
+        return f"{100 * share:.10g}%"
+    return number(100 * share, digits) + "%" * bool(np.isfinite(share))
+
+
+def estimate(central: float, lower: float, upper: float, digits: int = 2) -> Estimate:
+    """Format a central value with its interval."""
+    return Estimate(number(central, digits), f"{number(lower, digits)} to {number(upper, digits)}")
+
+
+def one_line(model: Any) -> str:
+    """Return an estimator's constructor, without scikit-learn's line breaks."""
+    return " ".join(repr(model).split())

@@ -1,0 +1,66 @@
+"""The section on the forecast of rates."""
+
+from collections.abc import Iterator
+
+import numpy as np
+
+from sklmort import plotting
+from sklmort._checks import list_words
+from sklmort.report._blocks import Block, Table, estimate, number, percent, picture
+from sklmort.report._population import Population, nearest_ages
+
+FORECAST = (
+    "The central forecast is the median. The interval under it is for the rate that will be "
+    "observed, so it includes chance. It does not allow for a wrong model, or for a future unlike "
+    "the past."
+)
+_AGES_IN_TABLE, _AGES_IN_FIGURE = (0, 20, 40, 55, 65, 75, 85, 95), (45, 65, 85)
+
+
+def forecast(population: Population) -> Iterator[Block]:
+    """Yield forecast rates with their intervals, and the residuals of the fit."""
+    model, settings, surface = population.model, population.settings, population.surface
+    horizon, level, seed = settings.horizon, settings.level, settings.random_state
+    central = 1000 * model.predict(horizon)
+    band = 1000 * model.predict_interval(horizon, level=level, random_state=seed)
+    shown, last = population.years_shown, surface.years[-1]
+    years = sorted({shown[0], shown[len(shown) // 2], shown[-1]})
+    observed = dict(zip(surface.ages.tolist(), 1000 * surface.rates[-1], strict=True))
+
+    rows = []
+    for age in nearest_ages(model.ages_.to_numpy(), _AGES_IN_TABLE):
+        digits = _decimals(central.loc[years, age].min())
+        cells = [
+            estimate(
+                central.at[y, age], band.at[y, ("lower", age)], band.at[y, ("upper", age)], digits
+            )
+            for y in years
+        ]
+        rows.append((population.group(age), number(observed.get(age, np.nan), digits), *cells))
+    yield Table(
+        f"Deaths per 1,000 person-years, with {percent(level)} intervals",
+        ("Age", f"{population.period(last)} observed", *map(population.period, years)),
+        rows,
+    )
+    ages = nearest_ages(model.ages_.to_numpy(), _AGES_IN_FIGURE)
+    yield from picture(
+        plotting.plot_rate_fan,
+        model,
+        horizon,
+        ages=ages,
+        levels=(level,),
+        random_state=seed,
+        alt=f"Fan chart of death rates at age {list_words(ages)}, forecast to {years[-1]}.",
+        caption=f"Observed and forecast rates, with {percent(level)} intervals.",
+    )
+    yield from picture(
+        plotting.plot_residuals,
+        model,
+        alt="Chart of the model's residuals in the years fitted.",
+        caption="Residuals. A pattern is something that the model does not describe.",
+    )
+
+
+def _decimals(smallest: float) -> int:
+    """Return the decimals that give three significant digits."""
+    return int(np.clip(2 - np.floor(np.log10(smallest)), 0, 5)) if smallest > 0 else 2

@@ -1,0 +1,106 @@
+"""The sections on the past: the data's quality, and switch points."""
+
+from collections.abc import Iterator
+
+import numpy as np
+
+from sklmort import plotting
+from sklmort._checks import list_words
+from sklmort.dynamic import LocalTrend
+from sklmort.report._blocks import Block, Table, Text, percent, picture
+from sklmort.report._population import Population
+from sklmort.switching import TrendBreaks
+
+QUALITY = (
+    "A cell is one age in one year. Where too few died for a log rate, models on log rates fill "
+    "the cell from its neighbours. In a shock year, such as one of war or pandemic, mortality "
+    "stood far above the trend before it."
+)
+SWITCHES = (
+    "A switch point is a year in which the pace of improvement changed. They are found in the "
+    "mean log rate over ages, by the detector TrendBreaks. About one steady series in twenty "
+    "shows one by chance."
+)
+
+
+def quality(population: Population) -> Iterator[Block]:
+    """Yield what the data hold and lack."""
+    surface, period = population.surface, population.period
+    years, ages, frame = surface.years, surface.ages, surface.to_frame()
+
+    def cells(flags: np.ndarray) -> str:
+        return f"{flags.sum():,} ({percent(flags.mean(), 1)})" if flags.any() else "none"
+
+    first, last = period(years[0]), period(years[-1])
+    spacing = "" if surface.step == 1 else f", in periods of {surface.step} years"
+    grouping = f", in {len(ages)} groups" if (np.diff(ages) > 1).any() else ""
+    facts = {
+        "Values": "death rates" if surface.deaths is None else "deaths and exposure",
+        "Years": f"{first} to {last}{spacing}" if len(years) > 1 else first,
+        "Ages": f"{population.group(ages[0])} to {population.group(ages[-1])}{grouping}",
+        "Open age": "none stated" if surface.open_age is None else f"{surface.open_age} and over",
+    }
+    if surface.deaths is not None and surface.exposure is not None:
+        facts["Deaths"] = f"{surface.deaths.sum():,.0f}"
+        facts["Exposure"] = f"{surface.exposure.sum():,.0f} person-years"
+    facts |= {
+        "Cells": f"{surface.rates.size:,}",
+        "Cells with no deaths": cells(surface.rates == 0),
+        "Missing cells": cells(~surface.mask),
+        "Filled cells": cells(surface.borrowed),
+        "Shock years": _shock_years(population),
+    }
+    yield Table("The data", (), list(facts.items()))
+    yield from picture(
+        plotting.plot_surface,
+        frame,
+        alt=f"Heat map of death rates by year and age, {first} to {last}.",
+        caption="Death rates by year and age.",
+    )
+    if len(years) > 1:
+        yield from picture(
+            plotting.plot_improvement,
+            frame,
+            alt=f"Heat map of the yearly fall in death rates by year and age, {first} to {last}.",
+            caption="Improvement. A vertical streak is one year's event, a diagonal one a cohort.",
+        )
+
+
+def _shock_years(population: Population) -> str:
+    surface, trend = population.surface, LocalTrend()
+    if len(surface.years) < trend._min_years:
+        return "too few years to tell"
+    shocks = trend.fit(surface.to_frame()).shock_years_
+    if not shocks:
+        return "none"
+    left_out = getattr(population.fitted, "shock_years_", [])
+    kept = [year for year in shocks if year not in left_out]
+    listed = list_words(map(population.period, shocks), most=len(shocks))
+    return listed if kept else f"{listed}; the model leaves them out"
+
+
+def switches(population: Population) -> Iterator[Block]:
+    """Yield the regimes of the trend, and the pace of improvement in each."""
+    surface, frame = population.surface, population.surface.to_frame()
+    detector = TrendBreaks().fit(frame)
+    found = detector.switch_points_
+    if found:
+        finding = f"The trend changed in {list_words(found, most=len(found))}."
+    elif len(surface.years) <= 2 * detector.min_length:
+        finding = f"A switch cannot be found in fewer than {2 * detector.min_length + 1} periods."
+    else:
+        finding = "No switch point was found."
+    yield Text(finding)
+    ends = [*found, surface.years[-1]]
+    rows = [
+        (f"{start} to {end}", percent(-np.expm1(drift / surface.step), 2))
+        for (start, drift), end in zip(detector.drift_.items(), ends, strict=True)
+    ]
+    yield Table("Improvement in each regime", ("Regime", "Fall in rates a year"), rows)
+    yield from picture(
+        plotting.plot_regimes,
+        frame,
+        found,
+        alt=f"Line chart of the mean log death rate by year. {finding}",
+        caption="The mean log rate, and its regimes.",
+    )

@@ -1,0 +1,62 @@
+"""One population's data and model, and the ages and years that its tables show."""
+
+from collections.abc import Hashable, Iterable
+from dataclasses import dataclass
+
+import numpy as np
+
+from sklmort._typing import Array
+from sklmort.base import MortalityForecaster
+from sklmort.report._settings import Settings
+from sklmort.surface import Surface
+
+_MOST_YEARS_SHOWN = 5
+
+
+@dataclass(frozen=True)
+class Population:
+    """A surface with its fitted model, which is None if the history is too short for one."""
+
+    name: Hashable
+    surface: Surface
+    fitted: MortalityForecaster | None
+    settings: Settings
+
+    @property
+    def model(self) -> MortalityForecaster:
+        """The fitted model, for a section that needs one."""
+        if self.fitted is None:
+            raise ValueError("The data have too few years for the model. Give a longer history.")
+        return self.fitted
+
+    @property
+    def sex(self) -> str | None:
+        """The sex that the name or the settings tell, for the life table's first year."""
+        name = str(self.name).lower()
+        return name if name in ("female", "male", "total") else self.settings.sex
+
+    @property
+    def years_shown(self) -> list[int]:
+        """The first and the last year of the forecast, and a few round steps between."""
+        horizon, step = self.settings.horizon, self.surface.step
+        strides = (1, 2, 5, 10, 20, 50, 100, 200, horizon)
+        stride = next(s for s in strides if horizon <= s * _MOST_YEARS_SHOWN)
+        ahead = sorted({1, *range(stride, horizon, stride), horizon})
+        return [int(self.surface.years[-1] + step * periods) for periods in ahead]
+
+    def period(self, year: int) -> str:
+        """Name a year, or the period that starts in it."""
+        step = self.surface.step
+        return str(year) if step == 1 else f"{year}–{year + step - 1}"
+
+    def group(self, age: int) -> str:
+        """Name an age, or the group that starts at it."""
+        width = self.surface.widths[np.searchsorted(self.surface.ages, age)]
+        if np.isinf(width):
+            return f"{age}+"
+        return str(age) if width == 1 else f"{age}–{age + int(width) - 1}"
+
+
+def nearest_ages(ages: Array, wanted: Iterable[int]) -> list[int]:
+    """Return the ages in the data that are nearest to those wanted, each once."""
+    return sorted({int(ages[np.abs(ages - age).argmin()]) for age in wanted})

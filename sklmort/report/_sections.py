@@ -1,0 +1,80 @@
+"""Compute the sections, and put them in the order in which they are read."""
+
+import warnings
+from collections.abc import Callable, Hashable, Iterable, Iterator, Mapping
+from typing import Any
+
+from sklearn.base import clone
+
+from sklmort.base import MortalityForecaster, final_forecaster
+from sklmort.exceptions import FilledCellsWarning
+from sklmort.report._blocks import Block, Code, Heading, Text, guarded, percent
+from sklmort.report._forecast import FORECAST, forecast
+from sklmort.report._history import QUALITY, SWITCHES, quality, switches
+from sklmort.report._population import Population
+from sklmort.report._ranking import ranking
+from sklmort.report._settings import Settings
+from sklmort.report._values import VALUES, Valuation
+from sklmort.surface import Surface
+
+
+def compute_sections(
+    X: Any,
+    surfaces: Mapping[Hashable, Surface],
+    models: dict[str, Any],
+    settings: Settings,
+    say: Callable[[str], None],
+) -> dict[str, list[Block]]:
+    """Return each section's blocks by its title; the first of ``models`` is the chosen one."""
+    name, model = next(iter(models.items()))
+    say(f"fitting {name}")
+    fitted = _fit(model, X, surfaces)
+    members = {} if fitted is None else fitted._members()
+    populations = [Population(p, s, members.get(p), settings) for p, s in surfaces.items()]
+    # The fit has warned of filled cells, and every later step would do so again.
+    warnings.simplefilter("ignore", FilledCellsWarning)
+
+    def for_each(subject: str, part: Callable[[Population], Iterable[Block]]) -> Iterator[Block]:
+        for population in populations:
+            yield from _of_population(population, subject, part(population))
+
+    say("checking the data")
+    data = [Text(QUALITY), *for_each("The data's quality", quality)]
+    regimes = [Text(SWITCHES), *for_each("Switch points", switches)]
+    say(f"backtesting {len(models)} model{'s' * (len(models) > 1)}")
+    ranks = list(guarded("The ranking", ranking(models, X, surfaces, settings.level)))
+    say("forecasting rates")
+    rates = [Text(FORECAST), *for_each("The forecast", forecast)]
+    if fitted is not None:
+        rates += [Heading("The fitted model"), Code(fitted.summary())]
+    say("valuing life expectancies and annuities")
+    headlines: list[Block] = []
+    values: list[Block] = [Text(VALUES)]
+    for population in populations:
+        # Both at once, so that only one population's paths are held at a time.
+        valuation = Valuation(population)
+        headlines += _of_population(population, "Life-table values", valuation.headlines())
+        values += _of_population(population, "Life-table values", valuation.details())
+    if fitted is not None:
+        level = percent(settings.level)
+        headlines.append(Text(f"The forecasts are those of {name}, with {level} intervals."))
+    return {
+        "Headlines": [*headlines, ranks[0]],
+        "Data": data,
+        "Switch points": regimes,
+        "Model ranking": ranks,
+        "Forecast": rates,
+        "Life expectancy and annuities": values,
+    }
+
+
+def _fit(model: Any, X: Any, surfaces: Mapping[Hashable, Surface]) -> MortalityForecaster | None:
+    """Fit a copy. Short data still deserve a page; any other failure is the caller's to mend."""
+    if min(len(surface.years) for surface in surfaces.values()) < getattr(model, "_min_years", 3):
+        return None
+    return final_forecaster(clone(model).fit(X))
+
+
+def _of_population(population: Population, subject: str, blocks: Iterable[Block]) -> list[Block]:
+    heading = [] if population.name is None else [Heading(str(population.name))]
+    return [*heading, *guarded(subject, blocks)]

@@ -1,0 +1,41 @@
+"""What a report is asked for, checked before any work."""
+
+from dataclasses import dataclass
+from pathlib import Path as FilePath
+
+from sklmort._checks import check_choice, check_count, check_number
+from sklmort._limits import check_horizon
+from sklmort._typing import Path
+
+
+@dataclass(frozen=True)
+class Settings:
+    """The arguments of `make_report` that decide its numbers; the horizon counts periods."""
+
+    horizon: int
+    level: float
+    interest: float
+    closure: str | None
+    sex: str | None
+    random_state: int
+
+    def __post_init__(self) -> None:
+        check_horizon(check_count("horizon", self.horizon))
+        check_number("level", self.level, 0, 1, strict=True)
+        # The upper end catches 3 written for 3%.
+        check_number("interest", self.interest, -1, 1, strict=True)
+        check_choice("closure", self.closure, (None, "open", "kannisto", "truncate"))
+        check_choice("sex", self.sex, (None, "female", "male", "total"))
+        # A generator could not be written into the page.
+        check_count("random_state", self.random_state, 0)
+
+
+def check_target(path: Path | None) -> None:
+    """Refuse a place where the page cannot be written, before it is computed."""
+    if path is None:
+        return
+    target = FilePath(path)
+    if target.is_dir():
+        raise IsADirectoryError(f"{target} is a folder. Name a file, such as report.html.")
+    if not target.parent.is_dir():
+        raise FileNotFoundError(f"The folder {target.parent} does not exist. Create it first.")

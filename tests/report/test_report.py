@@ -1,0 +1,245 @@
+import hashlib
+import shlex
+import warnings
+from functools import cache
+from html.parser import HTMLParser
+
+import numpy as np
+import pandas as pd
+import pytest
+
+from sklmort import (
+    DynamicLeeCarter,
+    LeeCarter,
+    annuity_value,
+    death_rates,
+    life_expectancy,
+)
+from sklmort.cli import _report, main
+from sklmort.datasets import load_denmark
+from sklmort.model_selection import RollingOrigin, backtest, rank_models
+from sklmort.preprocessing import AgeGrouper, AgeSelector
+from sklmort.report import _forecast, _history, _ranking, _values, make_report
+from sklmort.switching import TrendBreaks
+from tests.support import hmd
+
+MARKUP = '<script>alert("x")</script> & $\\frac{$ Ł'
+MEN = AgeSelector(55).fit_transform(load_denmark("male"))
+
+
+class Page(HTMLParser):
+    """A page's tags, its text, and its tables' rows by the first cell."""
+
+    def __init__(self, html):
+        super().__init__()
+        self.html, self.tags, self.pieces, self.tables, self._open = html, [], [], {}, None
+        self.feed(html)
+        self.text = " ".join("".join(self.pieces).split())
+
+    def handle_starttag(self, tag, attributes):
+        self.tags.append((tag, dict(attributes)))
+        if tag == "tr":
+            self._row = []
+        elif tag in ("caption", "th", "td"):
+            self._open = len(self.pieces)
+
+    def handle_data(self, data):
+        self.pieces.append(data)
+
+    def handle_endtag(self, tag):
+        text = "".join(self.pieces[self._open :]) if tag in ("caption", "th", "td") else None
+        if tag == "caption":
+            self._rows = self.tables.setdefault(text, {})
+        elif text is not None:
+            self._row.append(text)
+        elif tag == "tr":
+            self._rows[self._row[0]] = self._row[1:]
+
+    def table(self, start):
+        return next(rows for caption, rows in self.tables.items() if caption.startswith(start))
+
+
+def figures(cell):
+    words = cell.replace("−", "-").replace("%", "").replace(",", "").split()
+    return [float(word) for word in words if word != "to"]
+
+
+def quick(X, **arguments):
+    return Page(make_report(X, **{"model": LeeCarter(), "compare": [], **arguments}))
+
+
+@pytest.fixture
+def no_pictures(monkeypatch):
+    """Drawing takes most of a report's time."""
+    for module in (_forecast, _history, _ranking, _values):
+        monkeypatch.setattr(module, "picture", lambda *args, **kwargs: [])
+
+
+@cache
+def full_page():
+    settings = {"horizon": 20, "level": 0.8, "interest": 0.02, "sex": "male", "random_state": 7}
+    X = pd.concat({MARKUP: MEN}, axis=1)
+    return quick(X, compare={MARKUP: DynamicLeeCarter()}, title=MARKUP, command=MARKUP, **settings)
+
+
+def test_page_is_self_contained_and_its_figures_are_described():
+    page = full_page()
+    assert page.html.isascii() and "url(" not in page.html and "@import" not in page.html
+    links = [own[name] for _, own in page.tags for name in ("src", "href") if name in own]
+    assert all(link.startswith(("data:", "#")) for link in links)
+    images = [own for tag, own in page.tags if tag == "img"]
+    assert len(images) == 8 and all(len(image["alt"]) > 20 for image in images)
+    assert "could not be computed" not in page.text
+
+
+def test_names_stay_text():
+    page = full_page()
+    assert "script" not in {tag for tag, _ in page.tags}
+    assert MARKUP in page.table("Backtest") and page.text.count(MARKUP) > 6
+
+
+def test_life_expectancies_and_annuities_are_those_of_the_paths():
+    model = LeeCarter().fit(MEN)
+    central, paths = model.predict(45), model.simulate(45, random_state=7)
+
+    def expected(value, age, year, **settings):
+        own, drawn = (value(r, age, year=year, sex="male", **settings) for r in (central, paths))
+        return pytest.approx([own, *drawn.quantile([0.1, 0.9])], abs=0.0051)
+
+    by_year, at_65 = full_page().table("Period life"), full_page().table("Values at")["65"]
+    assert by_year["2012 observed"][1] == f"{life_expectancy(MEN, 65).loc[2012]:.2f}"
+    assert figures(by_year["2032"][0]) == expected(life_expectancy, 55, 2032)
+    assert figures(at_65[1]) == expected(life_expectancy, 65, 2013, basis="cohort")
+    assert figures(at_65[2]) == expected(annuity_value, 65, 2013, interest=0.02, basis="period")
+    assert figures(at_65[3]) == expected(annuity_value, 65, 2013, interest=0.02)
+    assert f"Annuity at 65 in 2013, at 2% interest{at_65[3]}" in full_page().text
+
+
+def test_rates_ranks_and_regimes_are_those_of_the_library():
+    page, model = full_page(), LeeCarter().fit(MEN)
+    band = model.predict_interval(20, level=0.8).loc[2032].xs(65, level="age")
+    expected = 1000 * np.array([model.predict(20).loc[2032, 65], *band])
+    assert figures(page.table("Deaths per")["65"][-1]) == pytest.approx(expected, rel=0.005)
+
+    models = {"LeeCarter() – chosen": LeeCarter(), MARKUP: DynamicLeeCarter()}
+    for name, row in rank_models(backtest(models, MEN, cv=RollingOrigin(10), level=0.8)).iterrows():
+        rank, error, *_, coverage = page.table("Backtest")[name]
+        assert (int(rank), error) == (row["rank"], f"{row['log_rmse']:.3f}")
+        assert coverage == f"{row['interval_coverage']:.0%}"
+
+    (switch,) = TrendBreaks().fit(MEN).switch_points_
+    assert f"{switch} to 2012" in page.table("Improvement")
+
+
+def test_icelands_empty_cells_are_counted(no_pictures):
+    X = hmd("ISL", "male", years=(2005, None))
+    page, rates = Page(make_report(X)), death_rates(X).to_numpy()
+    facts = page.table("The data")
+    assert facts["Cells with no deaths"][0].startswith(f"{(rates == 0).sum()} (")
+    assert facts["Missing cells"][0].startswith(f"{np.isnan(rates).sum()} (")
+    assert facts["Open age"] == ["110 and over"]
+    assert "took the rate of their neighbours" in page.text
+    assert "could not be computed" not in page.text
+
+
+def test_shock_years_are_listed(no_pictures):
+    X = death_rates(MEN)
+    X.loc[2000] *= 1.5
+    assert quick(X).table("The data")["Shock years"] == ["2000"]
+
+
+def test_grouped_ages_in_five_year_periods(no_pictures):
+    X = AgeGrouper(5).fit_transform(load_denmark(["female", "male"])).loc[1975::5]
+    page = quick(X)
+    assert list(page.table("Period life"))[-1] == "2040–2044"
+    assert "65–69" in page.table("Deaths per") and "could not be computed" not in page.text
+
+
+@pytest.mark.parametrize("closure", [None, "open"])
+def test_a_closed_last_age_states_its_closure(no_pictures, closure):
+    X = AgeSelector(65, 89).fit_transform(MEN)
+    page = quick(X, closure=closure)
+    expected = life_expectancy(X, 65, closure=closure or "kannisto").loc[2012]
+    assert page.table("Period life")["2012 observed"] == [f"{expected:.2f}"]
+    assert ("Kannisto" in page.text) == (closure is None)
+
+
+def test_a_section_that_cannot_be_computed_says_why(no_pictures):
+    with pytest.warns(UserWarning, match="--closure open"):
+        page = quick(AgeSelector(55, 64).fit_transform(MEN))
+    assert "--closure open" in page.text and page.table("Deaths per")
+
+
+@pytest.mark.parametrize("n_years", [1, 2, 3, 4])
+def test_a_few_years_still_give_a_page(no_pictures, n_years):
+    with warnings.catch_warnings():
+        warnings.simplefilter("ignore", UserWarning)
+        page = quick(MEN.iloc[-n_years:])
+    assert "2012 observed" in page.table("Period life")
+    assert ("Backtest" in page.tables) == (n_years == 4)
+
+
+def test_a_failing_rival_has_no_rank(no_pictures):
+    with pytest.warns(UserWarning, match="failed in 5 of 5"):
+        page = quick(death_rates(MEN), compare={"poisson": LeeCarter(method="poisson")})
+    assert page.table("Backtest")["poisson"][0] == "–" and "needs deaths" in page.text
+
+
+def test_the_printed_command_writes_the_same_page(tmp_path, capsys):
+    source, output = tmp_path / "it's <b> & $x.txt", tmp_path / "page.html"
+    rows = death_rates(MEN).loc[2000:].stack().items()
+    lines = [f"{year} {age}{'+' * (age == 99)} {m} {m} {m}" for (year, age), m in rows]
+    source.write_text("\n".join(["Denmark, Death rates", "", "Year Age Female Male Total", *lines]))
+    flags = "--sex male --ages 65- --years=-2011 --model lee-carter --set jump_off=observed "
+    flags += "--compare 'DynamicLeeCarter()' --horizon 4 --level 0.9 --interest=-0.01 --seed 3 "
+    flags += "--closure truncate --title '-A title'"
+    assert main(["report", str(source), *shlex.split(flags), "-o", str(output)]) == 0
+    printed = capsys.readouterr()
+    assert printed.out == "" and "sklmort: backtesting 2 models" in printed.err
+
+    page = Page(output.read_text())
+    assert page.table("Files")[str(source)] == [hashlib.sha256(source.read_bytes()).hexdigest()]
+    assert {name: value for name, (value,) in page.table("Arguments").items()} == {
+        "model": "LeeCarter(jump_off='observed')",
+        "compare": "DynamicLeeCarter()",
+        "horizon": "4",
+        "level": "0.9",
+        "interest": "-0.01",
+        "closure": "truncate",
+        "sex": "male",
+        "random_state": "3",
+    }
+    assert page.text.startswith("-A title")
+    command = next(piece for piece in page.pieces if piece.startswith("sklmort report"))
+    assert main(shlex.split(command)[1:]) == 0
+    assert capsys.readouterr().out == page.html
+
+
+@pytest.mark.parametrize(
+    ("flags", "cause"),
+    [
+        ("--horizon 5000", "limit is 1,000"),
+        ("--horizon 0", "--horizon"),
+        ("--level 95", "--level"),
+        ("--interest 3", "--interest"),
+        ("--seed=-1", "--seed"),
+        ("--compare nothing", "no model"),
+        ("-o no/such/folder/page.html", "does not exist"),
+        ("-o .", "is a folder"),
+    ],
+)
+def test_bad_arguments_are_refused_before_the_data_are_read(flags, cause, capsys, monkeypatch):
+    monkeypatch.setattr(_report, "load_data", lambda options: pytest.fail("read the data"))
+    assert main(["report", "--dataset", "denmark", *flags.split()]) == 1
+    (line,) = capsys.readouterr().err.splitlines()
+    assert cause in line
+
+
+def test_a_mistake_in_the_model_raises_and_leaves_the_old_file(tmp_path):
+    path = tmp_path / "page.html"
+    path.write_text("old")
+    with pytest.raises(ValueError, match="method"):
+        make_report(MEN, model=LeeCarter(method="none"), path=path)
+    with pytest.raises(ValueError, match="limit"):
+        make_report(MEN.iloc[::5], horizon=300, path=path)
+    assert path.read_text() == "old"
