@@ -4,14 +4,14 @@ from collections.abc import Hashable
 from typing import Any
 
 import numpy as np
-from matplotlib import colormaps, ticker
+from matplotlib import colormaps
 from matplotlib.colors import LogNorm, Normalize
 
 from sklmort._checks import check_number
 from sklmort._typing import Array
 from sklmort.plotting._display import Display, one_axes
 from sklmort.plotting._inputs import surface_of
-from sklmort.plotting._style import whole_ticks
+from sklmort.plotting._style import plain_numbers, whole_ticks
 from sklmort.surface import Surface
 from sklmort.surface._layout import age_widths
 
@@ -46,7 +46,7 @@ def plot_surface(X: Any, *, population: Hashable = None, ax: Any = None) -> Disp
     label = "Deaths per person-year"
     display = _heat_map(ax, surface, rates, "viridis", LogNorm(), label=label)
     if np.nanmax(rates) > 100 * np.nanmin(rates):
-        display.colorbar_.formatter = ticker.StrMethodFormatter("{x:g}")
+        display.colorbar_.formatter = plain_numbers()
     return display
 
 

@@ -16,13 +16,17 @@ _X_LABELS = {
     "cohort": "Year of birth",
     "horizon": "Horizon (periods)",
 }
+# Most parameters have no unit, and their title says all.
 _UNITS = {
     "age_trend_": "Change in log rate",
+    "cohort_effects_": "Effect on log rate",
     "drift_": "Change in log rate",
     "fitted_rates_": "Log rate",
+    "improvement_": "Fall in log rate a year",
     "level_": "Log rate",
     "long_run_rate_": "Deaths per person-year",
-    "slope_": "Change in log rate a period",
+    "slope_": "Change in log rate",
+    "weights_": "Weight",
 }
 
 
@@ -67,7 +71,7 @@ def plot_parameters(model: Any, *, population: Hashable = None, ax: Any = None) 
                 panel.axvline(year, color=GREY, linestyle=":")
         title = name[:-1].replace("_", " ").capitalize() if name.endswith("_") else name
         panel.set_title(title, fontsize="medium", parse_math=False)
-        label_axes(panel, _X_LABELS[table.index.name], _UNITS.get(name, "Value"))
+        label_axes(panel, _X_LABELS[table.index.name], _UNITS.get(name, ""))
         if len(lines) > 1:
             kind = str(table.columns.name or "").capitalize().replace("Regime", "From")
             names = [f"{kind} {column}".strip() for column in table.columns]
@@ -87,7 +91,7 @@ def _all_tables(forecaster: Any) -> dict[str, pd.DataFrame]:
 
 
 def _tables(forecaster: Any) -> dict[str, pd.DataFrame]:
-    tables = {}
+    tables: dict[str, pd.DataFrame] = {}
     for name, value in vars(forecaster).items():
         public = name.endswith("_") and not name.startswith("_") and name != "fitted_rates_"
         if not public or not isinstance(value, pd.Series | pd.DataFrame) or value.empty:
@@ -95,7 +99,7 @@ def _tables(forecaster: Any) -> dict[str, pd.DataFrame]:
         table = pd.DataFrame(value)
         if table.columns.name == "age":
             table = table.T
-        elif table.index.name == "age" and hasattr(forecaster, "regimes_"):
+        elif table.index.name in ("age", "year") and hasattr(forecaster, "regimes_"):
             table = _by_regime(forecaster.regimes_, name)
         # A sensitivity fixed at one is part of the model's form, and was not fitted.
         fixed = name.endswith("sensitivity_") and (table == 1).all(axis=None)
@@ -110,8 +114,9 @@ def _tables(forecaster: Any) -> dict[str, pd.DataFrame]:
 
 
 def _by_regime(regimes: dict[int, Any], name: str) -> pd.DataFrame:
+    """Give each regime its own line: their indices have different scales, and do not join."""
     parts = {year: getattr(regime, name) for year, regime in regimes.items()}
-    table = pd.concat(parts, axis=1)
+    table = pd.concat(parts, axis=1).sort_index()
     if table.columns.nlevels > 1:
         table.columns = [f"{year}, component {component}" for year, component in table.columns]
     return table.rename_axis(columns="regime")

@@ -3,6 +3,7 @@
 from collections.abc import Iterable
 from typing import Any
 
+import numpy as np
 from matplotlib import ticker
 
 # Okabe and Ito's colours, which colour-blind readers can tell apart, less the faint yellow.
@@ -35,15 +36,22 @@ def whole_ticks(axis: Any) -> None:
     axis.set_major_formatter(ticker.StrMethodFormatter("{x:.0f}"))
 
 
+def plain_numbers() -> ticker.Formatter:
+    """Return a formatter that writes 0.00005 beside 0.0001, and not 5e-05."""
+    return ticker.FuncFormatter(
+        lambda x, _: np.format_float_positional(x, 6, fractional=False, trim="-")
+    )
+
+
 def log_scale(ax: Any) -> None:
     """Put the rates drawn on a log scale, with plain labels however narrow their range is."""
     ax.set_yscale("log", nonpositive="mask")
     low, high = ax.get_ylim()
-    if high < 5 * low:
-        ax.yaxis.set_major_locator(ticker.MaxNLocator(5, steps=[1, 2, 5, 10]))
+    if high < 8 * low:
+        ax.yaxis.set_major_locator(ticker.MaxNLocator(6, steps=[1, 2, 5, 10]))
     elif high < 200 * low:
         ax.yaxis.set_major_locator(ticker.LogLocator(subs=(1, 2, 5)))
-    ax.yaxis.set_major_formatter(ticker.StrMethodFormatter("{x:g}"))
+    ax.yaxis.set_major_formatter(plain_numbers())
     ax.yaxis.set_minor_locator(ticker.NullLocator())
 
 
@@ -51,7 +59,13 @@ def add_legend(ax: Any, entries: Iterable[tuple[Any, Any]], **options: Any) -> N
     """Add a legend of (name, artist) pairs, with each name shown as it is written."""
     names, artists = zip(*entries, strict=True)
     # Names go in afterwards: matplotlib would hide "_a", and read "$a$" as mathematics.
-    options = {"loc": "best", "frameon": False, "fontsize": "small", **options}
+    options = {
+        "loc": "best",
+        "edgecolor": "none",
+        "framealpha": 0.85,
+        "fontsize": "small",
+        **options,
+    }
     legend = ax.legend(artists, ["name"] * len(names), **options)
     for text, name in zip(legend.get_texts(), names, strict=True):
         text.set(text=str(name), parse_math=False)

@@ -1,0 +1,10 @@
+import matplotlib
+import pytest
+from matplotlib.figure import Figure
+
+matplotlib.use("Agg")
+
+
+@pytest.fixture
+def ax():
+    return Figure(dpi=40).subplots()
