@@ -1,19 +1,11 @@
 """The pieces of a page. They hold plain text, which the template escapes."""
 
-import base64
-import io
 import warnings
-from collections.abc import Callable, Iterable, Iterator, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass
 from typing import Any, TypeAlias
 
-import matplotlib
 import numpy as np
-from matplotlib.figure import Figure
-
-_FIGURE_INCHES, _DPI = (5.0, 3.5), 170
-# A name with dollar signs is a name, not a formula.
-_FIGURE_STYLE: Any = {"text.parse_math": False, "text.usetex": False}
 
 
 @dataclass(frozen=True)
@@ -75,6 +67,7 @@ class Picture:
     png: str
     alt: str
     caption: str
+    wide: bool
 
 
 Block: TypeAlias = Heading | Text | Notice | Code | Cards | Table | Picture
@@ -88,22 +81,6 @@ def guarded(subject: str, blocks: Iterable[Block]) -> Iterator[Block]:
         message = f"{subject} could not be computed. {error}"
         warnings.warn(message, stacklevel=2)
         yield Notice(message)
-
-
-def picture(
-    plot: Callable[..., Any], *args: Any, alt: str, caption: str, **kwargs: Any
-) -> Iterator[Block]:
-    """Yield what a function of `sklmort.plotting` draws, or why it cannot."""
-
-    def draw() -> Iterator[Block]:
-        buffer = io.BytesIO()
-        with matplotlib.rc_context(_FIGURE_STYLE):
-            figure = Figure(figsize=_FIGURE_INCHES, layout="constrained")
-            plot(*args, ax=figure.add_subplot(), **kwargs)
-            figure.savefig(buffer, format="png", dpi=_DPI, metadata={"Software": None})
-        yield Picture(base64.b64encode(buffer.getvalue()).decode(), alt, caption)
-
-    return guarded("A figure", draw())
 
 
 def number(value: float, digits: int = 2) -> str:

@@ -5,8 +5,8 @@ from collections.abc import Iterator
 import numpy as np
 
 from sklmort import plotting
-from sklmort._checks import list_words
-from sklmort.report._blocks import Block, Table, estimate, number, percent, picture
+from sklmort.report._blocks import Block, Table, estimate, number, percent
+from sklmort.report._pictures import picture
 from sklmort.report._population import Population, nearest_ages
 
 FORECAST = (
@@ -14,7 +14,7 @@ FORECAST = (
     "observed, so it includes chance. It does not allow for a wrong model, or for a future unlike "
     "the past."
 )
-_AGES_IN_TABLE, _AGES_IN_FIGURE = (0, 20, 40, 55, 65, 75, 85, 95), (45, 65, 85)
+_AGES_IN_TABLE, _AGES_IN_FIGURES = (0, 20, 40, 55, 65, 75, 85, 95), (65, 85)
 
 
 def forecast(population: Population) -> Iterator[Block]:
@@ -42,21 +42,24 @@ def forecast(population: Population) -> Iterator[Block]:
         ("Age", f"{population.period(last)} observed", *map(population.period, years)),
         rows,
     )
-    ages = nearest_ages(model.ages_.to_numpy(), _AGES_IN_FIGURE)
-    yield from picture(
-        plotting.plot_rate_fan,
-        model,
-        horizon,
-        ages=ages,
-        levels=(level,),
-        random_state=seed,
-        alt=f"Fan chart of death rates at age {list_words(ages)}, forecast to {years[-1]}.",
-        caption=f"Observed and forecast rates, with {percent(level)} intervals.",
-    )
+    for age in nearest_ages(model.ages_.to_numpy(), _AGES_IN_FIGURES):
+        group = population.group(age)
+        yield from picture(
+            plotting.plot_rate_fan,
+            model,
+            horizon,
+            since=population.first_year_drawn,
+            ages=[age],
+            levels=(level,),
+            random_state=seed,
+            alt=f"Fan chart of the death rate at age {group}, forecast to {years[-1]}.",
+            caption=f"The death rate at age {group}, with its {percent(level)} interval.",
+        )
     yield from picture(
         plotting.plot_residuals,
         model,
-        alt="Chart of the model's residuals in the years fitted.",
+        wide=True,
+        alt="Scatter plots of the model's residuals by age, by year and by year of birth.",
         caption="Residuals. A pattern is something that the model does not describe.",
     )
 

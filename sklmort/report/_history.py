@@ -7,19 +7,22 @@ import numpy as np
 from sklmort import plotting
 from sklmort._checks import list_words
 from sklmort.dynamic import LocalTrend
-from sklmort.report._blocks import Block, Table, Text, percent, picture
+from sklmort.report._blocks import Block, Table, Text, percent
+from sklmort.report._pictures import picture
 from sklmort.report._population import Population
 from sklmort.switching import TrendBreaks
 
+# The detector takes all years to be equally volatile, and those of famines and wars are not.
+_YEARS_SEARCHED = 70
 QUALITY = (
     "A cell is one age in one year. Where too few died for a log rate, models on log rates fill "
-    "the cell from its neighbours. In a shock year, such as one of war or pandemic, mortality "
-    "stood far above the trend before it."
+    "the cell from its neighbours; one that uses only recent years fills fewer. In a shock year, "
+    "such as one of war or pandemic, mortality stood far above the trend before it."
 )
 SWITCHES = (
     "A switch point is a year in which the pace of improvement changed. They are found in the "
     "mean log rate over ages, by the detector TrendBreaks. About one steady series in twenty "
-    "shows one by chance."
+    "shows one by chance, and a gradual change can go unseen."
 )
 
 
@@ -47,7 +50,7 @@ def quality(population: Population) -> Iterator[Block]:
         "Cells": f"{surface.rates.size:,}",
         "Cells with no deaths": cells(surface.rates == 0),
         "Missing cells": cells(~surface.mask),
-        "Filled cells": cells(surface.borrowed),
+        "Cells to fill": cells(surface.borrowed),
         "Shock years": _shock_years(population),
     }
     yield Table("The data", (), list(facts.items()))
@@ -81,7 +84,12 @@ def _shock_years(population: Population) -> str:
 
 def switches(population: Population) -> Iterator[Block]:
     """Yield the regimes of the trend, and the pace of improvement in each."""
-    surface, frame = population.surface, population.surface.to_frame()
+    surface = population.surface
+    recent = surface.years >= surface.years[-1] - _YEARS_SEARCHED
+    if not recent.all():
+        surface = surface.rows(recent)
+        yield Text(f"The search starts in {surface.years[0]}: earlier swings could hide a change.")
+    frame = surface.to_frame()
     detector = TrendBreaks().fit(frame)
     found = detector.switch_points_
     if found:

@@ -10,7 +10,7 @@ from sklmort.base import MortalityForecaster
 from sklmort.report._settings import Settings
 from sklmort.surface import Surface
 
-_MOST_YEARS_SHOWN = 5
+_MOST_YEARS_SHOWN, _PAST_YEARS_DRAWN = 5, 60
 
 
 @dataclass(frozen=True)
@@ -43,6 +43,12 @@ class Population:
         stride = next(s for s in strides if horizon <= s * _MOST_YEARS_SHOWN)
         ahead = sorted({1, *range(stride, horizon, stride), horizon})
         return [int(self.surface.years[-1] + step * periods) for periods in ahead]
+
+    @property
+    def first_year_drawn(self) -> int | None:
+        """Where a fan chart starts, if not with the data."""
+        year = int(self.surface.years[-1]) - _PAST_YEARS_DRAWN
+        return year if year > self.surface.years[0] else None
 
     def period(self, year: int) -> str:
         """Name a year, or the period that starts in it."""

@@ -21,7 +21,7 @@ def checksums(sources: Sequence[Path]) -> list[tuple[str, str]]:
     rows = []
     for source in sources:
         if os.path.exists(source) and not os.path.isfile(source) and not os.path.isdir(source):
-            rows.append((os.fspath(source), "none: a pipe cannot be read twice"))
+            rows.append((os.fspath(source), "(a pipe, which cannot be read twice)"))
             continue
         with open(source, "rb") as file:
             rows.append((os.fspath(source), hashlib.file_digest(file, "sha256").hexdigest()))
@@ -36,7 +36,8 @@ def provenance(
         yield Text("With the files and versions below, this command writes the same page.")
         yield Code(command)
     if files:
-        yield Table("Files and their SHA-256", (), files)
+        yield Text("The data came from these files. Each name follows its SHA-256.")
+        yield Code("\n".join(f"{digest}  {name}" for name, digest in files))
     chosen, *rivals = models
     arguments = {"model": chosen, "compare": "; ".join(rivals) or None, **asdict(settings)}
     yield Table("Arguments of sklmort.report.make_report", (), list(arguments.items()))

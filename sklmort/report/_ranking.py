@@ -13,7 +13,8 @@ from sklmort.factor import LeeCarter
 from sklmort.model_selection import RollingOrigin, backtest, rank_models
 from sklmort.model_selection._backtest import _name_models
 from sklmort.preprocessing import RecentYears
-from sklmort.report._blocks import Block, Notice, Table, Text, number, one_line, percent, picture
+from sklmort.report._blocks import Block, Notice, Table, Text, number, one_line, percent
+from sklmort.report._pictures import picture
 from sklmort.surface import Surface
 
 _TEST_YEARS, _MOST_ORIGINS, _FEWEST_TRAINING_PERIODS = 10, 5, 3

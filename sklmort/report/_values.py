@@ -21,8 +21,8 @@ from sklmort.report._blocks import (
     guarded,
     number,
     percent,
-    picture,
 )
+from sklmort.report._pictures import picture
 from sklmort.report._population import Population, nearest_ages
 from sklmort.surface._layout import OPEN_FROM, ends_open
 
@@ -98,6 +98,7 @@ class Valuation:
                 plotting.plot_life_expectancy_fan,
                 population.model,
                 settings.horizon,
+                since=population.first_year_drawn,
                 age=age,
                 levels=(settings.level,),
                 sex=population.sex,

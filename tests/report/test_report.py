@@ -88,7 +88,7 @@ def test_page_is_self_contained_and_its_figures_are_described():
     links = [own[name] for _, own in page.tags for name in ("src", "href") if name in own]
     assert all(link.startswith(("data:", "#")) for link in links)
     images = [own for tag, own in page.tags if tag == "img"]
-    assert len(images) == 8 and all(len(image["alt"]) > 20 for image in images)
+    assert len(images) == 9 and all(len(image["alt"]) > 20 for image in images)
     assert "could not be computed" not in page.text
 
 
@@ -198,7 +198,7 @@ def test_the_printed_command_writes_the_same_page(tmp_path, capsys):
     assert printed.out == "" and "sklmort: backtesting 2 models" in printed.err
 
     page = Page(output.read_text())
-    assert page.table("Files")[str(source)] == [hashlib.sha256(source.read_bytes()).hexdigest()]
+    assert f"{hashlib.sha256(source.read_bytes()).hexdigest()}  {source}" in page.pieces
     assert {name: value for name, (value,) in page.table("Arguments").items()} == {
         "model": "LeeCarter(jump_off='observed')",
         "compare": "DynamicLeeCarter()",
