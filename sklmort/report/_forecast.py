@@ -19,6 +19,7 @@ _AGES_IN_TABLE, _AGES_IN_FIGURES = (0, 20, 40, 55, 65, 75, 85, 95), (65, 85)
 
 def forecast(population: Population) -> Iterator[Block]:
     """Yield forecast rates with their intervals, and the residuals of the fit."""
+    population = population.as_modelled()
     model, settings, surface = population.model, population.settings, population.surface
     horizon, level, seed = settings.horizon, settings.level, settings.random_state
     central = 1000 * model.predict(horizon)

@@ -1,7 +1,8 @@
 """One population's data and model, and the ages and years that its tables show."""
 
 from collections.abc import Hashable, Iterable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from typing import Self
 
 import numpy as np
 
@@ -49,6 +50,12 @@ class Population:
         """Where a fan chart starts, if not with the data."""
         year = int(self.surface.years[-1]) - _PAST_YEARS_DRAWN
         return year if year > self.surface.years[0] else None
+
+    def as_modelled(self) -> Self:
+        """Return this population at the model's ages, which a pipeline may have changed."""
+        if self.fitted is None or np.array_equal(self.fitted._data.ages, self.surface.ages):
+            return self
+        return replace(self, surface=self.fitted._data)
 
     def period(self, year: int) -> str:
         """Name a year, or the period that starts in it."""

@@ -15,6 +15,7 @@ from sklmort.model_selection._backtest import _name_models
 from sklmort.preprocessing import RecentYears
 from sklmort.report._blocks import Block, Notice, Table, Text, number, one_line, percent
 from sklmort.report._pictures import picture
+from sklmort.report._population import Population
 from sklmort.surface import Surface
 
 _TEST_YEARS, _MOST_ORIGINS, _FEWEST_TRAINING_PERIODS = 10, 5, 3
@@ -47,14 +48,11 @@ def _standard_models(surfaces: Mapping[Hashable, Surface]) -> dict[str, Any]:
 
 
 def ranking(
-    models: dict[str, Any], X: Any, surfaces: Mapping[Hashable, Surface], level: float
+    models: dict[str, Any], X: Any, populations: list[Population], level: float
 ) -> Iterator[Block]:
     """Yield the chosen model's place in a sentence, and then the backtest behind it."""
-    shortest = min(surfaces.values(), key=lambda surface: len(surface.years))
-    cv = _splitter(len(shortest.years), shortest.step)
-    youngest = min(int(surface.ages[0]) for surface in surfaces.values())
-    is_cut = all(s.ages[0] < _OLDEST_SCORED < s.ages[-1] for s in surfaces.values())
-    ages = (youngest, _OLDEST_SCORED) if is_cut else None
+    shortest = min((own.surface for own in populations), key=lambda surface: len(surface.years))
+    cv, ages = _splitter(len(shortest.years), shortest.step), _scored_ages(populations)
     table = backtest(models, X, cv=cv, ages=ages, level=level, progress=False)
     ranks, chosen = rank_models(table), next(iter(models))
 
@@ -63,8 +61,8 @@ def ranking(
     yield Text(
         f"Each model was fitted on the years up to {list_words(origins, most=len(origins))} in "
         f"turn, and forecast the next {cv.horizon * shortest.step} years"
-        f"{f' at ages {youngest} to {_OLDEST_SCORED}' * is_cut}. "
-        f"{'The figures are means over the populations. ' * (len(surfaces) > 1)}"
+        f" at ages {ages[0]} to {ages[1]}. "
+        f"{'The figures are means over the populations. ' * (len(populations) > 1)}"
         "The test years overlap, so a small difference means little."
     )
     rows = [
@@ -83,7 +81,8 @@ def ranking(
     yield Text(
         "Error is the root mean squared error of log rates: 0.1 is a miss of about 10%. A positive "
         "bias means that the forecast rates were too high. The error of life expectancy is in "
-        f"years. Coverage is the share of observed rates inside the {percent(level)} interval."
+        f"years, at age {ages[0]}. Coverage is the share of observed rates inside the "
+        f"{percent(level)} interval."
     )
     failures = table[table["error"] != ""].drop_duplicates("model")
     for name, error in zip(failures["model"], failures["error"], strict=True):
@@ -94,6 +93,15 @@ def ranking(
         alt="Line chart of each model's error by horizon. The table above gives the means.",
         caption="Error by how far ahead the forecast looked.",
     )
+
+
+def _scored_ages(populations: list[Population]) -> tuple[int, int]:
+    """Return the span of ages that the data and the chosen model have in every population."""
+    surfaces = [own.surface for p in populations for own in (p, p.as_modelled())]
+    first, last = max(s.ages[0] for s in surfaces), min(s.ages[-1] for s in surfaces)
+    if first > last:
+        raise ValueError("The populations have no age in common. Report on them apart.")
+    return int(first), int(min(last, _OLDEST_SCORED) if first < _OLDEST_SCORED else last)
 
 
 def _splitter(n_periods: int, step: int) -> RollingOrigin:

@@ -42,7 +42,7 @@ def compute_sections(
     data = [Text(QUALITY), *for_each("The data's quality", quality)]
     regimes = [Text(SWITCHES), *for_each("Switch points", switches)]
     say(f"backtesting {len(models)} model{'s' * (len(models) > 1)}")
-    ranks = list(guarded("The ranking", ranking(models, X, surfaces, settings.level)))
+    ranks = list(guarded("The ranking", ranking(models, X, populations, settings.level)))
     say("forecasting rates")
     rates = [Text(FORECAST), *for_each("The forecast", forecast)]
     if fitted is not None:

@@ -31,7 +31,7 @@ VALUES = (
     "A period value uses one year's rates at all ages. A cohort value follows a person through the "
     "later years of the forecast, so it counts the improvement to come. An annuity is the present "
     "value of 1 a year for life, paid yearly in advance. Intervals are quantiles over "
-    f"{N_PATHS:,} simulated paths of the underlying rates."
+    f"{N_PATHS:,} simulated paths of the underlying rates. The charts draw their own paths."
 )
 _PENSION_AGE, _AGES_IN_TABLE = 65, (0, 55, 65, 75, 85)
 
@@ -40,8 +40,8 @@ class Valuation:
     """One population's life-table figures. The headlines and the tables share its paths."""
 
     def __init__(self, population: Population) -> None:
-        self.population, self.settings = population, population.settings
-        surface = population.surface if population.fitted is None else population.fitted._data
+        self.population, self.settings = population.as_modelled(), population.settings
+        surface = self.population.surface
         self.ages, self.observed = surface.ages, surface.rows(slice(-1, None)).to_frame()
         self.is_open = ends_open(surface.ages, surface.open_age)
         reaches_old_age = surface.ages[-1] + surface.widths[-1] >= _KANNISTO_FROM
@@ -51,7 +51,8 @@ class Valuation:
         self._expectancy = partial(life_expectancy, **conventions)
         self._annuity = partial(annuity_value, interest=self.settings.interest, **conventions)
         self.first_age = int(self.ages[0])
-        self.pension_age = nearest_ages(self.ages, [_PENSION_AGE])[0]
+        wanted = _PENSION_AGE if self.ages[-1] >= _PENSION_AGE else self.first_age
+        self.pension_age = nearest_ages(self.ages, [wanted])[0]
         self._estimates: dict[Any, Estimate] = {}
 
     def headlines(self) -> Iterator[Block]:
@@ -73,7 +74,7 @@ class Valuation:
                 annuity: self._estimate(self._annuity, age, "cohort", first),
             }
         yield Cards(cards)
-        if not self.is_open:
+        if not self.is_open or self.closure == "truncate":
             yield Notice(self._closure_in_words())
 
     def details(self) -> Iterator[Block]:

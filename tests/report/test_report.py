@@ -7,6 +7,7 @@ from html.parser import HTMLParser
 import numpy as np
 import pandas as pd
 import pytest
+from sklearn.pipeline import make_pipeline
 
 from sklmort import (
     DynamicLeeCarter,
@@ -18,7 +19,7 @@ from sklmort import (
 from sklmort.cli import _report, main
 from sklmort.datasets import load_denmark
 from sklmort.model_selection import RollingOrigin, backtest, rank_models
-from sklmort.preprocessing import AgeGrouper, AgeSelector
+from sklmort.preprocessing import AgeGrouper, AgeSelector, OldAgeCloser
 from sklmort.report import _forecast, _history, _ranking, _values, make_report
 from sklmort.switching import TrendBreaks
 from tests.support import hmd
@@ -177,6 +178,14 @@ def test_a_few_years_still_give_a_page(no_pictures, n_years):
         page = quick(MEN.iloc[-n_years:])
     assert "2012 observed" in page.table("Period life")
     assert ("Backtest" in page.tables) == (n_years == 4)
+
+
+@pytest.mark.parametrize(("step", "first"), [(AgeSelector(60), 60), (OldAgeCloser(), 55)])
+def test_a_pipeline_may_change_the_ages(no_pictures, step, first):
+    X = AgeSelector(55, 89).fit_transform(MEN)
+    page = quick(X, model=make_pipeline(step, LeeCarter()), compare=[LeeCarter()])
+    assert f"at ages {first} to 89" in page.text and " of 2" in page.text
+    assert "could not be computed" not in page.text
 
 
 def test_a_failing_rival_has_no_rank(no_pictures):
