@@ -87,6 +87,10 @@ class MortalityLaw(RegressorMixin, BaseEstimator, ABC):
         """Return the formula's parameters that the rates do not identify."""
         return {}
 
+    def _standard_form(self, point: Array) -> Array:
+        """Return the one that is reported, of the search's points that give the same curve."""
+        return point
+
     def _rate(self, x: Array, p: Values) -> Array:
         return self._hazard(x, p)
 
@@ -126,7 +130,8 @@ class MortalityLaw(RegressorMixin, BaseEstimator, ABC):
         if not data.poisson and (n_zeros := ((rates == 0) & (weights > 0)).sum()):
             message = f"{n_zeros} rates of zero have no log, and are left out. Give exposures."
             warnings.warn(message, DataWarning, stacklevel=2)
-        self._point, self.converged_ = self._search(groups, data)
+        point, self.converged_ = self._search(groups, data)
+        self._point = self._standard_form(point)
         self.n_features_in_ = n_columns
         self._describe(groups, data)
         if not self.converged_:
@@ -294,6 +299,10 @@ class ProbabilityLaw(MortalityLaw):
 
 class SurvivalLaw(MortalityLaw):
     """A law of S, given by its ``_cumulative_hazard``, −ln S."""
+
+    def _standard_form(self, point: Array) -> Array:
+        """Return the one that is reported, of the search's points that give the same curve."""
+        return point
 
     def _rate(self, x: Array, p: Values) -> Array:
         return self._cumulative_hazard(x + 1, p) - self._cumulative_hazard(x, p)

@@ -14,7 +14,8 @@ _LEVEL, _DECAY, _SLOPE = Parameter(1e-12, 100), Parameter(1e-3, 20), Parameter(1
 class Lambert(SurvivalLaw):
     """Lambert's law: S(x) = ((a − x) / a)² − b (exp(−x / c) − exp(−x / d)).
 
-    It was made for the high mortality of the eighteenth century.
+    It was made for the high mortality of the eighteenth century. Of two equal fits, that with
+    c ≥ d is given.
 
     It suits ages 0 to 80.
 
@@ -44,6 +45,10 @@ class Lambert(SurvivalLaw):
         "c": Parameter(0.05, 1e3),
         "d": Parameter(0.05, 1e3),
     }
+
+    def _standard_form(self, point: Array) -> Array:
+        a, b, c, d = point
+        return point if c >= d else np.array([a, -b, d, c])
 
     def _survival(self, x: Array, p: Values) -> Array:
         return np.maximum(1 - x / p.a, 0) ** 2 - p.b * (np.exp(-x / p.c) - np.exp(-x / p.d))

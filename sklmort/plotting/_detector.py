@@ -2,7 +2,6 @@
 
 from typing import Any, NamedTuple
 
-import numpy as np
 import pandas as pd
 from sklearn.utils.validation import check_is_fitted
 
@@ -108,5 +107,5 @@ def _likelihood_gains(breaks: TrendBreaks) -> _Evidence:
             deviance(increments, c, shares) for c in (others, sorted([*others, cut]))
         )
         gains[years[cut]] = without - within
-    penalty = 2.5 * np.log(len(increments)) if breaks.penalty is None else breaks.penalty
+    penalty = breaks._penalty(len(increments))
     return _Evidence("Fall in −2 ln L from a switch", pd.Series(gains, dtype=float), penalty)

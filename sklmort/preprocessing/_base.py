@@ -32,7 +32,7 @@ class SurfaceTransformer(TransformerMixin, BaseEstimator, ABC, auto_wrap_output_
         surfaces = read_training(frame, ages_are_real=frame is X)
         self._training_years = {population: s.years for population, s in surfaces.items()}
         self._calendar = max((s.years[-1], s.step) for s in surfaces.values())
-        self._array_fitted = None if frame is X else joblib.hash(frame.to_numpy())
+        self._array_fitted = None if frame is X else _fingerprint(frame)
         self.n_features_in_, self._columns_in = frame.shape[1], frame.columns
         return self
 
@@ -49,7 +49,7 @@ class SurfaceTransformer(TransformerMixin, BaseEstimator, ABC, auto_wrap_output_
     def _labelled(self, X: Any) -> pd.DataFrame:
         """Label a bare array with the periods after training, unless it is the training array."""
         frame = label_array(X, self, *self._calendar)
-        if frame is not X and joblib.hash(frame.to_numpy()) == self._array_fitted:
+        if frame is not X and _fingerprint(frame) == self._array_fitted:
             return frame.reset_index(drop=True)
         return frame
 
@@ -83,6 +83,11 @@ class BlockTransformer(SurfaceTransformer):
         if "appended_from" in frame.attrs:
             result.attrs["appended_from"] = frame.attrs["appended_from"]
         return result
+
+
+def _fingerprint(frame: pd.DataFrame) -> str | None:
+    # The bytes are in row order, whatever the array's layout in memory.
+    return joblib.hash((frame.shape, frame.to_numpy(dtype=float).tobytes()))
 
 
 def is_horizon(X: Any) -> bool:

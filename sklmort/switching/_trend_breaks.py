@@ -69,16 +69,20 @@ class TrendBreaks(Detector):
         self.max_switches = max_switches
         self.observation_noise = observation_noise
 
+    def _penalty(self, n_increments: int) -> float:
+        if self.penalty is None:
+            return 2.5 * np.log(n_increments)
+        return check_number("penalty", self.penalty, 0)
+
     def _detect(self, years: Array, trend: Array, surface: Surface | None) -> None:
         increments = increments_of(trend)
         n, shortest = len(increments), check_count("min_length", self.min_length, 2)
         if n == 0:
             raise ValueError("One year has no trend. Give a longer series.")
-        penalty = 2.5 * np.log(n) if self.penalty is None else self.penalty
         most = n // shortest - 1
         if self.max_switches is not None:
             most = min(most, check_count("max_switches", self.max_switches, 0))
-        penalty = check_number("penalty", penalty, 0)
+        penalty = self._penalty(n)
         shares = _LASTING_SHARES[
             : None if check_flag("observation_noise", self.observation_noise) else 1
         ]
