@@ -13,11 +13,19 @@ def span(text: str) -> tuple[int | None, int | None]:
     return first, last
 
 
+def label(text: str) -> tuple[str, str]:
+    """Read a column's name and the label to keep in it."""
+    column, equals, value = text.partition("=")
+    if not column or not equals:
+        raise argparse.ArgumentTypeError(f"{text!r} is not of the form COLUMN=LABEL")
+    return column, value
+
+
 def add_data_arguments(command: argparse.ArgumentParser) -> None:
     """Add the files, and the flags that choose from them."""
     data = command.add_argument_group("data")
-    data.add_argument("file", nargs="?", help="an HMD file of deaths, rates or life tables")
-    data.add_argument("exposures", nargs="?", help="the exposures that go with the deaths")
+    data.add_argument("file", nargs="?", help="CSV, TSV, Excel or HMD: rates, q or deaths")
+    data.add_argument("exposures", nargs="?", help="exposures or populations for the deaths")
     data.add_argument("--dataset", choices=["denmark", "usa"], help="bundled data, for no file")
     data.add_argument(
         "--sex",
@@ -28,4 +36,23 @@ def add_data_arguments(command: argparse.ArgumentParser) -> None:
     )
     data.add_argument("--ages", type=span, metavar="FIRST-LAST", help="the ages to use")
     data.add_argument("--years", type=span, metavar="FIRST-LAST", help="the years to use")
-    data.add_argument("--decimal", choices=[".", ","], metavar="MARK", help="the decimal mark")
+
+    add = command.add_argument_group("files that are ambiguous").add_argument
+    add("--population", action="append", metavar="NAME", help="a country or region; repeatable")
+    add("--quantity", choices=["rate", "probability", "deaths"], help="what the values are")
+    add("--per", type=float, metavar="N", help="1000 for rates per 1,000")
+    add("--open-age", type=int, metavar="AGE", help="pool the counts from this age on")
+    add(
+        "--exposure-from",
+        choices=["january", "december", "mid-year"],
+        help="when populations were counted",
+    )
+    add(
+        "--where",
+        action="append",
+        type=label,
+        metavar="COLUMN=LABEL",
+        help="the rows to keep; repeatable",
+    )
+    add("--sheet", action="append", metavar="NAME", help="a sheet to read; repeatable")
+    add("--decimal", choices=[".", ","], metavar="MARK", help="the decimal mark")

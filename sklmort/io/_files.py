@@ -30,12 +30,25 @@ class Sheet:
     rows: list[list[str]]
     lines: list[int]
     delimiter: str | None
+    tab: str = ""
+
+    def place(self, line: int) -> str:
+        """Say where a line is, for a message."""
+        return (
+            f"{self.name}, sheet {self.tab!r}, row {line}"
+            if self.tab
+            else f"{self.name}, line {line}"
+        )
 
 
 def read_sheet(path: Path) -> Sheet:
     """Read a text file whose cells are delimited or lined up with spaces."""
-    name = os.path.basename(path)
-    text = _decode(read_bytes(path), name)
+    return split_text(read_bytes(path), os.path.basename(path))
+
+
+def split_text(content: bytes, name: str) -> Sheet:
+    """Split the content of a text file into cells."""
+    text = _decode(content, name)
     text = text.replace("\r\n", "\n").replace("\r", "\n").rstrip("\x1a")
     delimiter = _find_delimiter(text)
     if delimiter is None:
@@ -103,6 +116,9 @@ def _find_delimiter(text: str) -> str | None:
         # In columns lined up with spaces, commas stand only inside numbers.
         usual = counts.most_common(1)[0][0]
         typical = next(line for line in reversed(lines) if line.count(delimiter) == usual)
-        if delimiter != "," or not re.search(r"\d +\d\S* +\d", typical):
+        has_header = any(
+            line.count(",") == usual and re.search(r"[a-zA-Z],\S", line) for line in lines
+        )
+        if delimiter != "," or has_header or not re.search(r"\d +\d\S* +\d", typical):
             return delimiter
     return None

@@ -78,8 +78,29 @@ def read_hmd(
     year
     2020  NaN  0.9
     """
-    first = _read_file(path, decimal)
-    second = None if exposures is None else _read_file(exposures, decimal)
+    sheets = [read_sheet(file) for file in (path, exposures) if file is not None]
+    return hmd_surface(sheets, sex, decimal)
+
+
+def is_hmd(sheet: Sheet) -> bool:
+    """Whether a sheet has HMD's columns, and its spacing, title or file name too."""
+    try:
+        start, header = _find_header(sheet)
+    except ValueError:
+        return False
+    title = " ".join(cell for row in sheet.rows[:start] for cell in row).lower()
+    if sheet.tab or [name for name in header if name] not in (_BY_SEX, _LIFE_TABLE):
+        return False
+    is_named = "methods protocol" in title or re.search(r"_[15]x(1|5|10)\b", sheet.name)
+    return bool(is_named) or (sheet.delimiter is None and not re.search("qx|probab", title))
+
+
+def hmd_surface(
+    sheets: Sequence[Sheet], sex: str | Sequence[str] | None, decimal: str | None
+) -> pd.DataFrame:
+    """Return the surface in a sheet of rates, or in one of deaths and one of exposures."""
+    first = _read_file(sheets[0], decimal)
+    second = _read_file(sheets[1], decimal) if len(sheets) > 1 else None
     _check_kinds(first, second)
     if sex is None or isinstance(sex, str):
         return _surface(first, second, sex)
@@ -138,8 +159,7 @@ def _surface(first: _File, second: _File | None, sex: str | None) -> pd.DataFram
     return make_surface(deaths, exposure)
 
 
-def _read_file(path: Path, decimal: str | None) -> _File:
-    sheet = read_sheet(path)
+def _read_file(sheet: Sheet, decimal: str | None) -> _File:
     start, header = _find_header(sheet)
     title = " ".join(" ".join(row) for row in sheet.rows[:start]).lower()
     hints = [title.replace("database", ""), sheet.name.lower().replace("_", "_ ")]
@@ -236,5 +256,5 @@ def _complete_periods(labels: pd.DataFrame, name: str) -> np.ndarray:
     if not complete.all():
         starts = list_words(labels["year"][~complete].unique())
         message = f"{name}: the incomplete period from {starts} is left out."
-        warnings.warn(message, DataWarning, stacklevel=4)
+        warnings.warn(message, DataWarning, stacklevel=5)
     return complete.to_numpy()

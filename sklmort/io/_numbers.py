@@ -11,18 +11,26 @@ from sklmort._typing import Array
 _MISSING = {
     *("", ".", "..", "...", "…", ":", "-", "–", "—", "*", "x", "na", "n/a", "n.a.", "#n/a"),
     *("nan", "null", "none", "missing", "suppressed", "not applicable", "not available"),
+    *("unreliable", "<na>"),
 }
 _GROUPING = re.compile(r"(?<=\d)[\s'’](?=\d{3})")
 _NUMBER = re.compile(r"[-+]?[\d.,]*\d[\d.,]*(?:e[-+]?\d+)?")
 _GROUPED = {
     mark: re.compile(rf"[-+]?[1-9]\d{{0,2}}(?:(?:\{mark}\d{{2}})*\{mark}\d{{3}})+") for mark in ".,"
 }
+# Eurostat puts letters after a value; the CDC, a word in brackets.
+_FLAG = re.compile(r"(?<=[\d:])(?:\s+[bcdefimnprsuz@]{1,4}|\s*\([a-z]+\)|\s*\*+)$", re.IGNORECASE)
 _OTHER = {".": ",", ",": "."}
 
 
 def is_missing(cell: str) -> bool:
     """Whether the cell is a mark for a missing value."""
-    return cell.lower() in _MISSING
+    return _FLAG.sub("", cell).lower() in _MISSING
+
+
+def is_number(cell: str) -> bool:
+    """Whether the cell is a number under either decimal mark."""
+    return bool(_NUMBER.fullmatch(_clean(cell)))
 
 
 def parse_numbers(
@@ -62,7 +70,7 @@ def parse_numbers(
 
 
 def _clean(cell: str) -> str:
-    return _GROUPING.sub("", cell).lower().replace("−", "-")
+    return _GROUPING.sub("", _FLAG.sub("", cell)).lower().replace("−", "-")
 
 
 def _decimal_mark(text: str) -> str | None:

@@ -1,0 +1,158 @@
+"""Write surfaces and other tables as CSV, TSV or Excel."""
+
+import gzip
+import io
+import os
+import re
+from collections.abc import Iterator
+from math import isfinite
+from numbers import Real
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from sklmort._typing import Path
+from sklmort.io._atomic import write_atomically
+from sklmort.io._spreadsheet_text import escape
+from sklmort.surface._labels import parse_years
+from sklmort.surface._layout import split_columns
+
+_EXCEL_ROWS, _EXCEL_COLUMNS = 1_048_576, 16_384
+
+
+def write_table(table: pd.DataFrame | pd.Series, path: Path) -> None:
+    """Write a table as CSV, TSV or Excel, whole or not at all.
+
+    A surface or a forecast is written long, a row for each year and age, under the headings
+    ``population``, ``year``, ``age`` and either ``rate`` or ``deaths`` and ``exposure``;
+    `read_table` reads it back equal. Any other table keeps its shape, with its index as the
+    first columns. Names that start like a formula stay text in a spreadsheet.
+
+    Parameters
+    ----------
+    table : DataFrame or Series
+        Any table. One of years by ages alone is taken to hold central rates.
+    path : path
+        Its ending chooses the format: ``.xlsx``, ``.tsv`` or else CSV. Text is UTF-8, and is
+        compressed if ``.gz`` follows.
+
+    Examples
+    --------
+    >>> import pathlib, tempfile
+    >>> from sklmort.datasets import load_denmark
+    >>> from sklmort.io import read_table, write_table
+    >>> X = load_denmark(["female", "male"])
+    >>> with tempfile.TemporaryDirectory() as folder:
+    ...     write_table(X, pathlib.Path(folder, "denmark.csv"))
+    ...     read_table(pathlib.Path(folder, "denmark.csv")).equals(X)
+    True
+    """
+    if not isinstance(table, pd.DataFrame | pd.Series):
+        raise TypeError(f"table is a {type(table).__name__}. Give a DataFrame or a Series.")
+    frame = table.to_frame() if isinstance(table, pd.Series) else table
+    long = _long(frame)
+    write_flat(_flat(frame) if long is None else long, path)
+
+
+def write_flat(table: pd.DataFrame, path: Path, digits: int | None = None) -> None:
+    """Write a table's columns, without its index; ``digits`` rounds the numbers in text."""
+    name = os.fspath(path).lower()
+    ending = os.path.splitext(name.removesuffix(".gz"))[1]
+    if ending in (".xls", ".xlsm", ".xlsb", ".ods"):
+        raise ValueError(f"{ending} files are not written. End the name in .xlsx or .csv.")
+    if ending == ".xlsx":
+        content = _workbook(table)
+    else:
+        text = delimited(table, "\t" if ending in (".tsv", ".tab") else ",", digits)
+        # Without the mark, Excel takes UTF-8 for the local code page.
+        content = text.encode("utf-8" if text.isascii() else "utf-8-sig")
+    write_atomically(path, gzip.compress(content, mtime=0) if name.endswith(".gz") else content)
+
+
+def delimited(table: pd.DataFrame, delimiter: str = ",", digits: int | None = None) -> str:
+    """Return a table's columns as text, with every digit unless ``digits`` is given."""
+
+    def field(value: Any) -> str:
+        if isinstance(value, float) and digits:
+            return f"{value:.{digits}g}"
+        if not isinstance(value, str):
+            return "" if value is None else str(value)
+        # Quote at any delimiter: a spreadsheet may split at semicolons, and expose a formula.
+        text = escape(value)
+        return '"' + text.replace('"', '""') + '"' if re.search(r'[,;|\t"\r\n]', text) else text
+
+    return "".join(delimiter.join(map(field, row)) + "\n" for row in _rows(table))
+
+
+def _long(frame: pd.DataFrame) -> pd.DataFrame | None:
+    """Return a surface with a row for each year and age, or None if the frame is no surface."""
+    if frame.index.name not in ("year", None) or frame.columns.names[-1] not in ("age", None):
+        return None
+    try:
+        years, blocks = parse_years(frame.index), split_columns(frame)
+    except ValueError:
+        return None
+    if frame.empty or (
+        frame.index.name is None and frame.columns.names[-1] is None and years.min() < 1000
+    ):
+        return None
+    parts = []
+    for population, block in blocks.items():
+        ages = [f"{age}+" if age == block.open_age else int(age) for age in block.ages]
+        columns: dict[str, Any] = {} if population is None else {"population": str(population)}
+        columns |= {"year": np.repeat(years, len(ages)), "age": ages * len(years)}
+        parts.append(pd.DataFrame(columns | {k: v.ravel() for k, v in block.quantities.items()}))
+    return pd.concat(parts, ignore_index=True)
+
+
+def _flat(frame: pd.DataFrame) -> pd.DataFrame:
+    if isinstance(frame.columns, pd.MultiIndex):
+        frame = frame.set_axis([" ".join(map(str, key)).strip() for key in frame.columns], axis=1)
+    only_counts_rows = frame.index.names == [None] and frame.index.equals(pd.RangeIndex(len(frame)))
+    return frame if only_counts_rows else frame.reset_index(allow_duplicates=True)
+
+
+def _rows(table: pd.DataFrame) -> Iterator[list[Any]]:
+    """Yield the header and the rows as plain numbers, strings and None."""
+
+    def plain(value: Any) -> Any:
+        if pd.api.types.is_scalar(value) and pd.isna(value):
+            return None
+        if isinstance(value, np.number | np.bool_):
+            return value.item()
+        return value if isinstance(value, Real) else str(value)
+
+    yield [plain(name) for name in table.columns]
+    for row in table.itertuples(index=False, name=None):
+        yield [plain(value) for value in row]
+
+
+def _workbook(table: pd.DataFrame) -> bytes:
+    if len(table) >= _EXCEL_ROWS or table.shape[1] > _EXCEL_COLUMNS:
+        raise ValueError(
+            f"The table has {len(table):,} rows and {table.shape[1]:,} columns, more than an "
+            "Excel sheet holds. End the name in .csv."
+        )
+    from openpyxl import Workbook
+    from openpyxl.cell.cell import ILLEGAL_CHARACTERS_RE, WriteOnlyCell
+
+    book = Workbook(write_only=True)
+    sheet = book.create_sheet("table")
+    sheet.freeze_panes = "A2"
+
+    def cell(value: Any) -> Any:
+        if not isinstance(value, float | str):
+            return value
+        # Left to itself, openpyxl rounds numbers to 16 digits and takes "=…" for a formula.
+        written = WriteOnlyCell(sheet, ILLEGAL_CHARACTERS_RE.sub("\ufffd", str(value)))
+        written.data_type = "n" if isinstance(value, float) and isfinite(value) else "s"
+        if isinstance(value, str) and escape(value) != value:
+            written.quotePrefix = True
+        return written
+
+    for row in _rows(table):
+        sheet.append([cell(value) for value in row])
+    content = io.BytesIO()
+    book.save(content)
+    return content.getvalue()

@@ -1,0 +1,62 @@
+import openpyxl
+import pandas as pd
+import pytest
+from pandas.testing import assert_frame_equal
+
+from sklmort import LeeCarter, death_rates, life_table
+from sklmort.datasets import load_denmark
+from sklmort.io import read_table, write_table
+
+NAMES = ["=1+1", "+48", "-x", "@home", "'=quoted", 'a;b, "c"', "NA", "007", "Łódź", "total"]
+
+
+@pytest.fixture(scope="module")
+def counts():
+    return load_denmark("male").loc[2008:]
+
+
+@pytest.mark.parametrize("ending", ["csv", "tsv", "xlsx", "csv.gz"])
+def test_surfaces_read_back_equal(tmp_path, counts, ending):
+    rates = death_rates(counts)
+    holed = rates.mask(rates > 0.1)
+    uneven = pd.concat({"a": rates, "b": rates.loc[2010:, 50:]}, axis=1, names=["population"])
+    named = pd.concat(dict.fromkeys(NAMES, rates.loc[:, 98:]), axis=1, names=["population"])
+    for table in (counts, rates, holed, uneven, named, LeeCarter().fit(counts).predict(3)):
+        write_table(table, path := tmp_path / f"table.{ending}")
+        back = read_table(path)
+        assert_frame_equal(back, table, check_exact=True)
+        assert back.attrs == {"open_age": 99}
+
+
+def test_a_sex_is_chosen_among_written_populations(tmp_path, counts):
+    write_table(load_denmark(["female", "male"]).loc[2008:], tmp_path / "both.csv")
+    assert_frame_equal(read_table(tmp_path / "both.csv", sex="male"), counts)
+
+
+def test_names_stay_text_and_numbers_stay_numbers(tmp_path):
+    table = pd.DataFrame({"=x": [-1.5]}, pd.Index(["=1+1"], name="model"))
+    write_table(table, tmp_path / "t.csv")
+    assert (tmp_path / "t.csv").read_text() == "model,'=x\n'=1+1,-1.5\n"
+    write_table(table, tmp_path / "t.xlsx")
+    cells = [c for row in openpyxl.load_workbook(tmp_path / "t.xlsx").active for c in row]
+    assert [c.value for c in cells] == ["model", "=x", "=1+1", -1.5]
+    assert [c.data_type for c in cells] == ["s", "s", "s", "n"]
+
+
+def test_bands_and_life_tables_keep_their_shape(tmp_path, counts):
+    write_table(LeeCarter().fit(counts).predict_interval(2), tmp_path / "band.csv")
+    assert pd.read_csv(tmp_path / "band.csv").columns[:2].tolist() == ["year", "lower 0"]
+    table = life_table(death_rates(counts), year=2012)
+    write_table(table, tmp_path / "life.xlsx")
+    assert pd.read_excel(tmp_path / "life.xlsx", index_col="age").shape == table.shape
+
+
+def test_a_failure_leaves_the_old_file(tmp_path, counts, monkeypatch):
+    def fail(*_):
+        raise OSError("disk full")
+
+    (path := tmp_path / "old.csv").write_text("old")
+    monkeypatch.setattr("pathlib.Path.replace", fail)
+    with pytest.raises(OSError, match="disk full"):
+        write_table(counts, path)
+    assert [file.read_text() for file in tmp_path.iterdir()] == ["old"]
