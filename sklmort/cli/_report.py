@@ -3,12 +3,13 @@
 import os
 import shlex
 import sys
+import warnings
 from argparse import Action, ArgumentParser, Namespace
 
 from sklmort._checks import check_count, check_number
 from sklmort._limits import check_horizon
 from sklmort.cli._data import load_data
-from sklmort.cli._data_arguments import add_data_arguments, span
+from sklmort.cli._data_arguments import add_data_arguments, label, span
 from sklmort.cli._models import build_model
 from sklmort.cli._parser import _add_report_arguments
 from sklmort.report import make_report
@@ -16,6 +17,8 @@ from sklmort.report._blocks import one_line
 from sklmort.report._settings import check_target
 
 _DATASETS = {"denmark": "Denmark", "usa": "United States"}
+# What stood between the parts of a flag's value, by the function that split it.
+_JOINTS: dict[object, str] = {span: "-", label: "="}
 
 
 def report(options: Namespace) -> None:
@@ -28,8 +31,11 @@ def report(options: Namespace) -> None:
     check_target(options.output)
     model = build_model(options.model, options.set)
     rivals = [build_model(text, []) for text in options.compare or []]
-    X = load_data(options)
-    sex = options.sex[0] if len(options.sex or []) == 1 else None
+    with warnings.catch_warnings(record=True) as caught:
+        X = load_data(options)
+    for warning in caught:
+        warnings.warn(warning.message, stacklevel=2)
+    sex, population = (_only(values) for values in (options.sex, options.population))
     name = os.path.basename(options.file) if options.file else _DATASETS[options.dataset]
     page = make_report(
         X,
@@ -40,9 +46,11 @@ def report(options: Namespace) -> None:
         interest=options.interest,
         closure=options.closure,
         sex=sex,
-        title=options.title or ", ".join(filter(None, [f"Mortality forecast: {name}", sex])),
+        title=options.title
+        or f"Mortality forecast: {', '.join(filter(None, [name, population, sex]))}",
         sources=[file for file in (options.file, options.exposures) if file],
         command=_command(options),
+        notes=[str(warning.message) for warning in caught],
         random_state=options.seed,
         progress=True,
         path=options.output,
@@ -50,6 +58,10 @@ def report(options: Namespace) -> None:
     if options.output is None:
         sys.stdout.write(page)
         sys.stdout.flush()
+
+
+def _only(values: list[str] | None) -> str | None:
+    return values[0] if values and len(values) == 1 else None
 
 
 def _command(options: Namespace) -> str:
@@ -72,8 +84,9 @@ def _words(action: Action, options: Namespace) -> list[str]:
     if given is True:
         return [flag]
     for value in given if isinstance(given, list) else [given]:
-        ends = value if action.type is span else [value]
-        text = "-".join("" if end is None else str(end) for end in ends)
+        parts = value if isinstance(value, tuple) else [value]
+        joint = _JOINTS.get(action.type, "")
+        text = joint.join("" if part is None else str(part) for part in parts)
         # Standing alone, a value that starts with a dash would be read as a flag.
         words += [f"{flag}={text}"] if text.startswith("-") else [flag, text]
     return words

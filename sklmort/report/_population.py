@@ -33,7 +33,8 @@ class Population:
     @property
     def sex(self) -> str | None:
         """The sex that the name or the settings tell, for the life table's first year."""
-        name = str(self.name).lower()
+        # A file with several of both gives names such as "Poland male".
+        name = str(self.name).lower().rpartition(" ")[2]
         return name if name in ("female", "male", "total") else self.settings.sex
 
     @property

@@ -37,6 +37,7 @@ def make_report(
     title: str = "Mortality forecast",
     sources: Path | Sequence[Path] = (),
     command: str | None = None,
+    notes: str | Sequence[str] = (),
     random_state: int = 0,
     progress: bool = False,
     path: Path | None = None,
@@ -72,6 +73,8 @@ def make_report(
         The files that ``X`` came from, which the page lists with their SHA-256.
     command : str, optional
         A command that makes the page again, to be shown in it.
+    notes : str or list of str, optional
+        Further warnings to list, such as those from reading the files.
     random_state : int, default 0
         The seed of the simulated paths.
     progress : bool, default False
@@ -117,7 +120,9 @@ def make_report(
         warnings.warn(message, category, stacklevel=2)
     # A library's plans for its next release are no concern of the page's reader.
     plans = (DeprecationWarning, PendingDeprecationWarning, FutureWarning, ResourceWarning)
-    notices: list[Block] = [Notice(m) for m, kind in heard.items() if not issubclass(kind, plans)]
+    messages = [notes] if isinstance(notes, str) else list(notes)
+    messages += [message for message, kind in heard.items() if not issubclass(kind, plans)]
+    notices: list[Block] = [Notice(message) for message in messages]
     if notices:
         sections["Headlines"].append(Text(f"Warnings: {len(notices)}, listed near the end."))
     sections["Warnings"] = notices or [Text("There were none.")]

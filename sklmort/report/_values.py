@@ -8,6 +8,7 @@ import numpy as np
 import pandas as pd
 
 from sklmort import plotting
+from sklmort._checks import list_words
 from sklmort.actuarial import annuity_value, life_expectancy
 from sklmort.actuarial._schedules import _KANNISTO_FROM, _KANNISTO_TO
 from sklmort.report._blocks import (
@@ -74,6 +75,14 @@ class Valuation:
                 annuity: self._estimate(self._annuity, age, "cohort", first),
             }
         yield Cards(cards)
+        if np.isnan(self._observed_expectancy(young)):
+            surface = self.population.surface
+            missing = map(self.population.group, self.ages[~(surface.rates[-1] > 0)])
+            yield Notice(
+                f"The last year has no rate above zero at age {list_words(missing)}, so it gives "
+                "no life expectancy. Forecast values rest on rates filled in there, and may be far "
+                "off. If the oldest ages are missing, leave them out with --ages."
+            )
         if not self.is_open or self.closure == "truncate":
             yield Notice(self._closure_in_words())
 

@@ -18,6 +18,7 @@ from sklmort import (
 )
 from sklmort.cli import _report, main
 from sklmort.datasets import load_denmark
+from sklmort.exceptions import DataWarning
 from sklmort.model_selection import RollingOrigin, backtest, rank_models
 from sklmort.preprocessing import AgeGrouper, AgeSelector, OldAgeCloser
 from sklmort.report import _forecast, _history, _ranking, _values, make_report
@@ -165,6 +166,12 @@ def test_a_closed_last_age_states_its_closure(no_pictures, closure):
     assert ("Kannisto" in page.text) == (closure is None)
 
 
+def test_missing_old_ages_are_flagged_beside_the_headlines(no_pictures):
+    X = death_rates(MEN)
+    X.loc[:, 85:] = np.nan
+    assert "no rate above zero at age 85, 86" in quick(X).text
+
+
 def test_a_section_that_cannot_be_computed_says_why(no_pictures):
     with pytest.warns(UserWarning, match="--closure open"):
         page = quick(AgeSelector(55, 64).fit_transform(MEN))
@@ -222,6 +229,24 @@ def test_the_printed_command_writes_the_same_page(tmp_path, capsys):
     command = next(piece for piece in page.pieces if piece.startswith("sklmort report"))
     assert main(shlex.split(command)[1:]) == 0
     assert capsys.readouterr().out == page.html
+
+
+def test_the_readers_flags_and_warnings_reach_the_page(no_pictures, capsys, monkeypatch):
+    seen = []
+
+    def load_data(options):
+        seen.append(vars(options))
+        warnings.warn("Two rows were left out.", DataWarning, stacklevel=1)
+        return MEN.loc[2005:]
+
+    monkeypatch.setattr(_report, "load_data", load_data)
+    flags = "--dataset usa --where 'unit=a = b' --sheet 1 --sheet 2 --per 1000 --model lee-carter"
+    assert main(["report", *shlex.split(flags)]) == 0
+    printed = capsys.readouterr()
+    page = Page(printed.out)
+    assert "Two rows were left out." in page.text and "Two rows" in printed.err
+    command = next(piece for piece in page.pieces if piece.startswith("sklmort report"))
+    assert main(shlex.split(command)[1:]) == 0 and seen[0] == seen[1]
 
 
 @pytest.mark.parametrize(
