@@ -38,14 +38,14 @@ def rate_surface(
 ) -> pd.DataFrame:
     """Return the rates in records of rates or of probabilities."""
     own = choose_years(_only(records, quantity), settings.years)
-    groups = _groups(own, settings.decimal)
+    groups = _groups(own, settings.decimal, settings.per)
     open_age = common_open_age([groups]) if settings.open_age is None else settings.open_age
     table = close_at(groups, open_age, are_counts=False)
     ages, values = table.columns.to_numpy(), table.to_numpy(dtype=float)
     check_values(values, quantity, table.index, ages)
-    # A title's "per 100,000" may be about another column, so it needs values that bear it out.
-    stated = next(filter(None, map(words.scale_in, records.texts)), 1) if (values > 1).any() else 1
-    values = values / (settings.per or own.table["per"].max() or stated)
+    if not settings.per and not own.table["per"].any() and (values[:, ages <= 85] > 1.5).any():
+        # A note's "per 100,000" may be about something else, so it needs values that bear it out.
+        values = values / next(filter(None, map(words.scale_in, records.texts)), 1)
     _check_unit(values, ages, quantity, records.name)
     if quantity == "probability":
         widths = age_widths(ages, False)
@@ -153,7 +153,7 @@ def _only(records: Records, quantity: str) -> Records:
     return records.keep(chosen)
 
 
-def _groups(records: Records, decimal: str | None) -> Groups:
+def _groups(records: Records, decimal: str | None, per: float | None = None) -> Groups:
     table = records.table
     spans = {label: span for label in table["age"].unique() if (span := words.ages_of(label))}
     if "1" in spans and (1, 5) in spans.values() and all(start for start, _ in spans.values()):
@@ -174,4 +174,8 @@ def _groups(records: Records, decimal: str | None) -> Groups:
     )
     check_unrepeated(records, cells)
     values = parse_numbers(list(table["cell"]), records.sheets[0].delimiter, decimal, records.place)
+    # Counts may be in thousands and rates per thousand, but not the other way round.
+    scales = table["per"].to_numpy(dtype=float)
+    is_ratio = table["quantity"].isin(["rate", "probability"]).to_numpy()
+    values /= per or np.where((scales > 0) & ((scales > 1) == is_ratio), scales, 1)
     return sort_groups(cells.assign(value=values), records.name)

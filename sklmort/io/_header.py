@@ -101,7 +101,7 @@ def _spans_columns(row: list[str]) -> bool:
     """Whether a row above the header holds only sexes, quantities or years."""
     cells = [cell for cell in row[1:] if cell]
     told = [_describe([cell], False) for cell in cells]
-    is_wide = len(cells) > 1 or not row[0]
+    is_wide = len(cells) > 1 or not row[0] or bool(words.sex_of(row[0]))
     return bool(cells) and is_wide and all(c.sex or c.year or c.quantity for c in told)
 
 
@@ -109,7 +109,7 @@ def _columns(header: list[list[str]], data: list[list[str]], keys: dict[int, str
     width = max(*(i + 1 for row in header for i, cell in enumerate(row) if cell), max(keys) + 1)
     grid = [(row + [""] * width)[:width] for row in header]
     for level, row in enumerate(grid):
-        for at in range(2, width):
+        for at in range(1 if words.sex_of(row[0]) else 2, width):
             # A merged cell holds its text in the first of its columns.
             is_merged = not row[at] and any(lower[at] for lower in grid[level + 1 :])
             if is_merged and _spans_columns(["", row[at - 1]]):

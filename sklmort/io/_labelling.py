@@ -16,8 +16,15 @@ def label_records(
     labels = {name: table[name].unique() for name in table if name.startswith("label:")}
     constants = [held[0] for held in labels.values() if len(held) == 1]
     texts = [sheet.tab, " ".join(titles), *constants, sheet.name]
+    if any(map(words.is_by_cohort, titles)):
+        raise ValueError(f"{sheet.name} is by year of birth. Use a table by calendar year.")
     if (table["year"] == "").all():
         table["year"] = _year(sheet, titles)
+    for name, held in labels.items():
+        marks = [label for label in held if re.match("project|forecast|partial", label.lower())]
+        if 0 < len(marks) < len(held):
+            marked = table[name].isin(marks) & table["year"].str.fullmatch(r"[\d–-]+")
+            table.loc[marked, "year"] += " (" + table.loc[marked, name] + ")"
     if (table["quantity"] == "").all():
         for name, held in labels.items():
             meanings = {label: words.quantity_of(label) for label in held[:50]}
@@ -34,10 +41,20 @@ def label_records(
     elif (table["sex"] == "").all():
         table["sex"] = _named_sex(sheet, titles)
     table["hint"] = words.quantity_in(texts) or ""
-    table["per"] = table["heading"].map(
-        {h: words.scale_in(h) or 0.0 for h in set(table["heading"])}
-    )
+    table["per"] = _scales(table, titles)
     return table, constants
+
+
+def _scales(table: pd.DataFrame, titles: list[str]) -> pd.Series:
+    """Return what each value is to be divided by, or 0 if nothing says."""
+    scales = table["heading"].map({h: words.scale_in(h) or 0.0 for h in set(table["heading"])})
+    for title in titles:
+        is_radix = re.search("surviv|born|births|radix", title.lower())
+        if (scale := words.scale_in(title)) and not is_radix:
+            # A title speaks for the quantity that it names, and for values without a name.
+            is_meant = table["quantity"].isin(["", words.quantity_in([title])])
+            scales = scales.mask(is_meant & (scales == 0), scale)
+    return scales
 
 
 def _year(sheet: Sheet, titles: list[str]) -> str:
@@ -66,7 +83,7 @@ def _sex_codes(codes: set[str], legends: list[str]) -> dict[str, str]:
     """Map each code to a sex, or all of them to "" if they leave a doubt."""
     legend = re.findall(r"\b(\d) ([a-z]+)", words.plain(" ".join(legends)))
     known = {code: sex for code, word in legend if (sex := words.sex_of(word))}
-    if not known and codes == {"1", "2"}:
+    if not known and codes <= {"1", "2"}:
         known = {"1": "male", "2": "female"}  # ISO 5218
     sexes = {code: known.get(code) or words.sex_of(code) for code in codes}
     # Beside H, M is "mujer".

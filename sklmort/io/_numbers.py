@@ -20,6 +20,7 @@ _GROUPED = {
 }
 # Eurostat puts letters after a value; the CDC, a word in brackets.
 _FLAG = re.compile(r"(?<=[\d:])(?:\s+[bcdefimnprsuz@]{1,4}|\s*\([a-z]+\)|\s*\*+)$", re.IGNORECASE)
+_FULL_WIDTH = str.maketrans("０１２３４５６７８９．，", "0123456789.,")
 _OTHER = {".": ",", ",": "."}
 
 
@@ -70,7 +71,8 @@ def parse_numbers(
 
 
 def _clean(cell: str) -> str:
-    return _GROUPING.sub("", _FLAG.sub("", cell)).lower().replace("−", "-")
+    # Only full-width digits are folded: a raised footnote mark must not join the number.
+    return _GROUPING.sub("", _FLAG.sub("", cell.translate(_FULL_WIDTH))).lower().replace("−", "-")
 
 
 def _decimal_mark(text: str) -> str | None:

@@ -71,7 +71,13 @@ def read_records(sheets: list[Sheet]) -> Records:
 
 
 def _unpack(sheet: Sheet) -> Sheet:
-    r"""Split a first column that packs several, as under ``sex,age,geo\TIME_PERIOD``."""
+    r"""Give each column a heading: R leaves out the first, Eurostat packs ``sex,geo\TIME``."""
+    first, *rest = sheet.rows or [[]]
+    if rest and len(first) == len(rest[0]) - 1 and not sheet.tab:
+        names = [cell.strip('"') for cell in first]
+        if len(names) > 1 and (all(map(words.years_of, names)) or all(map(words.ages_of, names))):
+            rows = [["", *names], *([row[0].strip('"'), *row[1:]] for row in rest)]
+            return replace(sheet, rows=rows)
     for at, row in enumerate(sheet.rows[:20]):
         if packed := re.fullmatch(r"(\w+(?:,\w+)+)\\\w+", row[0]):
             rows = [packed[1].split(",") + row[1:]]
@@ -153,6 +159,13 @@ def _data_rows(
     carried = [at for at, c in enumerate(header.columns) if c.role in ("year", "sex", "place")]
     if "age" not in keys:
         carried = [at for at in carried if at != keys.get("year")]
+    names = [column.name for column in header.columns]
+    twins = [
+        (at, twin)
+        for at in checked.values()
+        for twin, name in enumerate(names)
+        if name and name == names[at]
+    ]
     rows: list[list[str]] = []
     lines, notes, above = [], [], [""] * width
     for cells, line in zip(sheet.rows[header.end :], sheet.lines[header.end :], strict=True):
@@ -178,6 +191,11 @@ def _data_rows(
             raise ValueError(
                 f"{sheet.place(line)} has {len(cells)} cells where the header has {width}. "
                 "Give every column a heading, and every missing value a cell."
+            )
+        if any(row[at] != row[twin] for at, twin in twins):
+            raise ValueError(
+                f"{sheet.place(line)}: tables side by side differ in their ages or years. "
+                "Put one below the other."
             )
         rows.append(above := row)
         lines.append(line)

@@ -43,7 +43,8 @@ def choose_quantity(records: Records, given: str | None, has_exposures: bool) ->
         usable.remove("deaths")
         if given == "deaths" or not usable:
             raise ValueError(
-                f"{holds}, but no exposures. Give exposures or populations as a second file."
+                f"{holds}, but no exposures. Add a column 'exposure', or give exposures or "
+                "populations as a second file."
             )
     if not usable and "" in held:
         raise ValueError(
@@ -144,7 +145,7 @@ def check_unrepeated(records: Records, keys: pd.DataFrame) -> None:
     table, at = records.table, int(repeated.argmax())
     twins = table[(keys == keys.iloc[at]).all(axis=1)]
     differing = [name for name in records.labels() if twins[name].nunique() > 1]
-    way_out = "Keep one value for each."
+    way_out = "Keep one value for each, or add a column, such as sex, that tells them apart."
     if differing:
         name = min(differing, key=lambda name: table[name].nunique())
         column, example = name.partition(":")[2], twins[name].iloc[0]

@@ -12,6 +12,7 @@ from sklmort.io import _selection as selection
 from sklmort.io._assembly import Settings, count_surface, pool_surface, rate_surface
 from sklmort.io._files import Sheet
 from sklmort.io._hmd import hmd_surface, is_hmd
+from sklmort.io._periods import warn
 from sklmort.io._records import Records, read_records
 from sklmort.io._workbooks import choose_sheets, read_sheets
 from sklmort.surface._layout import join_populations
@@ -206,6 +207,8 @@ def _read_one(
         # The sex of the deaths becomes the one to look for in the exposures.
         records, sex = selection.choose_sex(records, sex, is_one_of_several)
         chosen.append(records)
+    if sources[0].table["sex"].nunique() > 1 and (sources[-1].table["sex"] == "").all():
+        warn(f"{sources[-1].name} names no sex, and is taken to be for: {sex}.")
     if place is None:
         selection.check_same_place(chosen[0], chosen[-1])
     if quantity == "deaths":

@@ -38,8 +38,8 @@ _SEX_LETTERS = {
     "b": "total",
 }
 _HEADINGS = {
-    "probability": r"n? ?q ?x?( n)?|.*probabilit(y|ies) of (dying|death).*|probdeath|.* qx"
-    r"|(death )?probabilit(y|ies)",
+    "probability": r"n? ?q ?x?( n)?|.*probabilit(y|ies) of (dying|death).*|probdeath"
+    r"|(death )?probabilit(y|ies)|(mortality|death)( rates?)? q ?x",
     "rate": r"n? ?m ?x( n)?|m|(central |crude |age specific )*(death ?)?rates?( m ?x)?|asdr"
     r"|central (mortality rates?|rates? of mortality)",
     "deaths": r"((number|no) of |n )?deaths?( counts?)?|zgony|deces|gestorbene|defunciones",
@@ -63,7 +63,10 @@ _DATES = {
     "january": r"\b1(st)? jan|jan(uary)? 1(st)?\b|\bpjan|population size.*methods protocol",
     "december": r"31(st)? dec|dec(ember)? 31|end of (the )?year",
 }
-_PER = re.compile(r"\bper (1(?: ?0){2,6})\b")
+_PER = re.compile(r"(?:\bper |\bx ?|^(?=1000 ?[mq] ?x))(1(?: ?0){2,6})(?!\d)(?! ?\d)")
+_THOUSANDS = re.compile(r"\b(in )?thousands\b|\bin 1 ?000s?\b")
+_COHORT = re.compile(r"(?<!period and )\bcohort (life|death|mortality)|year of birth")
+_SCALES = {"%": " per 100", "per thousand": " per 1000"}
 _AGGREGATE = re.compile(
     r"(grand |sub ?)?totals?\b.*|all( ages| years)?|sum|unk|unknown.*|not stated|ns|ogolem|razem"
     r"|insgesamt|average|mean"
@@ -78,6 +81,7 @@ _YEAR_NOTE = re.compile(
 def plain(text: str) -> str:
     """Return the words of a text in lower case, without accents and punctuation."""
     text = unicodedata.normalize("NFKD", text.lower().replace("ł", "l").replace("‰", " per 1000"))
+    text = re.sub(r"(?<![\d.])(?<!\d )%|per thousand", lambda found: _SCALES[found[0]], text)
     return " ".join(
         re.findall(r"[^\W_]+", "".join(c for c in text if not unicodedata.combining(c)))
     )
@@ -124,7 +128,8 @@ def split_sex(heading: str) -> tuple[str | None, str]:
 
 def quantity_of(heading: str) -> str | None:
     """Return the quantity under a heading: "" for values of any kind, None if it is unknown."""
-    return _meaning(_HEADINGS, _PER.split(plain(_code(heading)))[0].strip())
+    unscaled = _THOUSANDS.sub("", _PER.split(plain(_code(heading)).removeprefix("1000"))[0])
+    return _meaning(_HEADINGS, unscaled.strip())
 
 
 def quantity_in(texts: Iterable[str]) -> str | None:
@@ -138,9 +143,15 @@ def date_in(texts: Iterable[str]) -> str | None:
 
 
 def scale_in(text: str) -> float | None:
-    """Return the 1000 of "per 1,000"."""
-    found = _PER.search(plain(text))
-    return float(found[1].replace(" ", "")) if found else None
+    """Return what to divide by: 1000 for "per 1,000", 0.001 for "in thousands"."""
+    if found := _PER.search(plain(text)):
+        return float(found[1].replace(" ", ""))
+    return 0.001 if _THOUSANDS.search(plain(text)) else None
+
+
+def is_by_cohort(title: str) -> bool:
+    """Whether a title says that the years are years of birth."""
+    return bool(_COHORT.search(plain(title)))
 
 
 def is_aggregate(label: str) -> bool:

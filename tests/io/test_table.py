@@ -56,8 +56,12 @@ def assert_is_the_table(X):
         "Death rates\n" + AGES_ACROSS,
         "Death rates\n" + AGES_ACROSS.replace("Year", ""),
         "Deaths per 1,000\nAge;2000;2001\n0;5;4\n1-4;0,3;0,2\n5+;20;10\n",
+        "Age,mx 2000 (%),mx 2001 (%)\n0,0.5,0.4\n1-4,0.03,0.02\n5+,2,1\n",
+        "Death rates in %\nAge,2000,2001\n0,0.5,0.4\n1-4,0.03,0.02\n5+,2,1\n",
+        LONG + "Infant deaths are also published per 1,000 births.\n",
+        LONG.replace("0.005", "０．００５"),
     ],
-    ids=range(14),
+    ids=range(18),
 )
 def test_every_layout_gives_the_same_rates(write, content):
     assert_is_the_table(read_table(write(content)))
@@ -103,6 +107,8 @@ def test_an_ambiguity_names_the_argument_that_settles_it(write, content, cause, 
         (LONG + "2000,0,0.1\n", "line 8.*repeated"),
         (LONG.replace("mx", "deaths"), "no exposures"),
         (AGES_ACROSS.replace("1-4", "04-Jan"), "neither a year nor an age"),
+        ("Cohort life tables\n" + LONG, "year of birth"),
+        ("Men,,Women\nage,mx,age,mx\n0,0.1,1,0.1\n", "side by side"),
         ("age,qx\n0,0.1\n1,0.2\n", "no years"),
         (b"PK\x03\x04 cut short", "damaged"),
         (b"\xd0\xcf\x11\xe0 cut short", "damaged"),
@@ -116,6 +122,29 @@ def test_a_bad_file_is_named(write, content, cause):
 def test_sexes_above_quantities(write):
     text = ",,Men,,Women,\nYear,Age,Deaths,Exposure,Deaths,Exposure\n2000,60,1,100,2,300\n"
     assert read_table(write(text), sex=["female", "male"]).loc[2000].tolist() == [2, 300, 1, 100]
+
+
+def test_tables_side_by_side(write):
+    text = "Life table 2000\nMales,,,Females\nage,mx,,age,mx\n0,0.1,,0,0.2\n"
+    assert read_table(write(text), sex=["male", "female"]).loc[2000].tolist() == [0.1, 0.2]
+
+
+def test_a_header_without_its_corner(write):
+    assert_is_the_table(read_table(write(AGES_DOWN.removeprefix("Age,")), quantity="rate"))
+
+
+@pytest.mark.parametrize(
+    "header",
+    ["year,age,deaths,population (thousands)", "Population in thousands\nyear,age,deaths,pop"],
+)
+def test_populations_in_thousands(write, header):
+    assert read_table(write(f"{header}\n2000,60,5,2\n")).loc[2000].tolist() == [5, 2000]
+
+
+def test_rows_marked_as_projected_are_left_out(write):
+    path = write("year,age,mx,status\n2000,0,0.1,observed\n2001,0,0.1,Projected\n")
+    with pytest.warns(DataWarning, match="projected.*2001"):
+        assert read_table(path).index.tolist() == [2000]
 
 
 def test_a_skipped_age_is_missing_and_widens_no_group(write):
