@@ -24,7 +24,7 @@ _FOR_FILES = (
     "sheet",
     "decimal",
 )
-_ARGUMENT = re.compile(rf"(?<= )(sex|years|{'|'.join(_FOR_FILES)})=(?:'([^']*)')?(?=(\w?))")
+_ARGUMENT = re.compile(rf"(?<![^ (])(sex|years|{'|'.join(_FOR_FILES)})=(?:'([^']*)')?(?=(\w?))")
 _DIGITS = 8
 
 

@@ -49,17 +49,23 @@ class Records:
 def read_records(sheets: list[Sheet]) -> Records:
     """Return the values of all sheets that hold a table by age."""
     sheets = [_unpack(sheet) for sheet in sheets]
-    tables, texts = [], []
+    tables, texts, has_header = [], [], False
     for at, sheet in enumerate(sheets):
         header = find_header(sheet.rows)
         if header is None or not any(c.role == "age" or c.age for c in header.columns):
             continue
+        has_header = True
         table, notes = _melt(sheet, header)
         titles = [" ".join(row) for row in sheet.rows[: header.start]]
         if len(table):
             table, constants = label_records(table, sheet, header, titles)
             tables.append(table.assign(sheet=at, **{"label:sheet": sheet.tab}))
             texts += [*table["heading"].unique(), " ".join(titles), *constants, *notes]
+    if has_header and not tables:
+        raise ValueError(
+            f"{sheets[0].name} holds no values by age, at most totals over all ages. "
+            "Mortality needs rates, probabilities, or deaths with exposures, for each age."
+        )
     if not tables:
         raise ValueError(
             f"{sheets[0].name} holds no values by age. Mortality needs rates, probabilities or "

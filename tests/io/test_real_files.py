@@ -70,7 +70,7 @@ def test_single_ages_of_deaths_take_the_groups_of_the_population(tmp_path):
     [
         ("wpp2019.e0F.txt", "no values by age"),
         ("wpp2019.mxF.txt", "population="),
-        ("eurostat.demo_pjan.tsv", "no values by age"),
+        ("eurostat.demo_pjan.tsv", "no values by age, at most totals"),
         ("eurostat.demo_pjangroup.csv", "populations, but no deaths"),
         ("NOR.Deaths_1x1.txt", "exposures second"),
     ],
