@@ -1,6 +1,7 @@
 """Run a subcommand, and turn a user's mistake into one line."""
 
 import os
+import re
 import sys
 import warnings
 from collections.abc import Sequence
@@ -58,4 +59,5 @@ def _show_warning(message: Any, *_: Any, **__: Any) -> None:
 
 
 def _say(kind: str, message: Any) -> None:
-    print(f"sklmort: {kind}: {' '.join(str(message).split())}", file=sys.stderr)
+    line = re.sub(r'closure="(\w+)"', r"--closure \1", " ".join(str(message).split()))
+    print(f"sklmort: {kind}: {line}", file=sys.stderr)

@@ -89,7 +89,7 @@ class CalibratedForecaster(Wrapper):
     def _log_variance(self, n: int) -> Array | None:
         if self._population not in self._variances:
             return self.estimator_._log_variance(n)
-        return _powers(n) @ self._variances[self._population]
+        return _powers(n + _skipped(self.estimator_))[-n:] @ self._variances[self._population]
 
     def _noise_variance(self, central: Array) -> Array:
         exposure = last_exposure(self._surface)
@@ -103,15 +103,22 @@ class CalibratedForecaster(Wrapper):
     ) -> dict[Hashable, Array]:
         uncalibrated = {p: n for p, n in lengths.items() if p not in self._variances}
         paths = self._inner._population_paths(uncalibrated, n_paths, rng) if uncalibrated else {}
-        draws = rng.standard_normal((n_paths, max(lengths.values()) + 2, self.n_origins))
+        members = self._inner._members()
+        steps = {p: n + _skipped(members[p]) for p, n in lengths.items()}
+        draws = rng.standard_normal((n_paths, max(steps.values()) + 2, self.n_origins))
         for p, n in lengths.items():
             if p in self._variances:
-                shocks = draws[:, : n + 2] @ self._roots[p]
+                shocks = draws[:, : steps[p] + 2] @ self._roots[p]
                 jump_off, walk, slope = np.sqrt(self._variances[p])
                 logs = (shocks[:, 2:] * walk + shocks[:, 1:2] * slope).cumsum(axis=1)
                 logs += shocks[:, :1] * jump_off
-                paths[p] = self._inner._members()[p]._central_path(n) * np.exp(logs)
+                paths[p] = members[p]._central_path(n) * np.exp(logs[:, -n:])
         return paths
+
+
+def _skipped(model: Any) -> int:
+    """Return the last periods that a model left out as shocks, which lengthen every horizon."""
+    return int(np.argmax(model._year_weights[::-1] > 0))
 
 
 def _powers(n: int) -> Array:

@@ -56,7 +56,8 @@ def rate_surface(
             open_age, widths[-1] = int(ages[-1]), np.inf
             open_rates = _open_rates(records, table.index, open_age, settings.decimal)
         values = rates_of_probabilities(values, ages, widths, sex, open_rates)
-    return death_rates(label_columns(values, table.index, ages, open_age))
+    rates = death_rates(label_columns(values, table.index, ages, open_age))
+    return _without_unknown_top(rates, table, records.name)
 
 
 def _check_unit(values: np.ndarray, ages: np.ndarray, quantity: str, name: str) -> None:
@@ -117,7 +118,19 @@ def count_surface(of_deaths: Records, of_exposure: Records, settings: Settings) 
     dead, alive = share_ages([close_at(groups, open_age, True) for groups in both], ends, names)
     exposure = sum(alive.loc[years + shift].set_axis(years) for shift in shifts) / 2
     dead.attrs = {} if open_age is None else {"open_age": open_age}
-    return make_surface(dead, exposure)
+    return _without_unknown_top(make_surface(dead, exposure), dead, deaths.name)
+
+
+def _without_unknown_top(X: pd.DataFrame, given: pd.DataFrame, name: str) -> pd.DataFrame:
+    """Drop last ages below 100 with values but no rate, which filling would make too low."""
+    known = X.notna().any().groupby(level="age").all()
+    first = known.index[known.index > known.index[known].max()].min()
+    if not first < 100 or given.loc[:, first:].isna().all(axis=None):
+        return X
+    warn(f"{name}: no year has a rate from age {first} on, so the table ends there, not open.")
+    X = X.loc[:, X.columns.get_level_values("age") < first]
+    X.attrs = {}
+    return X
 
 
 def _shared_years(deaths: Groups, people: Groups, shifts: tuple[int, int]) -> pd.Index:

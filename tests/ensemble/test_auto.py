@@ -21,6 +21,9 @@ def test_the_pandemic_does_not_move_the_forecast(country, sex):
     assert "shock years: 2020" in after.summary()
     values = [life_expectancy(model.predict(12))[2030] for model in (before, after)]
     assert values[0] == pytest.approx(values[1], abs=0.5)
+    bands = [m.predict_interval(2, observation_noise=False).loc[2021] for m in (before, after)]
+    widths = [np.log(band["upper"] / band["lower"]).mean() for band in bands]
+    assert widths[1] == pytest.approx(widths[0], rel=0.05)
 
 
 @pytest.mark.parametrize(

@@ -44,6 +44,9 @@ def test_the_part_year_of_the_cdc_is_left_out():
     assert X.index.tolist() == [2018, 2019, 2020, 2021]
     assert X.loc[2019].xs(65, level="age").tolist() == [17925, 1640334]
     assert X.loc[2018, ("deaths", 0)] == 4487
+    # It has no population from 85 on, and those ages must not be filled in.
+    assert X.columns.get_level_values("age").max() == 80
+    assert not X.attrs
 
 
 def test_un_projections_are_left_out():
