@@ -15,6 +15,9 @@ from sklmort.surface._labels import check_evenly_spaced, parse_years
 from sklmort.surface._surface import count_filled, warn_filled
 from sklmort.surface._validation import read_one_population
 
+# Rates of older ages scatter so much that they would hide a change of trend.
+_OLDEST = 100
+
 
 class Detector(BaseEstimator, ABC):
     """Base class of the detectors."""
@@ -31,7 +34,7 @@ class Detector(BaseEstimator, ABC):
         ----------
         X : Series, 1-D array, DataFrame or 2-D array
             A series by year, taken as it is: pass log rates or an index. Or one population's
-            surface, whose trend is the mean log rate of the ages that are not sparse.
+            surface, whose trend is the mean log rate of the ages to 100 that are not sparse.
         y : None
             Not used: scikit-learn passes it.
 
@@ -47,7 +50,7 @@ class Detector(BaseEstimator, ABC):
         return self
 
     def _fit_surface(self, surface: Surface) -> Self:
-        usable = ~sparse_ages(surface.rates)
+        usable = ~sparse_ages(surface.rates) & (surface.ages <= _OLDEST)
         logs = surface.log_rates[:, usable] if usable.any() else surface.log_rates
         return self._fit_trend(surface.years, logs.mean(axis=1), surface)
 

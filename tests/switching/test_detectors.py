@@ -8,7 +8,7 @@ from pandas.testing import assert_series_equal
 
 from sklmort import DynamicLeeCarter, LeeCarter
 from sklmort.switching import JanicLedwina, ShiryaevRoberts, TrendBreaks
-from tests.support import as_surface, numbers, polish_test, shared
+from tests.support import as_surface, hmd, numbers, polish_test, shared
 
 # Table 3.1 of the book: Polish women aged 40.
 WOMEN_AGED_40 = pd.Series(
@@ -157,3 +157,7 @@ def test_switch_years_that_leave_too_short_a_regime_are_dropped(denmark):
 def test_bad_switch_points_are_named(denmark, given):
     with pytest.raises(ValueError, match="switch_points"):
         LeeCarter(switch_points=given).fit(denmark)
+
+
+def test_the_oldest_ages_do_not_hide_polands_switches():
+    assert TrendBreaks().fit(hmd("POL", "male")).switch_points_ == [1966, 1991]
