@@ -73,7 +73,12 @@ def solve_penalised(penalty: sparse.sparray, weights: Array, target: Array) -> A
     return solveh_banded(bands, target)
 
 
+def gaussian_kernel(points: Array, width: float) -> Array:
+    """Return the nearness of each pair of points, which is 1 on the diagonal."""
+    return np.exp(-0.5 * ((points[:, None] - points) / width) ** 2)
+
+
 def smooth_over_ages(values: Array, ages: Array, width: float) -> Array:
     """Return the Gaussian-weighted means along the last axis, over about ``width`` years of age."""
-    kernel = np.exp(-0.5 * ((ages[:, None] - ages) / width) ** 2)
+    kernel = gaussian_kernel(ages, width)
     return values @ (kernel / kernel.sum(axis=0))

@@ -51,6 +51,12 @@ def _add_settings(command: argparse.ArgumentParser) -> None:
     )
 
 
+def _add_closure(command: argparse.ArgumentParser) -> None:
+    command.add_argument(
+        "--closure", choices=["open", "kannisto", "truncate"], help="what follows the last age"
+    )
+
+
 def _add_forecast_arguments(command: argparse.ArgumentParser) -> None:
     add = command.add_argument
     add("--model", default=DEFAULT_MODEL, help=f"{_MODEL_HELP} (default: %(default)s)")
@@ -58,7 +64,7 @@ def _add_forecast_arguments(command: argparse.ArgumentParser) -> None:
     add("--horizon", type=int, default=20, help="periods to forecast (default: %(default)s)")
     add("--level", type=float, help="also give a band with this probability, such as 0.95")
     add("--life-expectancy", type=int, metavar="AGE", help="give that at AGE in place of rates")
-    add("--closure", choices=["open", "kannisto", "truncate"], help="what follows the last age")
+    _add_closure(command)
     add("--seed", type=int, default=0, help="the seed of simulated bands (default: %(default)s)")
 
 
@@ -85,7 +91,7 @@ def _add_lifetable_arguments(command: argparse.ArgumentParser) -> None:
     add("--age", type=int, help="the age at which the table starts")
     add("--cohort", action="store_true", help="follow those of that age through later years")
     add("--interest", type=float, help="add annuities and insurances at this rate, such as 0.03")
-    add("--closure", choices=["open", "kannisto", "truncate"], help="what follows the last age")
+    _add_closure(command)
     add("--model", help=f"for forecast years: {_MODEL_HELP} (default: {DEFAULT_MODEL})")
     _add_settings(command)
 
@@ -109,6 +115,6 @@ def _add_report_arguments(command: argparse.ArgumentParser) -> None:
     add("--horizon", type=int, help="periods to forecast (default: those in 30 years)")
     add("--level", type=float, default=0.95, help="the bands' level (default: %(default)s)")
     add("--interest", type=float, default=0.03, help="for annuities (default: %(default)s)")
-    add("--closure", choices=["open", "kannisto", "truncate"], help="what follows the last age")
+    _add_closure(command)
     add("--title", help="the page's heading (default: the file's name)")
     add("--seed", type=int, default=0, help="the seed of simulated bands (default: %(default)s)")

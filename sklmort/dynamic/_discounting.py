@@ -8,7 +8,7 @@ from dataclasses import dataclass
 import numpy as np
 from scipy.linalg import solveh_banded
 
-from sklmort._linalg import curvature, differences, smooth_over_ages
+from sklmort._linalg import curvature, differences, gaussian_kernel, smooth_over_ages
 from sklmort._typing import Array
 from sklmort.surface import Surface
 
@@ -121,9 +121,7 @@ class Window:
         cohort, loading = cohort_cells(0, len(self.logs), len(ages)), cohort_loading(ages)
         weights, line = self.discount(_COHORT_HALF_LIFE), self.slope_weights(_COHORT_HALF_LIFE)
         precision = cell_precision(self.deaths)
-        across = np.exp(-0.5 * ((ages[:, None] - ages) / _PERIOD_WIDTH) ** 2) * (
-            weights @ precision
-        )
+        across = gaussian_kernel(ages, _PERIOD_WIDTH) * (weights @ precision)
         across /= across.sum(axis=1, keepdims=True)
         detrend = np.eye(len(line)) - weights - np.outer(weights @ self.back - self.back, line)
         evidence = (weights / weights.max())[:, None] * precision * loading

@@ -10,7 +10,7 @@ from sklmort.plotting._style import BLUE, DARK, GREY, RED, add_legend, label_axe
 from sklmort.switching import JanicLedwina, ShiryaevRoberts, TrendBreaks
 from sklmort.switching._base import increments_of
 from sklmort.switching._rank_test import _null_statistics
-from sklmort.switching._trend_breaks import _LASTING_SHARES, deviance
+from sklmort.switching._trend_breaks import deviance
 
 
 class _Evidence(NamedTuple):
@@ -98,7 +98,7 @@ def _critical_value(test: JanicLedwina) -> float | None:
 
 def _likelihood_gains(breaks: TrendBreaks) -> _Evidence:
     years, increments = breaks.trend_.index, increments_of(breaks.trend_.to_numpy())
-    shares = _LASTING_SHARES[: None if breaks.observation_noise else 1]
+    shares = breaks._lasting_shares()
     found, gains = years.get_indexer(breaks.switch_points_).tolist(), {}
     for cut in range(breaks.min_length, len(increments) - breaks.min_length + 1):
         # A switch here would replace those that leave too short a regime beside it.

@@ -250,7 +250,5 @@ def _choose_ages(surface: Surface, ages: Any) -> list[int]:
 
 
 def _age_title(surface: Surface, age: int) -> str:
-    width = surface.widths[np.searchsorted(surface.ages, age)]
-    if np.isinf(width):
-        return f"Ages {age}+"
-    return f"Age {age}" if width == 1 else f"Ages {age}–{age + width - 1:.0f}"
+    label = surface._group_label(age)
+    return f"Age {label}" if label == str(age) else f"Ages {label}"

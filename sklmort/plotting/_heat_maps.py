@@ -8,6 +8,7 @@ from matplotlib import colormaps
 from matplotlib.colors import LogNorm, Normalize
 
 from sklmort._checks import check_number
+from sklmort._linalg import gaussian_kernel
 from sklmort._typing import Array
 from sklmort.plotting._display import Display, one_axes
 from sklmort.plotting._inputs import surface_of
@@ -99,9 +100,7 @@ def plot_improvement(
 
 def _smooth(values: Array, years: Array, ages: Array, deviation: float) -> Array:
     """Average (year, age) values with Gaussian weights; missing ones stay missing."""
-    over_years, over_ages = (
-        np.exp(-0.5 * ((at - at[:, None]) / deviation) ** 2) for at in (years, ages)
-    )
+    over_years, over_ages = (gaussian_kernel(at, deviation) for at in (years, ages))
     known = np.isfinite(values)
     total, weight = (over_years @ layer @ over_ages for layer in (np.nan_to_num(values), known))
     return total / np.where(known, weight, np.nan)

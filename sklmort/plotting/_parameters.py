@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from sklmort.base._summary import fitted_parameters
 from sklmort.plotting._display import Display, panels
 from sklmort.plotting._inputs import forecaster_of, layers
 from sklmort.plotting._style import GREY, add_legend, label_axes, line_style
@@ -92,9 +93,12 @@ def _all_tables(forecaster: Any) -> dict[str, pd.DataFrame]:
 
 def _tables(forecaster: Any) -> dict[str, pd.DataFrame]:
     tables: dict[str, pd.DataFrame] = {}
-    for name, value in vars(forecaster).items():
-        public = name.endswith("_") and not name.startswith("_") and name != "fitted_rates_"
-        if not public or not isinstance(value, pd.Series | pd.DataFrame) or value.empty:
+    for name, value in fitted_parameters(forecaster).items():
+        if (
+            name == "fitted_rates_"
+            or not isinstance(value, pd.Series | pd.DataFrame)
+            or value.empty
+        ):
             continue
         table = pd.DataFrame(value)
         if table.columns.name == "age":

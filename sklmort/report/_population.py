@@ -65,10 +65,7 @@ class Population:
 
     def group(self, age: int) -> str:
         """Name an age, or the group that starts at it."""
-        width = self.surface.widths[np.searchsorted(self.surface.ages, age)]
-        if np.isinf(width):
-            return f"{age}+"
-        return str(age) if width == 1 else f"{age}–{age + int(width) - 1}"
+        return self.surface._group_label(age)
 
 
 def nearest_ages(ages: Array, wanted: Iterable[int]) -> list[int]:

@@ -136,6 +136,13 @@ class Surface:
         counts = {"deaths": self.deaths, "exposure": self.exposure}
         return label_columns(counts, index, self.ages, self.open_age)
 
+    def _group_label(self, age: int) -> str:
+        """Return the group that starts at an age, as ``65``, ``65–69`` or ``85+``."""
+        width = self.widths[np.searchsorted(self.ages, age)]
+        if np.isinf(width):
+            return f"{age}+"
+        return str(age) if width == 1 else f"{age}–{age + int(width) - 1}"
+
     def _select(self, rows: slice | Array, columns: slice | Array) -> Self:
         ages = self.ages[columns]
         return replace(

@@ -74,6 +74,10 @@ class TrendBreaks(Detector):
             return 2.5 * np.log(n_increments)
         return check_number("penalty", self.penalty, 0)
 
+    def _lasting_shares(self) -> Array:
+        noisy = check_flag("observation_noise", self.observation_noise)
+        return _LASTING_SHARES if noisy else _LASTING_SHARES[:1]
+
     def _detect(self, years: Array, trend: Array, surface: Surface | None) -> None:
         increments = increments_of(trend)
         n, shortest = len(increments), check_count("min_length", self.min_length, 2)
@@ -83,9 +87,7 @@ class TrendBreaks(Detector):
         if self.max_switches is not None:
             most = min(most, check_count("max_switches", self.max_switches, 0))
         penalty = self._penalty(n)
-        shares = _LASTING_SHARES[
-            : None if check_flag("observation_noise", self.observation_noise) else 1
-        ]
+        shares = self._lasting_shares()
         cuts = min(
             best_cuts(increments, shortest, most),
             key=lambda cuts: deviance(increments, cuts, shares) + penalty * len(cuts),
