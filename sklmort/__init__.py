@@ -3,6 +3,8 @@
 from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
+from sklmort._moved import forward_moved_modules
+
 if TYPE_CHECKING:
     from sklmort.actuarial import annuity_value, insurance_value, life_expectancy, life_table
     from sklmort.compose import Bootstrap, LongTermRate, RegressorForecaster
@@ -10,7 +12,6 @@ if TYPE_CHECKING:
         CoxIngersollRoss,
         DynamicLeeCarter,
         GiacomettiOrtobelliBertocchi,
-        LocalTrend,
         MilevskyPromislow,
         ModifiedMilevskyPromislow,
         Vasicek,
@@ -37,8 +38,11 @@ if TYPE_CHECKING:
     )
     from sklmort.multipopulation import LiLee, ProductRatio
     from sklmort.surface import death_rates, make_surface
+    from sklmort.trend import LocalTrend
 
 __version__ = "0.1.0"
+
+forward_moved_modules()
 
 __all__ = [
     "AgePeriodCohort",
@@ -83,6 +87,7 @@ _PACKAGES = (
     "surface",
     "actuarial",
     "factor",
+    "trend",
     "dynamic",
     "fuzzy",
     "compose",

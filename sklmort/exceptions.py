@@ -1,6 +1,13 @@
 """Warning categories, so that each kind can be silenced or made an error on its own."""
 
-__all__ = ["BacktestWarning", "DataWarning", "FilledCellsWarning", "NegativeSpreadWarning"]
+__all__ = [
+    "BacktestWarning",
+    "ChangedForecastWarning",
+    "DataWarning",
+    "FilledCellsWarning",
+    "ImplausibleForecastWarning",
+    "NegativeSpreadWarning",
+]
 
 
 class DataWarning(UserWarning):
@@ -17,3 +24,11 @@ class NegativeSpreadWarning(UserWarning):
 
 class BacktestWarning(UserWarning):
     """A backtest skipped a fold, or a model failed in one."""
+
+
+class ImplausibleForecastWarning(UserWarning):
+    """A forecast, or its band, gives a life expectancy that nobody should rely on."""
+
+
+class ChangedForecastWarning(UserWarning):
+    """A saved model, fitted again, does not give the forecast that was saved with it."""

@@ -70,6 +70,27 @@ def as_surface(log_rates, first_year=1950, first_age=50, exposure=None, seed=0):
     return make_surface(rates * 0 + deaths, rates * 0 + exposure)
 
 
+class MeanDrift(MortalityForecaster):
+    """A user's point forecaster: all ages move from their last rate at their common mean pace."""
+
+    def _fit(self, surface):
+        changes = np.diff(surface.log_rates.mean(axis=1))
+        self.drift_, self._volatility = changes.mean(), changes.std()
+        self.fitted_rates_, self._last = surface.filled_rates, surface.log_rates[-1]
+
+    def _central_path(self, n):
+        return np.exp(self._last + self.drift_ * np.arange(1, n + 1)[:, None])
+
+
+class MeanWalk(MeanDrift):
+    """The same with paths. Like an SVD, it gives its shocks a sign that depends on the data."""
+
+    def _random_paths(self, n, n_paths, rng):
+        sign = 1 if self._last[0] > -4.8 else -1
+        shocks = sign * rng.normal(0, self._volatility, (n_paths, n, 1))
+        return self._central_path(n) * np.exp(shocks.cumsum(axis=1))
+
+
 # What a forecaster that wraps something is given, by the name of its argument.
 REQUIRED = {
     "estimator": LeeCarter,
@@ -92,8 +113,6 @@ def all_forecasters():
                 if p.default is p.empty
             )
         )
-        for cls in public
-        if inspect.isclass(cls)
-        and issubclass(cls, MortalityForecaster)
-        and not inspect.isabstract(cls)
+        for cls in dict.fromkeys(filter(inspect.isclass, public))
+        if issubclass(cls, MortalityForecaster) and not inspect.isabstract(cls)
     ]

@@ -1,5 +1,8 @@
 """From death rates to an actuary's numbers."""
 
+from importlib import import_module
+from typing import TYPE_CHECKING, Any
+
 from sklmort.actuarial._basis import (
     apply_improvements,
     improvement_factors,
@@ -8,10 +11,24 @@ from sklmort.actuarial._basis import (
     shock_rates,
 )
 from sklmort.actuarial._conversions import probability_to_rate, rate_to_probability
-from sklmort.actuarial._experience import actual_to_expected
 from sklmort.actuarial._funding import amortize_deficit
 from sklmort.actuarial._life_table import life_expectancy, life_table
+from sklmort.actuarial._schedules import (
+    KANNISTO_FROM,
+    KANNISTO_TO,
+    read_table_of_rates,
+    years_of_rows,
+)
+from sklmort.actuarial._survival import (
+    first_expectancy,
+    mend_oldest_ages,
+    rates_of_probabilities,
+    survive,
+)
 from sklmort.actuarial._values import annuity_value, insurance_value, survival_probabilities
+
+if TYPE_CHECKING:
+    from sklmort.experience import actual_to_expected
 
 __all__ = [
     "actual_to_expected",
@@ -29,3 +46,10 @@ __all__ = [
     "shock_rates",
     "survival_probabilities",
 ]
+
+
+def __getattr__(name: str) -> Any:
+    # Loaded on first use, because its package builds on this one.
+    if name == "actual_to_expected":
+        return import_module("sklmort.experience").actual_to_expected
+    raise AttributeError(f"module 'sklmort.actuarial' has no attribute {name!r}")

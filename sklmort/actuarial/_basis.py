@@ -12,9 +12,14 @@ from sklmort._limits import check_simulation_size
 from sklmort._typing import Array
 from sklmort.actuarial._life_table import life_expectancy
 from sklmort.actuarial._schedules import for_each_population, read_table_of_rates, years_of_rows
-from sklmort.surface._labels import check_evenly_spaced, common_ages
-from sklmort.surface._layout import Block, join_populations, label_columns
-from sklmort.surface._validation import check_values
+from sklmort.surface import (
+    Block,
+    check_evenly_spaced,
+    check_values,
+    common_ages,
+    join_populations,
+    label_columns,
+)
 
 
 def join_history(history: Any, forecast: Any) -> pd.DataFrame:

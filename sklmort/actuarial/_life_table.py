@@ -10,7 +10,7 @@ from sklmort._limits import check_simulation_size
 from sklmort.actuarial._conversions import ASSUMPTIONS
 from sklmort.actuarial._schedules import for_each_population, make_schedules
 from sklmort.actuarial._survival import expectancies, first_expectancy, survive
-from sklmort.surface._layout import Block
+from sklmort.surface import SEXES, Block
 
 _COLUMNS = ["mx", "qx", "ax", "lx", "dx", "Lx", "Tx", "ex"]
 
@@ -153,5 +153,5 @@ def life_table(
 
 def check_conventions(sex: str | None, assumption: str) -> None:
     """Refuse an unknown sex or assumption."""
-    check_choice("sex", sex, ("female", "male", "total", None))
+    check_choice("sex", sex, (*SEXES, None))
     check_choice("assumption", assumption, ASSUMPTIONS)

@@ -17,7 +17,7 @@ from sklmort.actuarial._schedules import (
     read_table_of_rates,
 )
 from sklmort.actuarial._survival import survive
-from sklmort.surface._layout import Block
+from sklmort.surface import Block
 
 # An open age group is followed until this share is left, or for this many years.
 _NOBODY, _LONGEST_TAIL = 1e-13, 1000

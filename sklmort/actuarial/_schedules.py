@@ -6,23 +6,29 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
-from scipy.special import expit, logit
 
 from sklmort._checks import check_choice, check_count
+from sklmort._spelling import argument
 from sklmort._typing import Array
 from sklmort.actuarial._survival import mend_oldest_ages
-from sklmort.surface._labels import check_evenly_spaced, parse_years
-from sklmort.surface._layout import (
+from sklmort.surface import (
     OPEN_FROM,
     Block,
     age_widths,
+    as_frame,
+    check_evenly_spaced,
+    check_orientation,
+    check_scale,
+    check_values,
     ends_open,
     join_populations,
+    parse_years,
     split_columns,
 )
-from sklmort.surface._validation import as_frame, check_orientation, check_scale, check_values
 
-_KANNISTO_FITS_YEARS, _KANNISTO_FROM, _KANNISTO_TO = 15, 75, 120
+_KANNISTO_FITS_YEARS, KANNISTO_FROM, KANNISTO_TO = 15, 75, 120
+# The rate at which q is 1 in a year of evenly spread deaths, and one that stands for infinity.
+_ALL_DIE, _AT_ONCE = 2 - 1e-9, 1e12
 # Cells at a time: small enough for the processor's cache.
 _CHUNK_CELLS = 50_000
 _CHUNK_ROWS = 2_000
@@ -101,19 +107,13 @@ def make_schedules(
     """
     check_choice("basis", basis, ("period", "cohort"))
     check_choice("closure", closure, (None, "open", "kannisto", "truncate"))
-    for name, values in block.quantities.items():
-        # The extremes need no temporary array, and paths can take gigabytes.
-        if np.fmin.reduce(values, axis=None) < 0 or np.fmax.reduce(values, axis=None) == np.inf:
-            check_values(values, name, rows, block.ages)
-    rates = block.rates()
-    # Rates per 1,000 show in the first year; a far forecast may be that high by its own trend.
-    young = block.ages <= 85
-    check_scale(rates[:3, young], block.ages[young])
-    # What follows the last age does not matter to a span that ends before it.
+    rates = _checked_rates(block, rows)
+    # What follows the last age does not matter to a span that ends before it, or if all die in it.
     ends_early = n_years is not None and check_count("age", age, 0) + n_years <= block.ages[-1] + 1
+    all_die = bool((rates[:, -1] * age_widths(block.ages, False)[-1] >= _ALL_DIE).all())
     is_cut = not ends_open(block.ages, block.open_age)
     ages, widths, close = _closure(
-        block, closure or ("truncate" if ends_early and is_cut else None)
+        block, closure or ("truncate" if is_cut and (ends_early or all_die) else None)
     )
     if check_count("age", age, 0) not in ages:
         raise ValueError(
@@ -150,6 +150,23 @@ def make_schedules(
     return Schedules(rows[starts], ages[columns], widths[columns], cohort_rates)
 
 
+def _checked_rates(block: Block, rows: pd.Index) -> Array:
+    rates = block.rates()
+    if np.isposinf(rates[:, -1]).any():
+        # That is q = 1 under a constant force.
+        rates = np.column_stack([rates[:, :-1], np.minimum(rates[:, -1], _AT_ONCE)])
+    for name, values in (
+        {"rate": rates} if "rate" in block.quantities else block.quantities
+    ).items():
+        # The extremes need no temporary array, and paths can take gigabytes.
+        if np.fmin.reduce(values, axis=None) < 0 or np.fmax.reduce(values, axis=None) == np.inf:
+            check_values(values, name, rows, block.ages)
+    # Rates per 1,000 show in the first years. Paths are a model's, which has judged them itself.
+    if "path" not in rows.names:
+        check_scale(rates[:3], block.ages, stray=True)
+    return rates
+
+
 def _closure(block: Block, closure: str | None) -> tuple[Array, Array, Callable[[Array], Array]]:
     """Return the ages and widths of the closed table, and the function that closes rows."""
     last = block.ages[-1]
@@ -158,37 +175,38 @@ def _closure(block: Block, closure: str | None) -> tuple[Array, Array, Callable[
     if closure is None and not ends_open(block.ages, block.open_age):
         raise ValueError(
             f"The table ends at age {last}, and nothing says what happens after it. Give "
-            f'closure="open" if {last} stands for {last} and over, or closure="kannisto" to '
-            "extend the rates to older ages."
+            f"{_closing('open')} if {last} stands for {last} and over, or "
+            f"{_closing('kannisto')} to extend the rates to older ages."
         )
     return block.ages, age_widths(block.ages, closure != "truncate"), lambda rates: rates
 
 
+def _closing(closure: str) -> str:
+    return argument("closure", closure, quote='"')
+
+
 def _kannisto(block: Block) -> tuple[Array, Array, Callable[[Array], Array]]:
     """Extend each row by a straight line through the logits of its oldest closed groups."""
+    # Imported here so that reading a file does not load scikit-learn.
+    from sklmort.laws import Kannisto, extend_rates
+
     widths = age_widths(block.ages, block.open_age is not None)
     kept = np.isfinite(widths) & (block.ages < OPEN_FROM)
     ages, widths = block.ages[kept], widths[kept]
     end = int(ages[-1] + widths[-1]) if kept.any() else 0
     used = np.flatnonzero(ages >= end - _KANNISTO_FITS_YEARS)
-    if end < _KANNISTO_FROM or len(used) < 2:
+    if end < KANNISTO_FROM or len(used) < 2:
         raise ValueError(
             f"Kannisto's law describes old ages: it needs two closed age groups that reach "
-            f'{_KANNISTO_FROM}. Give older ages, or use closure="open" or closure="truncate".'
+            f"{KANNISTO_FROM}. Give older ages, or use {_closing('open')} or "
+            f"{_closing('truncate')}."
         )
-    new_ages = np.arange(end, _KANNISTO_TO + 1)
-    x = (ages + widths / 2)[used] - end
+    new_ages = np.arange(end, KANNISTO_TO + 1)
+    law = Kannisto(method="logit")
 
     def close(rates: Array) -> Array:
-        oldest = rates[:, used]
-        usable = (oldest > 0) & (oldest < 1)
-        y = logit(np.where(usable, oldest, 0.5))
-        n = np.where(usable.sum(axis=1) > 1, usable.sum(axis=1), np.nan)
-        x_mean, y_mean = usable @ x / n, y.sum(axis=1) / n
-        centred = usable * (x - x_mean[:, None])
-        slope = np.maximum((centred * y).sum(axis=1) / (centred**2).sum(axis=1), 0.0)
-        line = y_mean[:, None] + slope[:, None] * (new_ages + 0.5 - end - x_mean[:, None])
-        return np.hstack([rates[:, : len(ages)], expit(line)])
+        tail = extend_rates(law, ages[used], widths[used], rates[:, used], None, new_ages)[0]
+        return np.hstack([rates[:, : len(ages)], tail])
 
     all_ages = np.concatenate([ages, new_ages])
     return all_ages, age_widths(all_ages, True), close

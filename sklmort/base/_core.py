@@ -1,47 +1,55 @@
-"""The hooks of a model, and the steps that turn them into a fit, rates and paths."""
+"""The hooks of a model, and the steps from data to its `Projection` and its attributes."""
 
-import warnings
 from abc import ABC, abstractmethod
-from collections.abc import Hashable, Mapping
-from copy import copy
-from typing import Any, Self
+from collections.abc import Callable, Hashable, Mapping
+from dataclasses import replace
+from functools import cached_property
+from typing import Any, ClassVar
 
-import numpy as np
 import pandas as pd
-from scipy.special import ndtri
 from sklearn.base import BaseEstimator, clone
-from sklearn.utils.validation import check_is_fitted
 
-from sklmort._limits import check_simulation_size
+from sklmort._diagnostics import Diagnostic, collecting, report
 from sklmort._typing import Array
-from sklmort.base._horizon import check_scorable, steps_ahead, wanted_years
-from sklmort.base._noise import last_exposure, poisson_variance, residual_variance
-from sklmort.base._scoring import (
-    check_same_populations,
-    read_truth,
+from sklmort.base._blending import blend
+from sklmort.base._coupling import couple
+from sklmort.base._hooks import project_hooks
+from sklmort.base._projection import (
+    Marginal,
+    Projection,
+    label_rates,
+    only,
+    parameters_of,
+    with_parts,
 )
-from sklmort.base._summary import fitted_parameters, side_by_side
-from sklmort.base._year_weights import apply_year_weights
-from sklmort.surface import Surface
-from sklmort.surface._layout import join_populations, label_columns
-from sklmort.surface._surface import count_filled
-from sklmort.surface._validation import naming, trim
-
-# Simulated values at a time, which bounds the temporary arrays of `_random_paths`.
-_CHUNK_VALUES = 2_000_000
+from sklmort.base._summary import side_by_side, warnings_of
+from sklmort.base._year_weights import WHOLE_WEIGHTS, LeastWeights, weighted_panels
+from sklmort.families import Family, Poisson
+from sklmort.surface import (
+    Panel,
+    Surface,
+    filled_cells,
+    join_populations,
+    naming,
+    panel_frame,
+    read_surfaces,
+)
 
 
 class ForecasterCore(BaseEstimator, ABC):
-    """What `MortalityForecaster`'s public methods are made of."""
+    """What `MortalityForecaster`'s ``fit`` is made of."""
 
-    _min_years = 3
+    _min_years: ClassVar[int] = 3
     # How residuals are defined, for the models that are not Poisson with equal weights.
-    _link, _cell_weights = "log", np.ones(())
+    _death_family: Family = Poisson()
+    _cell_weights: Array | float = 1.0
     # During a refit, the earlier fit that an iterative model may start from.
     _warm_start: Any = None
+    # A point forecaster leaves this hook out.
+    _random_paths: Callable[..., Array] | None = None
 
     fitted_rates_: Any
-    warnings_: list[str]
+    projection_: Projection
 
     @abstractmethod
     def _fit(self, surface: Surface) -> None: ...
@@ -49,182 +57,134 @@ class ForecasterCore(BaseEstimator, ABC):
     @abstractmethod
     def _central_path(self, n: int) -> Array: ...
 
-    @abstractmethod
-    def _random_paths(self, n: int, n_paths: int, rng: np.random.Generator) -> Array: ...
-
     def _log_variance(self, n: int) -> Array | None:
         """Return the variance (n, age) of the paths' log rates, if those are Gaussian."""
         return None
 
-    def _residual_variance(self) -> Array:
-        """Return each age's variance of observed log rates around the underlying ones."""
-        return residual_variance(self._surface, self._fitted(), self._year_weights)
-
-    def _n_filled(self) -> int:
-        """Return the number of cells that the fit filled."""
-        n_emptied = np.count_nonzero(self._year_weights == 0) * len(self.ages_)
-        return max(count_filled(self._surface) - int(n_emptied), 0)
+    def _least_weights(self) -> LeastWeights | None:
+        """Return the partial weights that the fit takes; None if it hands them on as they are."""
+        return WHOLE_WEIGHTS
 
     def _is_joint(self) -> bool:
         """Whether a population's forecast depends on the others in the frame."""
         return False
 
-    def _fit_populations(self, surfaces: Mapping[Hashable, Surface]) -> dict[Hashable, Any]:
-        """Return a fitted forecaster for each of several populations."""
-        members = {}
-        for population, surface in surfaces.items():
-            with naming(population):
-                members[population] = clone(self)._fit_surface(surface)
-        return members
-
-    def _population_paths(
-        self, lengths: Mapping[Hashable, int], n_paths: int, rng: np.random.Generator
-    ) -> dict[Hashable, Array]:
-        """Return each population's random paths; a joint model draws them together."""
-        members = self._members()
-        return {p: members[p]._random_paths(n, n_paths, rng) for p, n in lengths.items()}
+    def _warn(self, message: str, category: type[Warning]) -> None:
+        """Record something that the fit will warn of."""
+        report(Diagnostic(category, message))
 
     def __sklearn_is_fitted__(self) -> bool:
-        return "fitted_rates_" in vars(self)
+        return "projection_" in vars(self)
 
-    def _fit_surfaces(self, surfaces: Mapping[Hashable, Surface]) -> Self:
+    def _fit_panel(self, panel: Panel) -> None:
         """Fit on validated surfaces, one under the key None or several by name."""
-        if None in surfaces:
-            return self._fit_surface(surfaces[None])
-        if len({surface.step for surface in surfaces.values()}) > 1:
+        if len({surface.step for surface in panel.values()}) > 1:
             raise ValueError("The populations have periods of different lengths. Fit them apart.")
+        for population, surface in panel.items():
+            if len(surface.years) < self._min_years:
+                with naming(population):
+                    raise ValueError(
+                        f"{type(self).__name__} needs at least {self._min_years} years, and got "
+                        f"n_samples={len(surface.years)}. Give a longer history."
+                    )
         self._forget()
-        self.warnings_ = []
-        self.estimators_ = members = self._fit_populations(surfaces)
-        self.populations_ = pd.Index(list(members), name="population", tupleize_cols=False)
-        parameters = {p: fitted_parameters(member) for p, member in members.items()}
-        for name in next(iter(parameters.values())):
-            setattr(self, name, side_by_side({p: own.get(name) for p, own in parameters.items()}))
-        self.fitted_rates_ = join_populations({p: m.fitted_rates_ for p, m in members.items()})
-        self.years_ = self.fitted_rates_.index
-        self.ages_ = self.fitted_rates_.columns.unique("age").sort_values()
-        self.warnings_ += [f"{p}: {text}" for p, m in members.items() for text in m.warnings_]
-        return self
+        seen: list[tuple[float, Panel]] = [(1.0, panel)]
+        if (least := self._least_weights()) is not None:
+            seen = weighted_panels(panel, vars(self).get("year_weights"), least, self._min_years)
+        # The fit with the largest share leaves its state here, for a subclass's own methods.
+        models = [self, *(clone(self) for _ in seen[1:])]
+        parts = [
+            (share, _spanning(model._project_noting(own), own, panel))
+            for model, (share, own) in zip(models, seen, strict=True)
+        ]
+        self._adopt_projection(blend(parts), panel)
 
-    def _refit(self, surfaces: Mapping[Hashable, Surface]) -> Self:
-        """Return a new fit with the same settings, to data much like this one's."""
-        refit = copy(self)
-        refit._warm_start = self if None in surfaces else None
-        refit._fit_surfaces(surfaces)
-        refit._warm_start = None
-        return refit
+    def _project_noting(self, panel: Panel) -> Projection:
+        """Return the projection, with all that was reported or filled on the way."""
+        with collecting() as reported:
+            projection = self._project_panel(panel)
+        found = [*projection.diagnostics, *reported]
+        counted = {diagnostic.population for diagnostic in found if diagnostic.cells}
+        for population in [p for p in panel if p not in counted]:
+            found += [replace(d, population=population) for d in filled_cells(panel[population])]
+        return replace(projection, diagnostics=tuple(found))
 
-    def _check_length(self, surface: Surface) -> None:
-        if len(surface.years) < self._min_years:
-            raise ValueError(
-                f"{type(self).__name__} needs at least {self._min_years} years, and got "
-                f"n_samples={len(surface.years)}. Give a longer history."
-            )
+    def _project_panel(self, panel: Panel) -> Projection:
+        """Fit each population with the hooks."""
+        if None in panel:
+            return self._project_surface(panel[None])
+        self.estimators_, apart = {}, {}
+        for population, surface in panel.items():
+            self.estimators_[population] = member = clone(self)
+            if self._warm_start is not None:
+                member._warm_start = self._warm_start.estimators_[population]
+            with naming(population):
+                apart[population] = member._project_noting({None: surface})
+        return self._join_members(apart)
 
-    def _fit_surface(self, surface: Surface) -> Self:
-        self._check_length(surface)
-        self._forget()
-        self._data, self.warnings_ = surface, []
-        surface, self._year_weights = apply_year_weights(surface, vars(self).get("year_weights"))
-        self._surface = surface
+    def _join_members(self, apart: Mapping[Hashable, Projection]) -> Projection:
+        return couple(apart)
+
+    def _project_surface(self, surface: Surface) -> Projection:
+        self._surface, self._year_weights = surface, surface.year_weights
         self.years_ = pd.Index(surface.years, name="year")
         self.ages_ = pd.Index(surface.ages, name="age")
         self._fit(surface)
-        if not self.__sklearn_is_fitted__():
-            raise TypeError(f"{type(self).__name__}._fit must set fitted_rates_, years by ages.")
-        rates = np.asarray(self.fitted_rates_)
-        if n_unweighted := len(self._data.years) - len(rates):
-            # The horizon counts from the last year of data, also if that has no weight.
-            rates = np.vstack([rates, self._central_path(n_unweighted)])
-            self.years_ = pd.Index(self._data.years, name="year")
-        self.fitted_rates_ = self._label(rates, self.years_)
-        return self
+        self.__dict__.pop("_warm_start", None)
+        return project_hooks(self)
 
-    def _fitted(self) -> Array:
-        """Return the fitted rates of ``_surface``, which lacks last years without weight."""
-        return np.asarray(self.fitted_rates_)[: len(self._surface.years)]
+    def _adopt_projection(self, projection: Projection, panel: Panel) -> None:
+        """Set the public attributes; with several populations, also those of each member."""
+        if None in panel:
+            own = projection.populations[None]
+            self.__dict__.update(own.parameters)
+            self.years_ = pd.Index(own.data.years, name="year")
+            self.ages_ = pd.Index(own.data.ages, name="age")
+            rates = own.central(own.data.years)
+            self.fitted_rates_ = label_rates(projection, {None: rates}, self.years_)
+        else:
+            self._adopt_members(projection, panel)
+        self.projection_, self.diagnostics_ = projection, list(projection.diagnostics)
+        self.warnings_ = [str(warning) for warning in warnings_of(projection)]
+        self._training_panel = panel
+        self.n_features_in_ = sum(
+            len(s.ages) * (1 + (s.deaths is not None)) for s in panel.values()
+        )
+
+    def _adopt_members(self, projection: Projection, panel: Panel) -> None:
+        members = vars(self).get("estimators_") or {p: clone(self) for p in panel}
+        for population, member in members.items():
+            member._adopt_projection(only(projection, population), {None: panel[population]})
+        parameters = parameters_of(projection)
+        for name in next(iter(parameters.values())):
+            setattr(self, name, side_by_side({p: own.get(name) for p, own in parameters.items()}))
+        self.estimators_ = members
+        self.populations_ = pd.Index(list(members), name="population", tupleize_cols=False)
+        self.fitted_rates_ = join_populations({p: m.fitted_rates_ for p, m in members.items()})
+        self.years_ = self.fitted_rates_.index
+        self.ages_ = self.fitted_rates_.columns.unique("age").sort_values()
+
+    @cached_property
+    def _columns_in(self) -> pd.Index:
+        """The labels that a bare array's columns stand for."""
+        return panel_frame(self._training_panel).columns
 
     def _forget(self) -> None:
         """Drop an earlier fit, so that none of it survives a refit or a failed one."""
-        for name in [name for name in vars(self) if name.endswith("_") and name[0] != "_"]:
-            delattr(self, name)
+        public = [name for name in vars(self) if name.endswith("_") and name[0] != "_"]
+        for name in (*public, "_training_panel", "_columns_in"):
+            self.__dict__.pop(name, None)
 
-    def _warn(self, message: str, category: type[Warning]) -> None:
-        """Warn now, and keep the message for ``summary``."""
-        self.warnings_.append(message)
-        warnings.warn(message, category, stacklevel=3)
 
-    def _members(self) -> dict[Hashable, Any]:
-        """Return the single-population forecasters: self under the key None, or one by name."""
-        check_is_fitted(self)
-        return self.estimators_ if hasattr(self, "populations_") else {None: self}
+def _spanning(projection: Projection, seen: Panel, panel: Panel) -> Projection:
+    """Give the years without weight back: the horizon counts from the last year of data."""
 
-    def _calendar(self) -> tuple[int, int]:
-        """Return the last year of data and the length of a period."""
-        member = next(iter(self._members().values()))
-        return self.years_[-1], member._surface.step
+    def data(population: Hashable, own: Marginal) -> dict[str, Surface]:
+        whole = panel[population]
+        if own.data.rates is not seen[population].rates:
+            # A pipeline has made another table of it, which lacks those years.
+            years = whole.years[whole.years >= own.data.years[0]]
+            whole = read_surfaces(own.data.to_frame().reindex(years), ages_are_real=False)[None]
+        return {"given": whole}
 
-    def _years(self, horizon: Any) -> Array:
-        return wanted_years(horizon, self, *self._calendar())
-
-    def _label(self, values: Array | Mapping[str, Array], index: pd.Index) -> pd.DataFrame:
-        return label_columns(values, index, self._surface.ages, self._surface.open_age, "bound")
-
-    def _rates_in(self, years: Array) -> Array:
-        steps = steps_ahead(self._surface, years, future_only=False)
-        rates = self._fitted()
-        if steps.max() > 0:
-            rates = np.vstack([rates, self._central_path(int(steps.max()))])
-        return rates[len(self._surface.years) - 1 + steps]
-
-    def _noise_variance(self, central: Array) -> Array:
-        variance = np.broadcast_to(self._residual_variance(), central.shape)
-        exposure = last_exposure(self._surface)
-        if exposure is None:
-            return variance
-        return np.maximum(variance, poisson_variance(exposure * central))
-
-    def _gaussian_band(self, years: Array, tail: float, noisy: bool) -> Any:
-        steps = steps_ahead(self._surface, years, future_only=True)
-        variance = self._log_variance(int(steps.max()))
-        if variance is None:
-            return None
-        central = self._rates_in(years)
-        variance = variance[steps - 1] + (self._noise_variance(central) if noisy else 0.0)
-        factor = np.exp(ndtri(1 - tail) * np.sqrt(variance))
-        return central / factor, central * factor
-
-    def _draw(
-        self, years: Array, n_paths: int, noisy: bool, rng: np.random.Generator
-    ) -> dict[Hashable, Array]:
-        """Return each population's paths (path, year, age), drawn a few at a time."""
-        members = self._members()
-        steps = {p: steps_ahead(m._surface, years, future_only=True) for p, m in members.items()}
-        lengths = {p: int(ahead.max()) for p, ahead in steps.items()}
-        n_ages = sum(len(member.ages_) for member in members.values())
-        check_simulation_size(n_paths * len(years) * n_ages)
-        paths = {p: np.empty((n_paths, len(years), len(m.ages_))) for p, m in members.items()}
-        noise = {
-            p: np.sqrt(m._noise_variance(m._rates_in(years))) for p, m in members.items() if noisy
-        }
-        size = max(1, _CHUNK_VALUES // (max(lengths.values()) * n_ages))
-        for start in range(0, n_paths, size):
-            for p, drawn in self._population_paths(
-                lengths, min(size, n_paths - start), rng
-            ).items():
-                chunk = paths[p][start : start + size]
-                np.take(drawn, steps[p] - 1, axis=1, out=chunk, mode="clip")
-                if noisy:
-                    chunk *= np.exp(noise[p] * rng.standard_normal(chunk.shape))
-        return paths
-
-    def _test_surfaces(
-        self, frame: pd.DataFrame, ages_are_real: bool = True
-    ) -> dict[Hashable, tuple[Any, Surface]]:
-        """Pair each population that has deaths in the frame with its model, if that is fair."""
-        members, surfaces = self._members(), read_truth(frame, ages_are_real)
-        check_same_populations(surfaces, members)
-        pairs = {p: (members[p], trim(s)) for p, s in surfaces.items() if (s.rates > 0).any()}
-        for member, observed in pairs.values():
-            check_scorable(member._data, observed.years)
-        return pairs
+    return projection if seen is panel else with_parts(projection, data)

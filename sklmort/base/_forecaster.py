@@ -1,35 +1,59 @@
 """The base class of all forecasters."""
 
-from typing import Any, ClassVar, Self
+import warnings
+from collections.abc import Hashable
+from typing import Any, ClassVar, Self, TypeVar
 
 import numpy as np
 import pandas as pd
+from scipy.special import ndtri
 from sklearn.utils import Tags
 from sklearn.utils.metadata_routing import UNUSED
+from sklearn.utils.validation import check_is_fitted
 
-from sklmort._checks import check_choice, check_count, check_flag, check_number, make_generator
-from sklmort._typing import Seed
-from sklmort.base._core import ForecasterCore
-from sklmort.base._horizon import label_array
-from sklmort.base._residuals import residuals_of
-from sklmort.base._scoring import (
-    check_year_weights,
-    log_errors,
+from sklmort._checks import (
+    check_choice,
+    check_count,
+    check_flag,
+    check_number,
+    list_words,
+    make_generator,
 )
-from sklmort.base._summary import describe
-from sklmort.surface._labels import common_ages, parse_years
-from sklmort.surface._layout import join_populations
-from sklmort.surface._surface import warn_filled
-from sklmort.surface._validation import as_frame, read_training
+from sklmort._diagnostics import report
+from sklmort._typing import Array, Seed
+from sklmort.base._horizon import check_not_before, check_scorable, label_array, wanted_years
+from sklmort.base._pickles import Picklable
+from sklmort.base._plausibility import check_band, check_forecast, check_paths
+from sklmort.base._projection import Projection, calendar, label_rates
+from sklmort.base._residuals import residuals_of
+from sklmort.base._scoring import check_same_populations, check_year_weights, log_errors, read_truth
+from sklmort.base._summary import describe, warnings_of
+from sklmort.exceptions import DataWarning
+from sklmort.families import bounded_exp
+from sklmort.surface import (
+    Surface,
+    as_frame,
+    common_ages,
+    is_panel,
+    join_populations,
+    label_columns,
+    names_ages,
+    parse_years,
+    read_training,
+    trim,
+)
+
+Forecaster = TypeVar("Forecaster", bound="MortalityForecaster")
 
 
-class MortalityForecaster(ForecasterCore):
+class MortalityForecaster(Picklable):
     """Base class of the forecasters: validation, labels, horizons, intervals and scoring.
 
     A model supplies three hooks, all on one population. ``_fit(surface)`` takes a
     `sklmort.surface.Surface` and sets ``fitted_rates_`` as a (year, age) array.
     ``_central_path(n)`` returns the median rates of the next n periods, (n, age), and
-    ``_random_paths(n, n_paths, rng)`` random ones, (path, n, age).
+    ``_random_paths(n, n_paths, rng)`` random ones, (path, n, age); a point forecaster leaves that
+    out. A model whose constructor takes ``year_weights`` needs no code for them.
 
     Attributes
     ----------
@@ -37,8 +61,10 @@ class MortalityForecaster(ForecasterCore):
         The years and ages fitted.
     fitted_rates_ : DataFrame
         The model's rates in those years.
-    warnings_ : list of str
-        What the fit warned of.
+    diagnostics_, warnings_ : list of Diagnostic, list of str
+        What the fit warned of, as records and as text.
+    projection_ : Projection
+        The fit as wrappers see it.
     populations_, estimators_ : Index, dict
         With several populations, their names and the model of each. Fitted attributes then gain
         a level ``population``.
@@ -80,16 +106,17 @@ class MortalityForecaster(ForecasterCore):
         -------
         self
         """
-        frame = as_frame(X)
-        surfaces = read_training(frame, ages_are_real=frame is X)
+        frame = None if is_panel(X) else as_frame(X)
+        panel = dict(X) if frame is None else read_training(frame, ages_are_real=names_ages(X))
         try:
-            self._fit_surfaces(surfaces)
+            self._fit_panel(panel)
         except Exception:
             self._forget()
             raise
-        self.n_features_in_, self._columns_in = frame.shape[1], frame.columns
-        n_filled = sum(member._n_filled() for member in self._members().values())
-        self.warnings_ += warn_filled(n_filled, sum(s.rates.size for s in surfaces.values()))
+        if frame is not None:
+            self.n_features_in_, self._columns_in = frame.shape[1], frame.columns
+        for diagnostic in warnings_of(self.projection_):
+            report(diagnostic)
         return self
 
     def predict(self, horizon: Any) -> pd.DataFrame:
@@ -106,17 +133,15 @@ class MortalityForecaster(ForecasterCore):
         DataFrame
             Years by ages.
         """
-        years = self._years(horizon)
-        index = pd.Index(years, name="year")
-        parts = {}
-        for population, member in self._members().items():
-            # A population that starts later than the frame has no rates in the first years.
-            own = (years >= member.years_[0]) | (years < self.years_[0])
-            rates = np.full((len(years), len(member.ages_)), np.nan)
-            if own.any():
-                rates[own] = member._rates_in(years[own])
-            parts[population] = member._label(rates, index)
-        return join_populations(parts)
+        years, projection = future_years(self, horizon), self.projection_
+        # A population that starts later than the frame has no rates in the first years.
+        earliest = min(
+            (own.data for own in projection.populations.values()), key=lambda s: s.years[0]
+        )
+        check_not_before(earliest, years, earliest.years[0])
+        rates = projection.central(years)
+        check_forecast(projection, years, rates)
+        return label_rates(projection, rates, pd.Index(years, name="year"))
 
     def predict_interval(
         self,
@@ -148,24 +173,26 @@ class MortalityForecaster(ForecasterCore):
             Years by ``(bound, age)``, the bounds being ``"lower"`` and ``"upper"``.
         """
         tail = (1 - check_number("level", level, 0, 1, strict=True)) / 2
-        years = self._years(horizon)
-        members = self._members()
+        years, projection = future_years(self, horizon), self.projection_
         noisy = check_flag("observation_noise", observation_noise)
         n_paths = check_count("n_paths", n_paths)
-        bands = {p: member._gaussian_band(years, tail, noisy) for p, member in members.items()}
-        if any(band is None for band in bands.values()):
-            paths = self._draw(years, n_paths, noisy, make_generator(random_state))
-            bands = {
-                p: np.quantile(drawn, [tail, 1 - tail], axis=0, overwrite_input=True)
-                for p, drawn in paths.items()
-            }
-        index = pd.Index(years, name="year")
-        return join_populations(
-            {
-                p: member._label(dict(zip(("lower", "upper"), bands[p], strict=True)), index)
-                for p, member in members.items()
-            }
-        )
+        variances: Any = {p: own.variance(years) for p, own in projection.populations.items()}
+        bands: dict[Hashable, Any] = {}
+        if any(variance is None for variance in variances.values()):
+            paths = projection.paths(years, n_paths, make_generator(random_state), noisy=noisy)
+            for p, drawn in paths.items():
+                bands[p] = np.quantile(drawn, [tail, 1 - tail], axis=0, overwrite_input=True)
+        else:
+            for p, own in projection.populations.items():
+                variance = variances[p] + (own.noise_variance(years) if noisy else 0.0)
+                central, factor = (
+                    own.central(years),
+                    bounded_exp(ndtri(1 - tail) * np.sqrt(variance)),
+                )
+                bands[p] = central / factor, central * factor
+        check_band(projection, years, bands)
+        bounds = {p: dict(zip(("lower", "upper"), band, strict=True)) for p, band in bands.items()}
+        return label_rates(projection, bounds, pd.Index(years, name="year"))
 
     def simulate(
         self,
@@ -194,15 +221,12 @@ class MortalityForecaster(ForecasterCore):
         DataFrame
             Rows ``(path, year)``, columns ages.
         """
-        years = self._years(horizon)
+        years, projection = future_years(self, horizon), self.projection_
         n_paths = check_count("n_paths", n_paths)
         noisy = check_flag("observation_noise", observation_noise)
-        paths = self._draw(years, n_paths, noisy, make_generator(random_state))
-        index = pd.MultiIndex.from_product([range(n_paths), years], names=["path", "year"])
-        members = self._members().items()
-        return join_populations(
-            {p: member._label(paths[p].reshape(len(index), -1), index) for p, member in members}
-        )
+        paths = projection.paths(years, n_paths, make_generator(random_state), noisy=noisy)
+        check_paths(projection, years, paths)
+        return label_paths(projection, paths, range(n_paths), years)
 
     def score(self, X: Any, y: None = None, sample_weight: Any = None) -> float:
         """Return minus the root mean squared error of log rates, over the cells with deaths.
@@ -221,13 +245,15 @@ class MortalityForecaster(ForecasterCore):
         float
             At most 0; higher is better.
         """
-        frame = label_array(X, self, *self._calendar())
+        check_is_fitted(self)
+        frame = label_array(X, self, *calendar(self.projection_))
         weights = check_year_weights(sample_weight, len(frame))
         weight_of = pd.Series(weights, index=parse_years(frame.index))
         total = count = 0.0
-        for member, observed in self._test_surfaces(frame, ages_are_real=frame is X).values():
-            in_observed, in_model = common_ages(observed.ages, member._surface.ages)
-            rates = member._rates_in(observed.years)[:, in_model]
+        for population, observed in scorable(self.projection_, frame, names_ages(X)).items():
+            own = self.projection_.populations[population]
+            in_observed, in_model = common_ages(observed.ages, own.data.ages)
+            rates = own.central(observed.years)[:, in_model]
             errors = log_errors(observed.columns(in_observed), rates)
             by_year = weight_of[observed.years].to_numpy()
             total += by_year @ np.nansum(errors**2, axis=1)
@@ -251,18 +277,20 @@ class MortalityForecaster(ForecasterCore):
             Years by ages.
         """
         check_choice("kind", kind, ("log", "deviance", "pearson"))
+        check_is_fitted(self)
         parts = {}
-        for population, own in self._members().items():
-            values = np.full(own.fitted_rates_.shape, np.nan)
-            known = residuals_of(own._surface, own._fitted(), kind, own._link, own._cell_weights)
-            values[: len(known)] = known
-            parts[population] = own._label(values, own.years_)
+        for population, own in self.projection_.populations.items():
+            data, values = own.data, np.full(own.data.rates.shape, np.nan)
+            known = residuals_of(own.surface, own.fitted, kind, own.family, own.cell_weights)
+            values[np.isin(data.years, own.surface.years)] = known
+            index = pd.Index(data.years, name="year")
+            parts[population] = label_columns(values, index, data.ages, data.open_age)
         return join_populations(parts)
 
     def summary(self) -> str:
         """Return a short account of the parameters, the fit, switch points and warnings."""
         lines = [" ".join(repr(self).split())]
-        for population, member in self._members().items():
+        for population, member in members(self).items():
             lines += [] if population is None else [f"{population}"]
             lines += [f"  {line}" for line in describe(member)]
         return "\n".join([*lines, *(f"warning: {message}" for message in self.warnings_)])
@@ -271,3 +299,42 @@ class MortalityForecaster(ForecasterCore):
         tags = super().__sklearn_tags__()
         tags.input_tags.allow_nan = tags.input_tags.positive_only = True
         return tags
+
+
+def members(model: Forecaster) -> dict[Hashable, Forecaster]:
+    """Return the forecasters of single populations: the model under the key None, or by name."""
+    check_is_fitted(model)
+    return {None: model} if None in model.projection_.populations else model.estimators_
+
+
+def future_years(model: Any, horizon: Any) -> Array:
+    """Return the calendar years that a horizon stands for."""
+    check_is_fitted(model)
+    return wanted_years(horizon, model, *calendar(model.projection_))
+
+
+def label_paths(projection: Projection, paths: Any, numbers: range, years: Array) -> pd.DataFrame:
+    """Label each population's paths (path, year, age) as one frame."""
+    index = pd.MultiIndex.from_product([numbers, years], names=["path", "year"])
+    return label_rates(
+        projection, {p: own.reshape(len(index), -1) for p, own in paths.items()}, index
+    )
+
+
+def scorable(
+    projection: Projection, frame: pd.DataFrame, ages_are_real: bool = True
+) -> dict[Hashable, Surface]:
+    """Return the test years of each population that has deaths in them, if the test is fair."""
+    surfaces = read_truth(frame, ages_are_real)
+    check_same_populations(surfaces, projection.populations)
+    tested = {p: trim(s) for p, s in surfaces.items() if (s.rates > 0).any()}
+    for population, observed in tested.items():
+        check_scorable(projection.populations[population].data, observed.years)
+    if tested and (untested := [p for p in projection.populations if p not in tested]):
+        warnings.warn(
+            f"There are no test years with deaths for {list_words(map(repr, untested))}, so the "
+            "score is that of the other populations. Use years that all have, or backtest.",
+            DataWarning,
+            stacklevel=3,
+        )
+    return tested

@@ -8,16 +8,14 @@ import pandas as pd
 from sklmort._checks import check_count, is_count
 from sklmort._limits import check_horizon
 from sklmort._typing import Array
-from sklmort.surface import Surface
-from sklmort.surface._labels import parse_years
-from sklmort.surface._validation import as_frame
+from sklmort.surface import Surface, as_frame, names_ages, parse_years
 
 
 def label_array(X: Any, model: Any, last_year: int, step: int) -> pd.DataFrame:
-    """Label a bare array with the periods right after training; a frame stays as it is."""
-    if isinstance(X, pd.DataFrame):
-        return X
+    """Return X as a frame; rows without years are the periods right after training."""
     frame = as_frame(X, last_year + step, step)
+    if names_ages(X):
+        return frame
     if frame.shape[1] != model.n_features_in_:
         raise ValueError(
             f"X has {frame.shape[1]} features, but {type(model).__name__} is expecting "
@@ -42,21 +40,33 @@ def wanted_years(horizon: Any, model: Any, last_year: int, step: int) -> Array:
     return years
 
 
-def steps_ahead(surface: Surface, years: Array, *, future_only: bool) -> Array:
+def steps_ahead(surface: Surface, years: Array, *, future_only: bool = False) -> Array:
     """Count periods from the last training year: 1 is the next, and 0 or less a training year."""
-    first, last = surface.years[[0, -1]]
+    last = surface.years[-1]
     steps, remainder = np.divmod(years - last, surface.step)
     if remainder.any():
         raise ValueError(
             f"{years[remainder > 0][0]} does not start a period: the data are "
             f"{surface.step} years apart, and the next period starts in {last + surface.step}."
         )
-    if years.min() < (last + 1 if future_only else first):
-        raise ValueError(
-            f"{years.min()} is not in the future: the model was fitted on {first}–{last}. "
-            "Ask for later years, and split data with RollingOrigin, which keeps time in order."
-        )
+    if future_only:
+        check_not_before(surface, years, last + 1)
     return steps
+
+
+def next_years(surface: Surface, n: int) -> Array:
+    """Return the first years of the n periods after a surface."""
+    return surface.years[-1] + surface.step * np.arange(1, n + 1)
+
+
+def check_not_before(surface: Surface, years: Array, first: int) -> None:
+    """Refuse years before the first that a model can give."""
+    if years.min() < first:
+        raise ValueError(
+            f"{years.min()} is not in the future: the model was fitted on {surface.years[0]}–"
+            f"{surface.years[-1]}. Ask for later years, and split data with RollingOrigin, which "
+            "keeps time in order."
+        )
 
 
 def check_scorable(training: Surface, years: Array) -> None:

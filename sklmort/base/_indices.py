@@ -7,12 +7,13 @@ import pandas as pd
 from sklearn.base import clone
 
 from sklmort._typing import Array
-from sklmort.base._forecaster import MortalityForecaster
+from sklmort.base._forecaster import MortalityForecaster, future_years
 from sklmort.base._horizon import steps_ahead
-from sklmort.base._likelihood import to_rates
-from sklmort.surface._layout import join_populations
-from sklmort.timeseries import RandomWalkWithDrift
-from sklmort.timeseries._bridge import bridge
+from sklmort.base._year_weights import ANY_WEIGHTS, INNER_WEIGHTS, WHOLE_WEIGHTS, LeastWeights
+from sklmort.families import LINKS
+from sklmort.surface import join_populations
+from sklmort.switching import uses_detector
+from sklmort.timeseries import RandomWalkWithDrift, bridge
 
 
 def fit_index_model(index_model: Any, values: Array, weights: Array | None = None) -> Any:
@@ -34,6 +35,11 @@ def fit_index_model(index_model: Any, values: Array, weights: Array | None = Non
     return model
 
 
+def index_weights(index_model: Any) -> LeastWeights:
+    """Return the weights that an index model takes: only a random walk can doubt its last value."""
+    return ANY_WEIGHTS if isinstance(index_model, RandomWalkWithDrift | None) else INNER_WEIGHTS
+
+
 def by_component(values: Array, index: pd.Index) -> pd.Series | pd.DataFrame:
     """Label (row, component) values: a Series if there is one component, else numbered from 1."""
     if values.shape[1] == 1:
@@ -45,15 +51,8 @@ def _components(n: int) -> pd.Index:
     return pd.RangeIndex(1, n + 1, name="component")
 
 
-class IndexForecaster(MortalityForecaster):
-    """Future rates, on the link's scale, are ``_level + indices @ _loadings``.
-
-    ``_fit`` sets ``index_model_``, ``_level`` (age,) and ``_loadings`` (index, age).
-    """
-
-    index_model_: Any
-    _level: Array
-    _loadings: Array
+class HasIndex(MortalityForecaster):
+    """A forecaster whose projection has an ``index``, such as from the hook ``_index_in``."""
 
     def predict_index(self, horizon: Any) -> pd.Series | pd.DataFrame:
         """Forecast the period index.
@@ -68,14 +67,35 @@ class IndexForecaster(MortalityForecaster):
         Series or DataFrame
             A value for each year; a column for each index if there are several.
         """
-        years = self._years(horizon)
-        parts = {}
-        for population, member in self._members().items():
-            steps = steps_ahead(member._surface, years, future_only=True)
-            parts[population] = member._label_index(
-                member._central_index(int(steps.max()))[steps - 1], pd.Index(years, name="year")
-            )
+        years, parts = future_years(self, horizon), {}
+        for population, own in self.projection_.populations.items():
+            steps_ahead(own.surface, years, future_only=True)
+            if own.index is None:
+                raise ValueError("This fit has no period index.")
+            parts[population] = own.index(years)
         return join_populations(parts)
+
+
+class IndexForecaster(HasIndex):
+    """Future rates, on the link's scale, are ``_level + indices @ _loadings``.
+
+    ``_fit`` sets ``index_model_``, ``_level`` (age,) and ``_loadings`` (index, age).
+    """
+
+    index_model_: Any
+    _level: Array
+    _loadings: Array
+    _link = "log"
+
+    def _least_weights(self) -> LeastWeights:
+        if uses_detector(getattr(self, "switch_points", None)):
+            return WHOLE_WEIGHTS
+        return index_weights(getattr(self, "index_model", None))
+
+    def _index_in(self, years: Array) -> pd.Series | pd.DataFrame:
+        steps = steps_ahead(self._surface, years)
+        values = self._central_index(int(steps.max()))[steps - 1]
+        return self._label_index(values, pd.Index(years, name="year"))
 
     def _fit_index_model(self, index_model: Any, values: Array) -> None:
         """Set ``index_model_``, and show its drift and volatility as the forecaster's own."""
@@ -108,10 +128,10 @@ class IndexForecaster(MortalityForecaster):
         return predictor.reshape(n_paths, n, -1)
 
     def _central_path(self, n: int) -> Array:
-        return to_rates(self._central_predictor(n), self._link)
+        return LINKS[self._link].to_rates(self._central_predictor(n))
 
     def _random_paths(self, n: int, n_paths: int, rng: np.random.Generator) -> Array:
-        return to_rates(self._random_predictor(n, n_paths, rng), self._link)
+        return LINKS[self._link].to_rates(self._random_predictor(n, n_paths, rng))
 
     def _log_variance(self, n: int) -> Array | None:
         if self._link != "log" or not hasattr(self.index_model_, "forecast_covariance"):

@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from sklmort._numerics import ratio
 from sklmort._typing import Array
 from sklmort.base._scoring import log_errors
 from sklmort.surface import Surface
@@ -28,8 +29,13 @@ def poisson_variance(expected_deaths: Array) -> Array:
 
 
 def last_exposure(surface: Surface) -> Array | None:
-    """Return each age's latest exposure above zero, or None without counts."""
+    """Return each age's latest exposure above zero, or None without counts.
+
+    A year of partial weight has that share, and the years before it the rest.
+    """
     if surface.exposure is None:
         return None
-    latest = len(surface.years) - 1 - np.argmax(surface.exposure[::-1] > 0, axis=0)
-    return surface.exposure[latest, np.arange(len(surface.ages))]
+    weights = np.where(surface.year_weights > 0, surface.year_weights, 1.0)
+    latest = (weights[:, None] * (surface.exposure > 0))[::-1]
+    latest[1:] *= np.cumprod(1 - latest[:-1], axis=0)
+    return ratio((latest * surface.exposure[::-1]).sum(axis=0), latest.sum(axis=0))

@@ -5,36 +5,39 @@ from typing import Any
 import numpy as np
 
 from sklmort._typing import Array
-from sklmort.base._likelihood import cell_deviances, saturated_log_likelihood
 from sklmort.base._scoring import log_errors
+from sklmort.families import Family, log_likelihoods
 from sklmort.surface import Surface
 
 
-def residuals_of(surface: Surface, rates: Array, kind: str, link: str, weights: Any) -> Array:
+def residuals_of(surface: Surface, rates: Array, kind: str, family: Family, weights: Any) -> Array:
     """Return residuals (year, age), NaN in cells that have no data or no weight."""
     if kind == "log":
         return np.where(np.asarray(weights) > 0, -log_errors(surface, rates), np.nan)
     if surface.deaths is None or surface.exposure is None:
         raise ValueError(f'kind="{kind}" needs deaths and exposure, and got rates. Use kind="log".')
-    deviances, excess, variance = cell_deviances(surface.deaths, surface.exposure, rates, link)
+    expected, variance = family.moments(surface.deaths, surface.exposure, rates)
+    excess = surface.deaths - expected
     weights = np.where(surface.mask & (np.asarray(weights) > 0), weights, np.nan)
     if kind == "deviance":
-        return np.sign(excess) * np.sqrt(weights * deviances)
+        return np.sign(excess) * np.sqrt(
+            weights * family.deviances(surface.deaths, surface.exposure, rates)
+        )
     return excess * np.sqrt(weights / variance)
 
 
 def goodness_of_fit(
-    surface: Surface, rates: Array, link: str, weights: Any, n_parameters: float
+    surface: Surface, rates: Array, family: Family, weights: Any, n_parameters: float
 ) -> dict[str, float]:
     """Return the fitted attributes that compare likelihood models, on the counts as observed."""
     deaths, exposure = np.asarray(surface.deaths), np.asarray(surface.exposure)
     weights = weights * surface.mask
-    deviance = float(
-        np.vdot(weights, cell_deviances(deaths, exposure, np.where(weights > 0, rates, 1), link)[0])
-    )
-    best = float(np.vdot(weights, saturated_log_likelihood(deaths, exposure, link)))
+    deviances = family.deviances(deaths, exposure, np.where(weights > 0, rates, 1))
     return information_criteria(
-        deviance, best - deviance / 2, n_parameters, np.count_nonzero(weights)
+        float(np.vdot(weights, deviances)),
+        float(np.vdot(weights, log_likelihoods(family, deaths, exposure, deviances))),
+        n_parameters,
+        np.count_nonzero(weights),
     )
 
 

@@ -8,10 +8,7 @@ import pandas as pd
 
 from sklmort._checks import list_words
 from sklmort._typing import Array
-from sklmort.surface import Surface
-from sklmort.surface._labels import parse_ages
-from sklmort.surface._layout import find_levels
-from sklmort.surface._validation import read_surfaces
+from sklmort.surface import Surface, find_levels, parse_ages, read_surfaces
 
 
 def check_same_populations(

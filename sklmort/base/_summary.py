@@ -8,17 +8,24 @@ import numpy as np
 import pandas as pd
 
 from sklmort._checks import list_words
+from sklmort._diagnostics import Diagnostic
+from sklmort.base._projection import Projection
 from sklmort.base._scoring import log_errors
+from sklmort.exceptions import FilledCellsWarning
+from sklmort.surface import describe_filled
 
-_OF_THE_FRAME = {"years_", "ages_", "n_features_in_", "warnings_", "estimators_", "populations_"}
+_OF_THE_FRAME = {"years_", "ages_", "n_features_in_", "estimators_", "populations_"}
+_OF_EVERY_FIT = {"fitted_rates_", "projection_", "diagnostics_", "warnings_", "stored_"}
 
 
 def fitted_parameters(model: Any) -> dict[str, Any]:
-    """Return a model's public fitted attributes, without those that describe the data."""
+    """Return a model's public fitted attributes, without those that every model has."""
     return {
         name: value
         for name, value in vars(model).items()
-        if name.endswith("_") and not name.startswith("_") and name not in _OF_THE_FRAME
+        if name.endswith("_")
+        and not name.startswith("_")
+        and name not in _OF_THE_FRAME | _OF_EVERY_FIT
     }
 
 
@@ -31,18 +38,30 @@ def side_by_side(values: Mapping[Hashable, Any]) -> Any:
     return dict(values)
 
 
+def warnings_of(projection: Projection) -> list[Diagnostic]:
+    """Return the diagnostics to warn of: the filled cells of all populations make one."""
+    found = [d for d in projection.diagnostics if d.kind is not FilledCellsWarning]
+    if n_filled := sum(d.cells for d in projection.diagnostics if d.kind is FilledCellsWarning):
+        n_cells = sum(own.data.rates.size for own in projection.populations.values())
+        found.append(
+            Diagnostic(FilledCellsWarning, describe_filled(n_filled, n_cells), cells=n_filled)
+        )
+    return found
+
+
 def describe(model: Any) -> Iterator[str]:
     """Yield a line on the data, one on the fit and one on each fitted parameter."""
-    surface = model._data
+    own = model.projection_.populations[None]
+    surface = own.data
     years, ages = surface.years, surface.ages
     yield (
         f"data: {years[0]}–{years[-1]}, ages {ages[0]}–{ages[-1]}{'+' * bool(surface.open_age)}, "
         f"{'rates' if surface.deaths is None else 'deaths and exposure'}"
     )
-    errors = log_errors(model._surface, model._fitted())
+    errors = log_errors(own.surface, own.fitted)
     yield f"fit: log RMSE {np.sqrt(np.nanmean(errors**2)):.4f}"
     for name, value in fitted_parameters(model).items():
-        if name not in ("fitted_rates_", "regimes_"):
+        if name != "regimes_":
             yield f"{name.rstrip('_').replace('_', ' ')}: {_brief(value)}"
 
 

@@ -3,10 +3,15 @@
 from collections.abc import Iterator
 from typing import Any
 
+import pandas as pd
+from sklearn.base import clone
 from sklearn.exceptions import NotFittedError
 from sklearn.pipeline import Pipeline
 
+from sklmort._diagnostics import Diagnostic, collecting
 from sklmort.base._forecaster import MortalityForecaster
+from sklmort.exceptions import FilledCellsWarning
+from sklmort.surface import Panel, panel_frame
 
 
 def final_forecaster(estimator: Any) -> MortalityForecaster:
@@ -49,13 +54,58 @@ def transform_truth(estimator: Any, X: Any) -> Any:
     return X
 
 
+def innermost(estimator: Any) -> Any:
+    """Return the forecaster that a pipeline or search, fitted or not, is set up around."""
+    if isinstance(estimator, Pipeline):
+        return innermost(estimator.steps[-1][1])
+    if isinstance(estimator, MortalityForecaster) or not hasattr(estimator, "estimator"):
+        return estimator
+    return innermost(estimator.estimator)
+
+
 def is_joint(estimator: Any) -> bool:
     """Whether the estimator, fitted or not, may learn from several populations at once."""
-    if isinstance(estimator, MortalityForecaster):
-        return estimator._is_joint()
-    if isinstance(estimator, Pipeline):
-        return is_joint(estimator.steps[-1][1])
-    return hasattr(estimator, "estimator") and is_joint(estimator.estimator)
+    last = innermost(estimator)
+    return isinstance(last, MortalityForecaster) and last._is_joint()
+
+
+def fewest_years(estimator: Any) -> int:
+    """Return the shortest history that the estimator can be fitted to."""
+    return getattr(innermost(estimator), "_min_years", MortalityForecaster._min_years)
+
+
+def training_frame(estimator: Any) -> pd.DataFrame | None:
+    """Return the table that a forecaster, pipeline or search was fitted to, if it is known."""
+    panel = getattr(next(_steps(estimator)), "_training_panel", None)
+    return None if panel is None else panel_frame(panel)
+
+
+def fit_inner(estimator: Any, panel: Panel, warm_start: Any = None) -> MortalityForecaster:
+    """Fit a copy of a forecaster, pipeline or search, and return the forecaster inside it.
+
+    Its diagnostics are in its projection, and raise no warning here.
+    """
+    if isinstance(estimator, type) or not hasattr(estimator, "fit"):
+        raise ValueError(f"{estimator!r} is no estimator. Give a forecaster, such as LeeCarter().")
+    copy = clone(estimator)
+    if warm_start is not None:
+        copy._warm_start = warm_start
+    # Our own fit takes surfaces as they are, which saves making and checking a frame.
+    takes_surfaces = type(copy).fit is MortalityForecaster.fit
+    with collecting():
+        copy.fit(panel if takes_surfaces else panel_frame(panel))
+    vars(copy).pop("_warm_start", None)
+    return final_forecaster(copy)
+
+
+def refit(fitted: MortalityForecaster, panel: Panel) -> MortalityForecaster:
+    """Return a new fit with the same settings, to data much like the first."""
+    return fit_inner(fitted, panel, warm_start=fitted)
+
+
+def troubles_of(fitted: MortalityForecaster) -> list[Diagnostic]:
+    """Return what a fit warned of, other than filled cells."""
+    return [found for found in fitted.diagnostics_ if found.kind is not FilledCellsWarning]
 
 
 def _steps(estimator: Any) -> Iterator[Any]:

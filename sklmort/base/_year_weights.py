@@ -1,50 +1,110 @@
 """The ``year_weights`` argument."""
 
-from collections.abc import Mapping
-from dataclasses import replace
-from typing import Any, TypeAlias
+from collections.abc import Hashable, Iterator, Mapping
+from typing import Any, NamedTuple, TypeAlias
 
 import numpy as np
 import pandas as pd
 
 from sklmort._checks import check_number, is_count
 from sklmort._typing import Array
-from sklmort.surface import Surface
+from sklmort.surface import Panel, Surface, naming
 
 YearWeights: TypeAlias = Mapping[int, float] | None
 
+_FEWEST_YEARS = 3
+# Even a fit that weighs years fills cells and counts them in whole, so it jumps a little at 0.
+_TRACE = 1e-3
 
-def apply_year_weights(surface: Surface, year_weights: Any) -> tuple[Surface, Array]:
-    """Return the surface that a fit may see, and a weight for each of its years.
 
-    A year of weight 0 is emptied, so that it cannot reach a filled cell or a detector. At the end
-    it is cut off, so that the fit is exactly the one that ends earlier.
+class LeastWeights(NamedTuple):
+    """The least weight above 0 that a model's own fit takes: for an inner year, and for the last.
+
+    A year with less is given that weight in one fit and none in another, and the two are averaged
+    in proportion. That makes every forecast continuous in every weight.
     """
-    weights = np.ones(len(surface.years))
+
+    inner: float
+    last: float
+
+
+ANY_WEIGHTS = LeastWeights(_TRACE, _TRACE)
+INNER_WEIGHTS = LeastWeights(_TRACE, 1.0)
+WHOLE_WEIGHTS = LeastWeights(1.0, 1.0)
+
+
+def read_year_weights(year_weights: Any) -> dict[int, float]:
+    """Return the argument as a checked dict."""
     if year_weights is None:
-        return surface, weights
+        return {}
     if not isinstance(year_weights, Mapping | pd.Series) or not all(
         map(is_count, year_weights.keys())
     ):
         raise ValueError(f"year_weights is {year_weights!r}. Give a mapping such as {{2020: 0}}.")
+    return {int(y): check_number(f"The weight of {y}", w, 0, 1) for y, w in year_weights.items()}
+
+
+def weights_of(surface: Surface, year_weights: Mapping[int, float]) -> Array:
+    """Return the weight of each period: the least that is given for any of its years."""
+    weights = surface.year_weights.copy()
     for year, weight in year_weights.items():
         period = (surface.years <= year) & (year < surface.years + surface.step)
-        weights[period] = np.minimum(
-            weights[period], check_number(f"The weight of {year}", weight, 0, 1)
-        )
-    used = np.flatnonzero(weights)
-    if len(used) < 3 <= len(weights):
-        raise ValueError("Fewer than three years have any weight. Change year_weights.")
-    surface, weights = surface.rows(slice(used[-1] + 1)), weights[: used[-1] + 1]
-    if weights.all():
-        return surface, weights
-    hidden = weights[:, None] == 0
-    if surface.deaths is None or surface.exposure is None:
-        return replace(surface, rates=np.where(hidden, np.nan, surface.rates)), weights
-    exposure = np.where(hidden, 0.0, surface.exposure)
-    return Surface.from_counts(
-        surface.years, surface.ages, surface.deaths, exposure, surface.open_age
-    ), weights
+        weights[period] = np.minimum(weights[period], weight)
+    return weights
+
+
+def levels(thresholds: Any) -> Iterator[tuple[float, float]]:
+    """Cut 0 to 1 at the thresholds, and yield each piece's length and middle, from the lowest."""
+    edges = np.unique(np.clip(np.append(thresholds, [0, 1]), 0, 1))
+    yield from zip(np.diff(edges).tolist(), ((edges[1:] + edges[:-1]) / 2).tolist(), strict=True)
+
+
+def weighted_panels(
+    panel: Panel, year_weights: Any, least: LeastWeights, min_years: int
+) -> list[tuple[float, Panel]]:
+    """Return what the model is to be fitted to, with each fit's share, the largest first.
+
+    A year of weight 0 is emptied, so that it cannot reach a filled cell or a detector. At the end
+    it is cut off, so that the fit is exactly the one that ends earlier.
+    """
+    given = read_year_weights(year_weights)
+    weights = {p: weights_of(surface, given) for p, surface in panel.items()}
+    if all((own == 1).all() for own in weights.values()):
+        return [(1.0, panel)]
+    for population, own in weights.items():
+        if np.count_nonzero(own) < _FEWEST_YEARS or np.flatnonzero(own)[-1] + 1 < min_years:
+            with naming(population):
+                raise ValueError("Too few years have any weight. Change year_weights.")
+    everything = np.concatenate(list(weights.values()))
+    shares: dict[bytes, float] = {}
+    panels: dict[bytes, Panel] = {}
+    chosen: dict[Hashable, Array] = {}
+    for share, level in levels([everything / least.inner, everything / least.last]):
+        for population, own in weights.items():
+            kept = _weights_at(own, level, least)
+            # A level that leaves too little to fit keeps the years of the level below it.
+            if population not in chosen or np.count_nonzero(kept) >= min_years:
+                chosen[population] = kept
+        key = np.concatenate(list(chosen.values())).tobytes()
+        shares[key] = shares.get(key, 0.0) + share
+        if key not in panels:
+            panels[key] = {p: _seen(panel[p], own, least) for p, own in chosen.items()}
+    return [(shares[key], panels[key]) for key in sorted(shares, key=lambda key: -shares[key])]
+
+
+def _weights_at(weights: Array, level: float, least: LeastWeights) -> Array:
+    kept = np.where(weights > level * least.inner, np.maximum(weights, least.inner), 0.0)
+    ends = np.flatnonzero(weights > level * least.last)
+    kept[ends.max(initial=-1) + 1 :] = 0.0
+    kept[ends[-1:]] = np.maximum(kept[ends[-1:]], least.last)
+    return kept
+
+
+def _seen(surface: Surface, weights: Array, least: LeastWeights) -> Surface:
+    first, last = np.flatnonzero(weights)[[0, -1]]
+    # A model that takes no weights would see empty first years as a time without change.
+    rows = slice(first if least.inner == 1 else 0, last + 1)
+    return surface.rows(rows).weighted(weights[rows])
 
 
 def last_trusted(values: Array, weights: Array) -> Array:

@@ -8,9 +8,9 @@ import pandas as pd
 from sklmort._checks import check_count, check_number
 from sklmort._limits import check_horizon
 from sklmort.actuarial import life_expectancy
-from sklmort.base import MortalityForecaster
+from sklmort.base import MortalityForecaster, members
 from sklmort.cli._data import load_data, sex_of, write_output
-from sklmort.cli._models import build_model
+from sklmort.cli._saved import Source
 
 
 def forecast(options: Namespace) -> None:
@@ -20,10 +20,11 @@ def forecast(options: Namespace) -> None:
         check_number("--level", options.level, 0, 1, strict=True)
     if options.closure and options.life_expectancy is None:
         raise ValueError("--closure is for life expectancy. Add --life-expectancy AGE.")
-    model = build_model(options.model, options.set).fit(load_data(options))
+    source = Source(options, load_data)
     tabulate = _rates if options.life_expectancy is None else _life_expectancies
-    tables = {p: tabulate(member, p, options) for p, member in model._members().items()}
+    tables = {p: tabulate(member, p, options) for p, member in members(source.fitted()).items()}
     table = tables[None] if None in tables else pd.concat(tables, names=["population"])
+    source.save()
     write_output(table.reset_index(), options)
 
 

@@ -6,27 +6,27 @@ from typing import Any
 import pandas as pd
 
 from sklmort.actuarial import annuity_value, insurance_value, join_history, life_table
+from sklmort.base import training_frame
 from sklmort.cli._data import load_data, sex_of, write_output
-from sklmort.cli._models import build_model
-from sklmort.cli._parser import DEFAULT_MODEL
-from sklmort.surface import death_rates
-from sklmort.surface._validation import read_training
+from sklmort.cli._saved import Source
+from sklmort.surface import death_rates, read_training
 
 _OLDEST_AGE = 121
 
 
 def lifetable(options: Namespace) -> None:
     """Write one year's life table, by period or cohort; years after the data are forecast."""
-    X = load_data(options)
-    surfaces, model = read_training(X), None
+    source = Source(options, load_data)
+    X, surfaces = source.X, read_training(source.X)
     last, step = max((surface.years[-1], surface.step) for surface in surfaces.values())
     year = last if options.year is None else options.year
     if options.cohort or year > last:
         oldest = max(_OLDEST_AGE, *(surface.ages[-1] for surface in surfaces.values()))
         horizon = max(1, (year - last + options.cohort * oldest) // step + 1)
-        model = build_model(options.model or DEFAULT_MODEL, options.set).fit(X)
-        rates = join_history(X, model.predict(int(horizon)))
-    elif options.model or options.set:
+        model = source.fitted()
+        # A saved pipeline may have selected or grouped the ages.
+        rates = join_history(training_frame(model), model.predict(int(horizon)))
+    elif options.model or options.set or options.save:
         raise ValueError(
             f"{year} is observed, so no model is needed. Give a later --year or --cohort."
         )
@@ -37,6 +37,7 @@ def lifetable(options: Namespace) -> None:
         for p in surfaces
     }
     table = tables[None] if None in tables else pd.concat(tables, names=["population"])
+    source.save()
     write_output(table.reset_index(), options)
 
 

@@ -1,13 +1,13 @@
 """Run a subcommand, and turn a user's mistake into one line."""
 
 import os
-import re
 import sys
 import warnings
 from collections.abc import Sequence
 from importlib import import_module
 from typing import Any
 
+from sklmort._spelling import spelling_flags
 from sklmort.cli._parser import build_parser
 
 
@@ -31,7 +31,7 @@ def main(arguments: Sequence[str] | None = None) -> int:
     # Imported only now, so that --help does not wait for scikit-learn.
     module = "catalogue" if options.command == "models" else options.command
     command = getattr(import_module(f"sklmort.cli._{module}"), options.command)
-    with warnings.catch_warnings():
+    with warnings.catch_warnings(), spelling_flags():
         warnings.showwarning = _show_warning
         try:
             command(options)
@@ -59,5 +59,5 @@ def _show_warning(message: Any, *_: Any, **__: Any) -> None:
 
 
 def _say(kind: str, message: Any) -> None:
-    line = re.sub(r'closure="(\w+)"', r"--closure \1", " ".join(str(message).split()))
+    line = " ".join(str(message).split())
     print(f"sklmort: {kind}: {line}", file=sys.stderr)

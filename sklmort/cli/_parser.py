@@ -31,11 +31,16 @@ def build_parser() -> argparse.ArgumentParser:
         command.add_argument("-o", "--output", metavar="FILE", help="write here, not to stdout")
         return command
 
-    _add_forecast_arguments(add_command("forecast", "forecast death rates or life expectancy"))
+    forecast = add_command("forecast", "forecast death rates or life expectancy")
+    _add_forecast_arguments(forecast)
     _add_backtest_arguments(add_command("backtest", "rank models on years they have not seen"))
-    _add_lifetable_arguments(add_command("lifetable", "build a life table, with annuities"))
+    lifetable = add_command("lifetable", "build a life table, with annuities")
+    _add_lifetable_arguments(lifetable)
     _add_switches_arguments(add_command("switches", "find the years in which the trend changed"))
-    _add_report_arguments(add_command("report", "write a forecast and its checks as one web page"))
+    report = add_command("report", "write a forecast and its checks as one web page")
+    _add_report_arguments(report)
+    for command in (forecast, lifetable, report):
+        _add_saved_models(command)
     models = commands.add_parser("models", help="list the models, or one's hyperparameters")
     models.add_argument("name", nargs="?", help="a model, index model, detector or law to describe")
     return parser
@@ -51,6 +56,13 @@ def _add_settings(command: argparse.ArgumentParser) -> None:
     )
 
 
+def _add_saved_models(command: argparse.ArgumentParser) -> None:
+    add = command.add_argument_group("saved models").add_argument
+    add("--save", metavar="FILE", help="also save the fitted model with its data, as JSON")
+    add("--load", metavar="FILE", help="use a saved model and its data, in place of a file")
+    add("--trusted", action="store_true", help="let --load open pickles, which can run any code")
+
+
 def _add_closure(command: argparse.ArgumentParser) -> None:
     command.add_argument(
         "--closure", choices=["open", "kannisto", "truncate"], help="what follows the last age"
@@ -59,7 +71,7 @@ def _add_closure(command: argparse.ArgumentParser) -> None:
 
 def _add_forecast_arguments(command: argparse.ArgumentParser) -> None:
     add = command.add_argument
-    add("--model", default=DEFAULT_MODEL, help=f"{_MODEL_HELP} (default: %(default)s)")
+    add("--model", help=f"{_MODEL_HELP} (default: {DEFAULT_MODEL})")
     _add_settings(command)
     add("--horizon", type=int, default=20, help="periods to forecast (default: %(default)s)")
     add("--level", type=float, help="also give a band with this probability, such as 0.95")
@@ -107,7 +119,7 @@ def _add_switches_arguments(command: argparse.ArgumentParser) -> None:
 
 def _add_report_arguments(command: argparse.ArgumentParser) -> None:
     add = command.add_argument
-    add("--model", default=DEFAULT_MODEL, help=f"{_MODEL_HELP} (default: %(default)s)")
+    add("--model", help=f"{_MODEL_HELP} (default: {DEFAULT_MODEL})")
     _add_settings(command)
     add(
         "--compare", action="append", metavar="MODEL", help="a model to rank it against; repeatable"

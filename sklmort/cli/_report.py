@@ -11,10 +11,9 @@ from sklmort._limits import check_horizon
 from sklmort.cli._data import load_data
 from sklmort.cli._data_arguments import add_data_arguments, label, span
 from sklmort.cli._models import build_model
-from sklmort.cli._parser import _add_report_arguments
-from sklmort.report import make_report
-from sklmort.report._blocks import one_line
-from sklmort.report._settings import check_target
+from sklmort.cli._parser import DEFAULT_MODEL, _add_report_arguments
+from sklmort.cli._saved import Source
+from sklmort.report import check_target, make_report, one_line
 
 _DATASETS = {"denmark": "Denmark", "usa": "United States"}
 # What stood between the parts of a flag's value, by the function that split it.
@@ -29,17 +28,18 @@ def report(options: Namespace) -> None:
     check_number("--interest", options.interest, -1, 1, strict=True)
     check_count("--seed", options.seed, 0)
     check_target(options.output)
-    model = build_model(options.model, options.set)
     rivals = [build_model(text, []) for text in options.compare or []]
+    # The page lists what the reader warned of, and the terminal still shows it.
     with warnings.catch_warnings(record=True) as caught:
-        X = load_data(options)
+        source = Source(options, load_data)
     for warning in caught:
         warnings.warn(warning.message, stacklevel=2)
+    files = [file for file in (options.file, options.exposures, options.load) if file]
     sex, population = (_only(values) for values in (options.sex, options.population))
-    name = os.path.basename(options.file) if options.file else _DATASETS[options.dataset]
+    name = os.path.basename(files[0]) if files else _DATASETS[options.dataset]
     page = make_report(
-        X,
-        model=model,
+        source.X,
+        model=source.model,
         compare={one_line(rival): rival for rival in rivals} or None,
         horizon=options.horizon,
         level=options.level,
@@ -48,13 +48,14 @@ def report(options: Namespace) -> None:
         sex=sex,
         title=options.title
         or f"Mortality forecast: {', '.join(filter(None, [name, population, sex]))}",
-        sources=[file for file in (options.file, options.exposures) if file],
+        sources=files,
         command=_command(options),
         notes=[str(warning.message) for warning in caught],
         random_state=options.seed,
         progress=True,
         path=options.output,
     )
+    source.save()
     if options.output is None:
         sys.stdout.write(page)
         sys.stdout.flush()
@@ -70,8 +71,11 @@ def _command(options: Namespace) -> str:
     parser = ArgumentParser(add_help=False)
     add_data_arguments(parser)
     _add_report_arguments(parser)
+    shown = {"sex": None} if options.load else {"model": options.model or DEFAULT_MODEL}
+    options = Namespace(**vars(options) | shown)
     words = [word for action in parser._actions for word in _words(action, options)]
-    return shlex.join(["sklmort", "report", *words])
+    saved = [f"--load={options.load}", *["--trusted"] * options.trusted] if options.load else []
+    return shlex.join(["sklmort", "report", *saved, *words])
 
 
 def _words(action: Action, options: Namespace) -> list[str]:

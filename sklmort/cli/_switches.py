@@ -8,8 +8,8 @@ import pandas as pd
 
 from sklmort.cli._data import load_data, write_output
 from sklmort.cli._models import build_model
-from sklmort.surface._validation import read_training
-from sklmort.switching._base import Detector
+from sklmort.surface import read_training
+from sklmort.switching import Detector
 
 _SWITCH_COLUMNS = ["population", "age", "year", "drift_before", "drift_after"]
 

@@ -1,7 +1,7 @@
 """Parameter uncertainty by the bootstrap."""
 
-import warnings
-from collections.abc import Hashable, Mapping
+from collections.abc import Hashable, Sequence
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -10,9 +10,20 @@ from sklearn.utils.parallel import Parallel, delayed
 
 from sklmort._checks import check_choice, check_count, make_generator
 from sklmort._typing import Array, Seed
-from sklmort.base import MortalityForecaster
-from sklmort.base._panel import Panel, Wrapper, fit_inner
+from sklmort.base import (
+    MortalityForecaster,
+    Projection,
+    Wrapper,
+    YearWeights,
+    draw_chosen,
+    members,
+    refit,
+    troubles_of,
+    with_parameters,
+    with_parts,
+)
 from sklmort.compose._resampling import redraw_deaths, reshuffle_residuals
+from sklmort.surface import Panel
 
 
 class Bootstrap(Wrapper):
@@ -27,15 +38,17 @@ class Bootstrap(Wrapper):
     estimator : forecaster, pipeline or search
         What is resampled and refitted is the forecaster inside, on the table that reaches it.
     method : {"auto", "semiparametric", "residual"}, default "auto"
-        Draw Poisson deaths around the observed ones, which needs counts. Or draw each age's
-        residuals with replacement: deviance residuals, or log residuals without counts.
-        ``"auto"`` takes the first where it can.
+        Draw deaths around the observed ones, which needs counts: Poisson, or negative binomial
+        if the model is. Or draw each age's residuals with replacement: Poisson deviance residuals,
+        or log residuals without counts. ``"auto"`` takes the first where it can.
     n_replicates : int, default 100
         The number of refits.
     n_jobs : int, optional
         The number of joblib workers; the result does not depend on it.
     random_state : int, Generator or None, default 0
         The seed of the resampling.
+    year_weights : mapping, optional
+        A weight from 0 to 1 for some years, as in `sklmort.LeeCarter`.
 
     Attributes
     ----------
@@ -67,65 +80,68 @@ class Bootstrap(Wrapper):
         n_replicates: int = 100,
         n_jobs: int | None = None,
         random_state: Seed = 0,
+        year_weights: YearWeights = None,
     ) -> None:
         self.estimator = estimator
         self.method = method
         self.n_replicates = n_replicates
         self.n_jobs = n_jobs
         self.random_state = random_state
+        self.year_weights = year_weights
 
-    def _fit_panel(self, panel: Panel) -> None:
+    def _wrap(self, inner: MortalityForecaster, estimator: Any, panel: Panel) -> Projection:
         check_choice("method", self.method, ("auto", "semiparametric", "residual"))
         n_replicates = check_count("n_replicates", self.n_replicates, 2)
-        self._inner = fit_inner(self.estimator, panel)
         seeds = make_generator(self.random_state).integers(2**63, size=n_replicates)
-        self._replicates = Parallel(n_jobs=self.n_jobs)(
-            delayed(_refit)(self._inner, self.method, seed) for seed in seeds
+        replicates = Parallel(n_jobs=self.n_jobs)(
+            delayed(_refit)(inner, self.method, seed) for seed in seeds
         )
-        if n_troubled := sum(bool(replicate.warnings_) for replicate in self._replicates):
-            example = next(r.warnings_[0] for r in self._replicates if r.warnings_)
-            self._warn(
-                f"{n_troubled} of {n_replicates} refits warned: {example}", ConvergenceWarning
-            )
+        # What the first fit has warned of is no news.
+        known = set(inner.diagnostics_)
+        if troubles := [
+            new for one in replicates if (new := [d for d in troubles_of(one) if d not in known])
+        ]:
+            message = f"{len(troubles)} of {n_replicates} refits warned: {troubles[0][0]}"
+            self._warn(message, ConvergenceWarning)
+        return _with_replicates(inner, replicates)
 
-    def _fit_member(self) -> None:
-        super()._fit_member()
-        self.replicates_ = [
-            replicate._members()[self._population] for replicate in self._replicates
-        ]
+    def _released_whole(self) -> Projection:
+        return _with_replicates(vars(self)["_inner"], vars(self)["_replicates"])
 
-    def _central_path(self, n: int) -> Array:
-        return self.estimator_._central_path(n)
 
-    def _panel_paths(
-        self, lengths: Mapping[Hashable, int], n_paths: int, rng: np.random.Generator
+def _with_replicates(inner: MortalityForecaster, replicates: list[Any]) -> Projection:
+    centre = inner.projection_
+    paths = _Replicates(centre, [replicate.projection_ for replicate in replicates])
+    parts = with_parts(centre, lambda *_: {"log_variance": None})
+    parameters = {
+        p: {"replicates_": [members(one)[p] for one in replicates]} for p in centre.populations
+    }
+    return replace(with_parameters(parts, parameters), draw=paths.draw)
+
+
+@dataclass(frozen=True)
+class _Replicates:
+    centre: Projection
+    replicates: list[Projection]
+
+    def draw(
+        self, populations: Sequence[Hashable], years: Array, n_paths: int, rng: np.random.Generator
     ) -> dict[Hashable, Array]:
-        members = self._inner._members()
-        paths = {p: np.empty((n_paths, n, len(members[p].ages_))) for p, n in lengths.items()}
-        chosen = rng.integers(len(self._replicates), size=n_paths)
-        for number in np.unique(chosen):
-            rows = np.flatnonzero(chosen == number)
-            for p, drawn in (
-                self._replicates[number]._population_paths(lengths, len(rows), rng).items()
-            ):
-                paths[p][rows] = drawn
-        for p, n in lengths.items():
-            centres = [
-                np.log(replicate._members()[p]._central_path(n)) for replicate in self._replicates
+        chosen = rng.integers(len(self.replicates), size=n_paths)
+        paths = draw_chosen(self.replicates, dict.fromkeys(populations, chosen), years, rng)
+        for p in populations:
+            logs = [
+                np.log(replicate.populations[p].central(years)) for replicate in self.replicates
             ]
-            paths[p] *= members[p]._central_path(n) / np.exp(np.mean(centres, axis=0))
+            paths[p] *= self.centre.populations[p].central(years) / np.exp(np.mean(logs, axis=0))
         return paths
 
 
 def _refit(fitted: MortalityForecaster, method: str, seed: int) -> MortalityForecaster:
     rng, panel = np.random.default_rng(seed), {}
-    for population, member in fitted._members().items():
-        surface = member._surface
-        if method == "semiparametric" or (method == "auto" and surface.deaths is not None):
-            panel[population] = redraw_deaths(surface, rng)
+    for population, own in fitted.projection_.populations.items():
+        if method == "semiparametric" or (method == "auto" and own.surface.deaths is not None):
+            panel[population] = redraw_deaths(own.surface, own.family, rng)
         else:
-            panel[population] = reshuffle_residuals(surface, member._fitted(), rng)
-    with warnings.catch_warnings():
-        # Each refit keeps its own, and they are summed up once.
-        warnings.simplefilter("ignore")
-        return fitted._refit(panel)
+            panel[population] = reshuffle_residuals(own.surface, own.fitted, rng)
+    return refit(fitted, panel)

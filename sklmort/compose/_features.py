@@ -5,10 +5,9 @@ from collections.abc import Hashable, Mapping
 import numpy as np
 import pandas as pd
 
-from sklmort._linalg import smooth_over_ages
+from sklmort._numerics import smooth_over_ages
 from sklmort._typing import Array
-from sklmort.base import MortalityForecaster
-from sklmort.base._noise import last_exposure
+from sklmort.base import Marginal, last_exposure, next_years
 
 _PAST_YEARS = (6, 12, 30)
 FEATURES = (
@@ -28,14 +27,12 @@ FEATURES = (
 _CLOSING_YEARS = 30
 
 
-def describe_origin(
-    models: Mapping[Hashable, MortalityForecaster], horizon: int
-) -> dict[Hashable, Array]:
+def describe_origin(models: Mapping[Hashable, Marginal], horizon: int) -> dict[Hashable, Array]:
     """Return each population's (age, feature). Slopes and gaps are in percent a year."""
     own = {p: _own_features(model, horizon) for p, model in models.items()}
-    ages = np.unique(np.concatenate([model.ages_ for model in models.values()]))
+    ages = np.unique(np.concatenate([model.data.ages for model in models.values()]))
     levels, slopes = np.full((2, len(models), len(ages)), np.nan)
-    columns = {p: np.searchsorted(ages, model.ages_) for p, model in models.items()}
+    columns = {p: np.searchsorted(ages, model.data.ages) for p, model in models.items()}
     for row, (population, (level, slope, _)) in enumerate(own.items()):
         levels[row, columns[population]], slopes[row, columns[population]] = level, slope
     known = np.isfinite(levels)
@@ -63,15 +60,15 @@ def as_table(rows: Array) -> pd.DataFrame:
     return pd.DataFrame(rows, columns=FEATURES)
 
 
-def _own_features(model: MortalityForecaster, horizon: int) -> tuple[Array, Array, list[Array]]:
-    surface = model._surface
-    ages, path = surface.midpoints, model._central_path(max(horizon, 2))
+def _own_features(model: Marginal, horizon: int) -> tuple[Array, Array, list[Array]]:
+    surface = model.surface
+    ages, path = surface.midpoints, model.central(next_years(surface, max(horizon, 2)))
     level = smooth_over_ages(np.log(path[0]), ages, 3)
     slope = 100 * np.log(path[-1] / path[0]) / ((len(path) - 1) * surface.step)
     slope = smooth_over_ages(slope, ages, 3)
     exposure = last_exposure(surface)
-    deaths = 1 / (model._residual_variance() + 1e-6) if exposure is None else exposure * path[0]
-    trusted = np.flatnonzero(model._year_weights)
+    deaths = 1 / (model.residual_variance() + 1e-6) if exposure is None else exposure * path[0]
+    trusted = np.flatnonzero(surface.year_weights)
     past = []
     for span in _PAST_YEARS:
         rows = trusted[-max(span // surface.step, 2) :]

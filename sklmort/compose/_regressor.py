@@ -1,28 +1,40 @@
 """Any scikit-learn regressor as a forecaster."""
 
-from collections.abc import Hashable
+from collections.abc import Hashable, Mapping
+from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 import pandas as pd
-from sklearn.base import clone
-from sklearn.pipeline import Pipeline
-from sklearn.utils.validation import has_fit_parameter
 
 from sklmort._checks import check_flag, check_number
-from sklmort._linalg import smooth_over_ages
+from sklmort._numerics import smooth_over_ages
 from sklmort._typing import Array
-from sklmort.base._hindcasts import Hindcast, hindcasts
-from sklmort.base._panel import Panel, Rescaling, fit_inner
-from sklmort.base._unwrap import is_joint
+from sklmort.base import (
+    Hindcast,
+    MortalityForecaster,
+    Projection,
+    Wrapper,
+    YearWeights,
+    blend,
+    hindcasts,
+    parameters_of,
+    recentred,
+    rescaled,
+    steps_ahead,
+    trusted_fits,
+    with_parameters,
+)
 from sklmort.compose._features import as_table, describe_origin
-from sklmort.dynamic import LocalTrend
+from sklmort.compose._weighted_fit import fit_weighted
+from sklmort.surface import Panel
+from sklmort.trend import LocalTrend
 
 # The usual error of a ten-year slope, a year. It caps the weight of ages with many deaths.
 _SLOPE_ERROR = 0.01
 
 
-class RegressorForecaster(Rescaling):
+class RegressorForecaster(Wrapper):
     """Correct a forecaster by what a regressor learns from its earlier errors.
 
     The base is refitted at earlier origins inside the training years. At each, an age's errors
@@ -34,7 +46,8 @@ class RegressorForecaster(Rescaling):
     Parameters
     ----------
     regressor : scikit-learn regressor or pipeline
-        It gets the targets' precision as ``sample_weight``, or else rows repeated in proportion.
+        It, or a pipeline's last step, gets the targets' precision as ``sample_weight``. One that
+        takes none, or that holds other estimators, gets rows repeated in proportion.
     estimator : forecaster, pipeline or search, optional
         The base, by default ``LocalTrend()``. Paths keep its spread.
     pooled : bool, default True
@@ -47,6 +60,8 @@ class RegressorForecaster(Rescaling):
         The share of the correction that is applied.
     allow_rise : bool, default True
         Whether the correction may turn a falling trend into a rising one.
+    year_weights : mapping, optional
+        A weight from 0 to 1 for some years, as in `sklmort.LeeCarter`.
 
     Attributes
     ----------
@@ -79,6 +94,7 @@ class RegressorForecaster(Rescaling):
         n_origins: int = 15,
         shrinkage: float = 1.0,
         allow_rise: bool = True,
+        year_weights: YearWeights = None,
     ) -> None:
         self.regressor = regressor
         self.estimator = estimator
@@ -87,30 +103,50 @@ class RegressorForecaster(Rescaling):
         self.n_origins = n_origins
         self.shrinkage = shrinkage
         self.allow_rise = allow_rise
+        self.year_weights = year_weights
+
+    def _wrapped(self) -> Any:
+        return LocalTrend() if self.estimator is None else self.estimator
 
     def _is_joint(self) -> bool:
-        return check_flag("pooled", self.pooled) or is_joint(self.estimator)
+        return check_flag("pooled", self.pooled) or super()._is_joint()
 
-    def _fit_panel(self, panel: Panel) -> None:
-        share = check_number("shrinkage", self.shrinkage, 0, 1)
+    def _wrap(self, inner: MortalityForecaster, estimator: Any, panel: Panel) -> Projection:
         if isinstance(self.regressor, type) or not hasattr(self.regressor, "predict"):
             raise ValueError(f"{self.regressor!r} is no regressor. Give one, such as Ridge().")
-        base = LocalTrend() if self.estimator is None else self.estimator
-        self._inner = fit_inner(base, panel)
-        members = self._inner._members()
-        origins = list(hindcasts(base, panel, self._inner, self.horizon, self.n_origins, stride=2))
-        groups = [list(members)] if check_flag("pooled", self.pooled) else [[p] for p in members]
-        self._regressors, self._corrections = {}, {}
-        for group in groups:
+        parts = []
+        for share, base, history, whole in trusted_fits(estimator, panel, inner):
+            parameters = self._correct(base, history, whole)
+            corrections = {p: own["correction_"].to_numpy() for p, own in parameters.items()}
+            moved = rescaled(inner.projection_, _Correction(whole, corrections, self.horizon))
+            parts.append((share, with_parameters(moved, parameters)))
+        mean = blend(parts)
+        return with_parameters(recentred(inner.projection_, mean), parameters_of(mean))
+
+    def _released_whole(self) -> Projection:
+        inner = vars(self)["_inner"].projection_
+        return rescaled(inner, _Correction(inner, vars(self)["_corrections"], self.horizon))
+
+    def _correct(self, base: Any, panel: Panel, whole: Projection) -> dict[Hashable, Any]:
+        """Return each population's regressor and correction."""
+        share, fits = check_number("shrinkage", self.shrinkage, 0, 1), whole.populations
+        origins = list(hindcasts(base, panel, whole, self.horizon, self.n_origins, stride=2))
+        parameters = {}
+        for group in [list(fits)] if check_flag("pooled", self.pooled) else [[p] for p in fits]:
             regressor = self._learn([{p: one[p] for p in group if p in one} for one in origins])
-            for p, rows in describe_origin({p: members[p] for p in group}, self.horizon).items():
-                table, ages = as_table(rows), members[p]._surface.midpoints
-                learned = np.zeros(len(ages)) if regressor is None else regressor.predict(table)
+            for p, rows in describe_origin({p: fits[p] for p in group}, self.horizon).items():
+                table, surface = as_table(rows), fits[p].surface
+                learned = np.zeros(len(table)) if regressor is None else regressor.predict(table)
                 percent = share * np.ravel(learned)
                 if not check_flag("allow_rise", self.allow_rise):
                     percent = np.minimum(percent, np.maximum(-table["slope"].to_numpy(), 0))
-                self._corrections[p] = smooth_over_ages(percent / 100, ages, 2)
-                self._regressors[p] = regressor
+                correction = smooth_over_ages(percent / 100, surface.midpoints, 2)
+                ages = pd.Index(surface.ages, name="age")
+                parameters[p] = {
+                    "regressor_": regressor,
+                    "correction_": pd.Series(correction, ages),
+                }
+        return parameters
 
     def _learn(self, origins: list[dict[Hashable, Hindcast]]) -> Any:
         examples = [
@@ -118,40 +154,36 @@ class RegressorForecaster(Rescaling):
             for found in origins
             if found
             for p, rows in describe_origin(
-                {p: one.model for p, one in found.items()}, self.horizon
+                {p: one.fit for p, one in found.items()}, self.horizon
             ).items()
         ]
         if not examples:
             return None
         table = np.vstack(examples)
         table = table[table[:, -1] > 0]
-        regressor, prefix = clone(self.regressor), ""
-        last = regressor
-        while isinstance(last, Pipeline):
-            prefix, last = f"{prefix}{last.steps[-1][0]}__", last.steps[-1][1]
-        weights = table[:, -1] / table[:, -1].mean()
-        if has_fit_parameter(last, "sample_weight"):
-            options = {f"{prefix}sample_weight": weights}
-        else:
-            repeats = np.diff(np.round(weights.cumsum()), prepend=0).astype(int)
-            table, options = table.repeat(repeats, axis=0), {}
-        return regressor.fit(as_table(table[:, :-2]), table[:, -2], **options)
+        return fit_weighted(self.regressor, as_table(table[:, :-2]), table[:, -2], table[:, -1])
 
-    def _fit_member(self) -> None:
-        super()._fit_member()
-        self.regressor_ = self._regressors[self._population]
-        self.correction_ = pd.Series(self._corrections[self._population], self.ages_)
 
-    def _factors(self, population: Hashable, n: int) -> Array:
-        step = self._inner._members()[population]._surface.step
-        strength = np.exp(-np.maximum(np.arange(1, n + 1) / self.horizon - 1, 0))
-        return np.exp(np.outer(step * strength.cumsum(), self._corrections[population]))
+@dataclass(frozen=True)
+class _Correction:
+    """Gives the ratio of the corrected forecast to the base's, from the last year of a fit."""
+
+    whole: Projection
+    slopes: Mapping[Hashable, Array]
+    horizon: int
+
+    def __call__(self, population: Hashable, years: Array) -> Array:
+        surface = self.whole.populations[population].surface
+        steps = np.maximum(steps_ahead(surface, years), 0)
+        strength = np.exp(-np.maximum(np.arange(1, steps.max() + 1) / self.horizon - 1, 0))
+        reach = surface.step * np.append(0.0, strength.cumsum())[steps]
+        return np.exp(np.outer(reach, self.slopes[population]))
 
 
 def _slope_of_errors(hindcast: Hindcast) -> tuple[Array, Array]:
     """Return each age's target and its precision, which is 0 without any error."""
     known = np.isfinite(hindcast.errors)
-    years = known * hindcast.model._surface.step * np.arange(1.0, len(known) + 1)[:, None]
+    years = known * hindcast.fit.surface.step * np.arange(1.0, len(known) + 1)[:, None]
     line = years / np.maximum((years**2).sum(axis=0), 1)
     # The jump-off's own noise, part of a cell's, is in every horizon's error.
     noise = hindcast.noise.mean(axis=0) * ((line**2).sum(axis=0) + 0.4 * line.sum(axis=0) ** 2)

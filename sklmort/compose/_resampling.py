@@ -5,21 +5,21 @@ from dataclasses import replace
 import numpy as np
 
 from sklmort._typing import Array
-from sklmort.base._likelihood import poisson_deviances
-from sklmort.base._residuals import residuals_of
+from sklmort.base import residuals_of
+from sklmort.families import Family, Poisson, draw_deaths, poisson_deviances
 from sklmort.surface import Surface
 
 
-def redraw_deaths(surface: Surface, rng: np.random.Generator) -> Surface:
-    """Draw each cell's deaths from a Poisson law around the observed ones."""
+def redraw_deaths(surface: Surface, family: Family, rng: np.random.Generator) -> Surface:
+    """Draw each cell's deaths around the observed ones."""
     surface.counts('method="semiparametric"', 'method="residual"')
-    return _with_deaths(surface, rng.poisson(np.asarray(surface.deaths)).astype(float))
+    return _with_deaths(surface, draw_deaths(family, np.asarray(surface.deaths), rng))
 
 
 def reshuffle_residuals(surface: Surface, fitted: Array, rng: np.random.Generator) -> Surface:
     """Give each fitted cell a residual drawn from its own age; cells without one stay."""
     kind = "log" if surface.exposure is None else "deviance"
-    residuals = residuals_of(surface, fitted, kind, "log", 1.0)
+    residuals = residuals_of(surface, fitted, kind, Poisson(), 1.0)
     known = np.isfinite(residuals)
     picks = (rng.random(residuals.shape) * known.sum(axis=0)).astype(int)
     drawn = np.take_along_axis(np.sort(residuals, axis=0), picks, axis=0)
@@ -45,4 +45,5 @@ def deaths_with_residual(expected: Array, residuals: Array) -> Array:
 
 def _with_deaths(surface: Surface, deaths: Array) -> Surface:
     exposure = np.asarray(surface.exposure)
-    return Surface.from_counts(surface.years, surface.ages, deaths, exposure, surface.open_age)
+    drawn = Surface.from_counts(surface.years, surface.ages, deaths, exposure, surface.open_age)
+    return replace(drawn, weights=surface.weights)

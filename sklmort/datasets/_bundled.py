@@ -6,8 +6,7 @@ from importlib.resources import as_file, files
 import pandas as pd
 
 from sklmort._checks import check_choice
-from sklmort.surface import death_rates, make_surface
-from sklmort.surface._layout import join_populations
+from sklmort.surface import death_rates, join_populations, make_surface, open_age_attrs
 
 
 def load_denmark(sex: str | Sequence[str] = "total") -> pd.DataFrame:
@@ -39,7 +38,7 @@ def load_denmark(sex: str | Sequence[str] = "total") -> pd.DataFrame:
         return join_populations(parts)
     table = _read("denmark", sex, ("total", "female", "male"))
     surface = make_surface(table["deaths"], table["exposure"])
-    surface.attrs["open_age"] = 99
+    surface.attrs = open_age_attrs(99)
     return surface
 
 

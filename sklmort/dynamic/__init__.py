@@ -4,13 +4,13 @@ from sklmort.dynamic._coefficients import LinearRegime
 from sklmort.dynamic._dynamic_lee_carter import DynamicLeeCarter
 from sklmort.dynamic._engine import HybridLinearSDE, Moments
 from sklmort.dynamic._filters import VectorFilter
-from sklmort.dynamic._local_trend import LocalTrend
 from sklmort.dynamic._mean_reverting import CoxIngersollRoss, Vasicek
 from sklmort.dynamic._milevsky_promislow import (
     GiacomettiOrtobelliBertocchi,
     MilevskyPromislow,
     ModifiedMilevskyPromislow,
 )
+from sklmort.trend import LocalTrend
 
 __all__ = [
     "CoxIngersollRoss",

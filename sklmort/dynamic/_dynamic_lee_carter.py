@@ -1,28 +1,29 @@
 """The dynamic Lee–Carter model."""
 
-from typing import Any
-
 import numpy as np
 import pandas as pd
 
-from sklmort._bilinear import fit_svd
 from sklmort._checks import check_choice
-from sklmort._linalg import decorrelate_increments, stack_matrix
+from sklmort._numerics import decorrelate_increments, fit_svd, stack_matrix
 from sklmort._typing import Array
-from sklmort.base._horizon import steps_ahead
-from sklmort.base._year_weights import YearWeights
+from sklmort.base import (
+    ANY_WEIGHTS,
+    WHOLE_WEIGHTS,
+    HasIndex,
+    LeastWeights,
+    YearWeights,
+    steps_ahead,
+)
 from sklmort.dynamic._per_age import Estimates, LinearForecaster
 from sklmort.surface import Surface
-from sklmort.surface._layout import join_populations
-from sklmort.switching._batch import Batch
-from sklmort.switching._regimes import SwitchPoints, spans
-from sklmort.timeseries._bridge import bridge
+from sklmort.switching import Batch, SwitchPoints, spans, uses_detector
+from sklmort.timeseries import bridge
 
 # The grid for the share of an increment's variance that lasts: even in its square root.
 _LASTING_SHARES = ((np.arange(40) + 0.5) / 40) ** 2
 
 
-class DynamicLeeCarter(LinearForecaster):
+class DynamicLeeCarter(LinearForecaster, HasIndex):
     """Each age's log rate is a Brownian motion whose drift changes at the switch points.
 
     d ln μ(x, t) = b(x) δ dt + σ(x) dw(t) in each regime. The drift b δ is the mean log increment,
@@ -84,18 +85,16 @@ class DynamicLeeCarter(LinearForecaster):
         self.year_weights = year_weights
         self.switch_points = switch_points
 
-    def predict_index(self, horizon: Any) -> pd.Series | pd.DataFrame:
-        """Forecast the period index; ``horizon`` is as in `predict`, for future years."""
-        years, parts = self._years(horizon), {}
-        for population, member in self._members().items():
-            if not hasattr(member, "period_index_"):
-                raise ValueError("Ages that switch apart share no index. Give one list of years.")
-            before, last = member.period_index_.iloc[-2:]
-            steps = steps_ahead(member._surface, years, future_only=True)
-            parts[population] = pd.Series(
-                last + steps * (last - before), pd.Index(years, name="year")
-            )
-        return join_populations(parts)
+    def _least_weights(self) -> LeastWeights:
+        weighs = self.method != "extended" and not uses_detector(self.switch_points)
+        return ANY_WEIGHTS if weighs else WHOLE_WEIGHTS
+
+    def _index_in(self, years: Array) -> pd.Series:
+        if not hasattr(self, "period_index_"):
+            raise ValueError("Ages that switch apart share no index. Give one list of years.")
+        before, last = self.period_index_.iloc[-2:]
+        values = last + steps_ahead(self._surface, years) * (last - before)
+        return pd.Series(values, pd.Index(years, name="year"))
 
     def _estimate(self, surface: Surface, batch: Batch) -> Estimates:
         check_choice("method", self.method, ("likelihood", "moments", "extended"))

@@ -9,7 +9,7 @@ from scipy.linalg import expm
 
 from sklmort._checks import check_choice, check_count, check_number, make_generator
 from sklmort._limits import check_simulation_size
-from sklmort._linalg import covariance_root
+from sklmort._numerics import covariance_root
 from sklmort._typing import Array, Seed
 from sklmort.dynamic._coefficients import LinearRegime, apply
 from sklmort.dynamic._moments import gaussian_moments, moments_by_equations

@@ -5,7 +5,6 @@ are (i, j, ...), with the batch last, because that is much faster for tiny matri
 """
 
 from abc import ABC, abstractmethod
-from dataclasses import dataclass
 from itertools import product
 from typing import Any
 
@@ -14,25 +13,12 @@ from scipy.linalg import expm, solve_continuous_lyapunov
 from scipy.special import exprel
 from sklearn.base import BaseEstimator
 
-from sklmort._linalg import batch_last
+from sklmort._numerics import System, batch_last
 from sklmort._typing import Array
 
 # In logs. Series are scaled so that their increments have size 1.
 _SPEEDS, _VOLATILITIES = np.log([0.005, 7.0]), np.log([1e-3, 30.0])
 MOST_GROWTH = 0.05
-
-
-@dataclass(frozen=True)
-class System:
-    """dz = A z dt + exp(ζ t) G dw; and by periods z ← F z + N(0, exp(2 ζ t) Q) from N(0, P)."""
-
-    drift: Array
-    noise: Array
-    loadings: Array
-    transition: Array
-    step_covariance: Array
-    initial_covariance: Array
-    growth: Any = 0.0
 
 
 class Family(ABC):

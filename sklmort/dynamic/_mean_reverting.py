@@ -6,17 +6,16 @@ import numpy as np
 from scipy.special import exprel
 
 from sklmort._checks import check_choice, check_flag
-from sklmort._linalg import stack_matrix
-from sklmort._regression import growth_limit
+from sklmort._numerics import growth_limit, stack_matrix
 from sklmort._typing import Array
+from sklmort.base import YearWeights
 from sklmort.dynamic._coefficients import LinearRegime
 from sklmort.dynamic._engine import HybridLinearSDE
 from sklmort.dynamic._filters import MOST_GROWTH, step_variance
 from sklmort.dynamic._per_age import Estimates, PerAgeForecaster
 from sklmort.dynamic._reversion_estimators import by_gmm, by_moments, by_stationary_moments
 from sklmort.surface import Surface
-from sklmort.switching._batch import Batch
-from sklmort.switching._regimes import SwitchPoints
+from sklmort.switching import Batch, SwitchPoints
 
 _METHODS = {"gmm": by_gmm, "moments": by_moments, "stationary": by_stationary_moments}
 _FLOOR_SHARE = 0.01
@@ -37,11 +36,13 @@ class _MeanReverting(PerAgeForecaster):
         modified: bool = False,
         method: str = "gmm",
         form: str = "continuous",
+        year_weights: YearWeights = None,
         switch_points: SwitchPoints = None,
     ) -> None:
         self.modified = modified
         self.method = method
         self.form = form
+        self.year_weights = year_weights
         self.switch_points = switch_points
 
     def _estimate(self, surface: Surface, batch: Batch) -> Estimates:
@@ -102,6 +103,8 @@ class Vasicek(_MeanReverting):
     form : {"continuous", "discrete"}, default "continuous"
         The equation itself, or its Euler step μ ← μ + κ (θ − μ) + σ ε. Both have the same yearly
         moments here, so the form changes κ and σ but not the forecast.
+    year_weights : mapping, optional
+        A weight from 0 to 1 for some years, as in `sklmort.LeeCarter`.
     switch_points : list of int, dict, "auto" or detector, optional
         The first years of new regimes, for all ages or as ``{age: years}``.
 
@@ -149,7 +152,7 @@ class Vasicek(_MeanReverting):
             n_paths=n_paths,
             scheme="euler" if self._is_discrete else "exact",
             max_step=1.0,
-            random_state=rng,
+            random_state=self._tied(rng),
         )
         return np.maximum(paths[:, 1:, :, 0], own["floor"])
 
@@ -163,7 +166,7 @@ class CoxIngersollRoss(_MeanReverting):
 
     Parameters
     ----------
-    modified, method, switch_points
+    modified, method, year_weights, switch_points
         As in `Vasicek`.
     form : {"continuous", "discrete"}, default "continuous"
         The equation itself, in quarterly steps, or its yearly Euler step.
@@ -192,6 +195,8 @@ class CoxIngersollRoss(_MeanReverting):
     def _random_paths(self, n: int, n_paths: int, rng: np.random.Generator) -> Array:
         own, loadings = self._state, self._shock_loadings()
         level, speed = own["level"], own["speed"]
+        n_steps = 1 if self._is_discrete else _SUBSTEPS
+        rng = self._tied(rng, n_steps)
 
         def lognormal(mean: Array, variance: Array) -> Array:
             spread = np.log1p(variance / mean**2)
@@ -199,7 +204,6 @@ class CoxIngersollRoss(_MeanReverting):
             return mean * np.exp(np.sqrt(spread) * normals - spread / 2)
 
         # A step's variance is σ² (from_rate × μ + from_level).
-        n_steps = 1 if self._is_discrete else _SUBSTEPS
         kept, from_rate, from_level = own["persistence"] ** (1 / n_steps), 1.0, 0.0
         if not self._is_discrete:
             reach = exprel(-speed / n_steps) / n_steps * np.exp(own["growth"] / n_steps)

@@ -6,25 +6,22 @@ import numpy as np
 from scipy.ndimage import uniform_filter1d
 
 from sklmort._checks import check_choice
-from sklmort._linalg import stack_matrix
-from sklmort._regression import fit_line, growth_limit, mean_of
+from sklmort._numerics import System, fit_line, growth_limit, mean_of, stack_matrix
 from sklmort._typing import Array
-from sklmort.base._noise import poisson_variance
+from sklmort.base import YearWeights, poisson_variance
 from sklmort.dynamic._filters import (
     MOST_GROWTH,
     Family,
     Given,
     Oscillator,
     Scalar,
-    System,
     TwoFilters,
     VectorFilter,
 )
 from sklmort.dynamic._per_age import Estimates, LinearForecaster
 from sklmort.dynamic._trend_estimators import TrendFit, by_least_squares, by_likelihood, by_moments
 from sklmort.surface import Surface
-from sklmort.switching._batch import Batch
-from sklmort.switching._regimes import SwitchPoints
+from sklmort.switching import Batch, SwitchPoints
 
 
 class _FilteredTrend(LinearForecaster):
@@ -32,8 +29,15 @@ class _FilteredTrend(LinearForecaster):
 
     _min_years = 5
 
-    def __init__(self, *, method: str = "likelihood", switch_points: SwitchPoints = None) -> None:
+    def __init__(
+        self,
+        *,
+        method: str = "likelihood",
+        year_weights: YearWeights = None,
+        switch_points: SwitchPoints = None,
+    ) -> None:
         self.method = method
+        self.year_weights = year_weights
         self.switch_points = switch_points
 
     @abstractmethod
@@ -123,6 +127,8 @@ class MilevskyPromislow(_FilteredTrend):
         one, without counts). The book's regression (1.8.23), whose line passes through the first
         observation. Or the moment model: a least-squares line, which is also the forecast, and
         then the filter from the residuals' second moments.
+    year_weights : mapping, optional
+        A weight from 0 to 1 for some years, as in `sklmort.LeeCarter`.
     switch_points : list of int, dict, "auto" or detector, optional
         The first years of new regimes, for all ages or as ``{age: years}``.
 
@@ -159,13 +165,16 @@ class GiacomettiOrtobelliBertocchi(_FilteredTrend):
     """The Milevsky–Promislow model with a volatility that grows or fades over time.
 
     ln μ(x, t) = ln μ₀(x) + γ(x) t + q(x) z(t), with dz = −β(x) z dt + exp(ζ(x) t) dw and z = 0
-    in each regime's first year. ζ is kept within ±0.05 a period. With ``"least_squares"`` or
-    ``"moments"`` the central forecast is `MilevskyPromislow`'s, and only the bands differ.
+    in each regime's first year. ζ is kept within ±0.05 a period, and a growing volatility is held
+    from ten years after the data. With ``"least_squares"`` or ``"moments"`` the central forecast is
+    `MilevskyPromislow`'s, and only the bands differ.
 
     Parameters
     ----------
     method : {"likelihood", "least_squares", "moments"}, default "likelihood"
         As in `MilevskyPromislow`; least squares is the book's (1.9.31).
+    year_weights : mapping, optional
+        A weight from 0 to 1 for some years, as in `sklmort.LeeCarter`.
     switch_points : list of int, dict, "auto" or detector, optional
         The first years of new regimes, for all ages or as ``{age: years}``.
 
@@ -207,6 +216,8 @@ class ModifiedMilevskyPromislow(_FilteredTrend):
     method : {"likelihood", "least_squares", "moments"}, default "likelihood"
         As in `MilevskyPromislow`. Least squares is the book's (1.10.21), for ``"scalar"`` only.
         With ``"moments"`` the central forecast is the least-squares line, whatever the filter.
+    year_weights : mapping, optional
+        A weight from 0 to 1 for some years, as in `sklmort.LeeCarter`.
     switch_points : list of int, dict, "auto" or detector, optional
         The first years of new regimes, for all ages or as ``{age: years}``.
 
@@ -238,9 +249,10 @@ class ModifiedMilevskyPromislow(_FilteredTrend):
         *,
         filters: str | VectorFilter = "scalar",
         method: str = "likelihood",
+        year_weights: YearWeights = None,
         switch_points: SwitchPoints = None,
     ) -> None:
-        super().__init__(method=method, switch_points=switch_points)
+        super().__init__(method=method, year_weights=year_weights, switch_points=switch_points)
         self.filters = filters
 
     def _family(self, n_times: int) -> Family:

@@ -6,14 +6,18 @@ from typing import Any
 
 import numpy as np
 
-from sklmort._linalg import correlation_root
+from sklmort._numerics import correlation_root, tie
 from sklmort._typing import Array
 from sklmort.base import MortalityForecaster
 from sklmort.dynamic._coefficients import LinearRegime
 from sklmort.dynamic._engine import HybridLinearSDE, Moments
+from sklmort.families import bounded_exp
 from sklmort.surface import Surface
-from sklmort.switching._batch import Batch, make_batch
-from sklmort.switching._regimes import resolve
+from sklmort.switching import Batch, make_batch, resolve
+
+# A volatility that has been growing does so for this many more years, and then stays. At 5% a year
+# it would otherwise be twelve times as large in fifty, and paths would leave all bounds.
+_YEARS_OF_GROWTH = 10
 
 
 @dataclass
@@ -60,6 +64,9 @@ class PerAgeForecaster(MortalityForecaster):
     def _shock_loadings(self) -> Array:
         return correlation_root(self._shocks)
 
+    def _tied(self, rng: np.random.Generator, calls_per_period: int = 1) -> np.random.Generator:
+        return tie(rng, self._shocks, self._shock_loadings(), calls_per_period)
+
 
 class LinearForecaster(PerAgeForecaster):
     """The future is a linear system; the log rate is ``loadings`` times its state.
@@ -70,8 +77,15 @@ class LinearForecaster(PerAgeForecaster):
 
     def _system(self) -> HybridLinearSDE:
         others = ("loadings", "mean", "covariance")
-        regime = LinearRegime(**{k: v for k, v in self._state.items() if k not in others})
-        return HybridLinearSDE(regime, shock_loadings=self._shock_loadings())
+        own = {name: values for name, values in self._state.items() if name not in others}
+        if not np.any(own.get("noise_growth", 0) > 0):
+            return HybridLinearSDE(LinearRegime(**own), shock_loadings=self._shock_loadings())
+        held = own | {"noise_growth": np.minimum(own["noise_growth"], 0)}
+        return HybridLinearSDE(
+            [LinearRegime(**own), LinearRegime(**held)],
+            switch_times=[max(_YEARS_OF_GROWTH // self._surface.step, 1)],
+            shock_loadings=self._shock_loadings(),
+        )
 
     def _moments(self, n: int) -> Moments:
         mean, covariance = self._state["mean"], self._state["covariance"]
@@ -81,7 +95,7 @@ class LinearForecaster(PerAgeForecaster):
         return np.einsum("...ai,ai->...a", states, self._state["loadings"])
 
     def _central_path(self, n: int) -> Array:
-        return np.exp(self._observe(self._moments(n).mean[1:]))
+        return bounded_exp(self._observe(self._moments(n).mean[1:]))
 
     def _log_variance(self, n: int) -> Array | None:
         loadings = self._state["loadings"]
@@ -91,6 +105,10 @@ class LinearForecaster(PerAgeForecaster):
     def _random_paths(self, n: int, n_paths: int, rng: np.random.Generator) -> Array:
         mean, covariance = self._state["mean"], self._state["covariance"]
         states = self._system().simulate(
-            mean, np.arange(n + 1), initial_covariance=covariance, n_paths=n_paths, random_state=rng
+            mean,
+            np.arange(n + 1),
+            initial_covariance=covariance,
+            n_paths=n_paths,
+            random_state=self._tied(rng),
         )
-        return np.exp(self._observe(states[:, 1:]))
+        return bounded_exp(self._observe(states[:, 1:]))

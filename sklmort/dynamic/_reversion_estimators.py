@@ -8,7 +8,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from sklmort._regression import (
+from sklmort._numerics import (
     centred,
     fit_growth,
     fit_line,
@@ -18,7 +18,7 @@ from sklmort._regression import (
     slope_of,
 )
 from sklmort._typing import Array
-from sklmort.switching._batch import Batch
+from sklmort.switching import Batch
 
 _PERSISTENCE = (0.001, 0.999)
 

@@ -5,7 +5,7 @@ from functools import partial
 
 import numpy as np
 
-from sklmort._linalg import covariance_root
+from sklmort._numerics import covariance_root
 from sklmort._typing import Array
 from sklmort.dynamic._coefficients import LinearRegime, apply, gaussian_transition, homogeneous
 

@@ -4,20 +4,21 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from sklmort._optimize import minimize_each
-from sklmort._regression import (
+from sklmort._numerics import (
     PERSISTENCE,
     fit_growth,
     fit_line,
+    lagged_covariances,
     mean_of,
+    minimize_each,
     minimize_scalar,
     ratio,
+    run_filter,
     slope_of,
 )
 from sklmort._typing import Array
 from sklmort.dynamic._filters import Family, Scalar, step_variance
-from sklmort.dynamic._kalman import lagged_covariances, run_filter
-from sklmort.switching._batch import Batch
+from sklmort.switching import Batch
 
 _MATCHED_LAGS = 6
 

@@ -1,24 +1,31 @@
 """The default forecaster."""
 
-from collections.abc import Hashable, Mapping
 from typing import Any
 
-import numpy as np
 from sklearn.ensemble import HistGradientBoostingRegressor, VotingRegressor
 from sklearn.linear_model import Ridge
 
-from sklmort._typing import Array
-from sklmort.base._panel import Panel, PanelForecaster, fit_inner
-from sklmort.base._year_weights import YearWeights, apply_year_weights
+from sklmort.base import (
+    JointForecaster,
+    Projection,
+    YearWeights,
+    calendar,
+    fit_inner,
+    members,
+    read_year_weights,
+    with_parameters,
+    with_spread_of,
+)
 from sklmort.compose import RegressorForecaster
-from sklmort.dynamic import LocalTrend
 from sklmort.ensemble._calibrated import CalibratedForecaster
+from sklmort.surface import Panel
+from sklmort.trend import LocalTrend
 
 # From this many populations on, they are enough to train trees.
 _MANY = 6
 
 
-class AutoForecaster(PanelForecaster):
+class AutoForecaster(JointForecaster):
     """One good forecast with intervals that hold, from any table of mortality.
 
     The forecast is `LocalTrend`'s, which leaves out wars and pandemics, with slopes pulled halfway
@@ -58,12 +65,13 @@ class AutoForecaster(PanelForecaster):
     def __init__(self, *, year_weights: YearWeights = None) -> None:
         self.year_weights = year_weights
 
-    def _fit_panel(self, panel: Panel) -> None:
-        panel = {p: apply_year_weights(s, self.year_weights)[0] for p, s in panel.items()}
-        trend = LocalTrend(pooling=0.5 * (len(panel) > 1), year_weights=self.year_weights)
-        horizon = max(10 // next(iter(panel.values())).step, 2)
+    def _fit_jointly(self, surfaces: Panel) -> Projection:
+        # The surfaces carry the weights; the trend need only know which years are never shocks.
+        named = dict.fromkeys(read_year_weights(self.year_weights), 1.0) or None
+        trend = LocalTrend(pooling=0.5 * (len(surfaces) > 1), year_weights=named)
+        horizon = max(10 // next(iter(surfaces.values())).step, 2)
         learner: Any = Ridge(1000, fit_intercept=False)
-        if len(panel) >= _MANY:
+        if len(surfaces) >= _MANY:
             trees = HistGradientBoostingRegressor(
                 learning_rate=0.06,
                 max_iter=60,
@@ -76,42 +84,31 @@ class AutoForecaster(PanelForecaster):
         corrected = RegressorForecaster(
             learner, estimator=trend, horizon=horizon, shrinkage=0.5, allow_rise=False
         )
-        self._centre: Any = fit_inner(corrected, panel)
-        self._spread = fit_inner(CalibratedForecaster(trend, horizon=horizon), panel)
-
-    def _fit_member(self) -> None:
-        self._own_centre = centre = self._centre._members()[self._population]
-        self._own_spread = spread = self._spread._members()[self._population]
-        self.trend_ = centre.estimator_
-        self.fitted_rates_ = self.trend_._fitted()
-        self.shock_years_ = self.trend_.shock_years_
-        self.improvement_ = -self.trend_.slope_ / self._surface.step - centre.correction_
-        n_populations = len(self._centre._members())
-        learner = "ridge and boosting" if n_populations >= _MANY else "ridge"
-        choices = {
-            "local trend": True,
-            "cohort effects": len(self.trend_.cohort_effects_),
-            f"slopes pooled over {n_populations} populations": n_populations > 1,
-            f"corrected by {learner}": centre.regressor_ is not None,
-            f"intervals from the errors of {spread.n_origins_} origins": spread.n_origins_,
-            "the trend's own intervals, as the history is short": not spread.n_origins_,
+        centre = fit_inner(corrected, surfaces)
+        spread = fit_inner(CalibratedForecaster(trend, horizon=horizon), surfaces)
+        parameters = {
+            p: _parameters(own, members(spread)[p], len(surfaces))
+            for p, own in members(centre).items()
         }
-        self.choices_ = "; ".join(words for words, chosen in choices.items() if chosen)
+        return with_parameters(with_spread_of(centre.projection_, spread.projection_), parameters)
 
-    def _central_path(self, n: int) -> Array:
-        return self._own_centre._central_path(n)
+    def _released_whole(self) -> Projection:
+        return with_spread_of(vars(self)["_centre"].projection_, vars(self)["_spread"].projection_)
 
-    def _log_variance(self, n: int) -> Array | None:
-        return self._own_spread._log_variance(n)
 
-    def _noise_variance(self, central: Array) -> Array:
-        return self._own_spread._noise_variance(central)
-
-    def _n_filled(self) -> int:
-        return self._own_centre._n_filled()
-
-    def _panel_paths(
-        self, lengths: Mapping[Hashable, int], n_paths: int, rng: np.random.Generator
-    ) -> dict[Hashable, Array]:
-        paths = self._spread._population_paths(lengths, n_paths, rng)
-        return {p: paths[p] * self._centre._factors(p, n) for p, n in lengths.items()}
+def _parameters(centre: Any, spread: Any, n_populations: int) -> dict[str, Any]:
+    trend, learner = centre.estimator_, "ridge and boosting" if n_populations >= _MANY else "ridge"
+    choices = {
+        "local trend": True,
+        "cohort effects": len(trend.cohort_effects_),
+        f"slopes pooled over {n_populations} populations": n_populations > 1,
+        f"corrected by {learner}": centre.regressor_ is not None,
+        f"intervals from the errors of {spread.n_origins_} origins": spread.n_origins_,
+        "the trend's own intervals, as the history is short": not spread.n_origins_,
+    }
+    return {
+        "trend_": trend,
+        "shock_years_": trend.shock_years_,
+        "improvement_": -trend.slope_ / calendar(trend.projection_)[1] - centre.correction_,
+        "choices_": "; ".join(words for words, chosen in choices.items() if chosen),
+    }

@@ -1,18 +1,35 @@
 """Intervals and paths from a model's own past errors."""
 
 from collections.abc import Hashable, Mapping
+from dataclasses import dataclass, replace
+from functools import partial
 from typing import Any
 
 import numpy as np
 import pandas as pd
 from scipy.optimize import nnls
 
-from sklmort._linalg import smooth_over_ages
+from sklmort._numerics import smooth_over_ages, tie
 from sklmort._typing import Array
-from sklmort.base._hindcasts import Hindcast, hindcasts
-from sklmort.base._noise import last_exposure, poisson_variance
-from sklmort.base._panel import Panel, Wrapper, fit_inner
-from sklmort.surface import Surface
+from sklmort.base import (
+    Hindcast,
+    Marginal,
+    MortalityForecaster,
+    Projection,
+    Wrapper,
+    YearWeights,
+    blend,
+    couple,
+    hindcasts,
+    only,
+    parameters_of,
+    trusted_fits,
+    with_parameters,
+    with_spread_of,
+    yearly_changes,
+)
+from sklmort.families import bounded_exp
+from sklmort.surface import Panel, Surface
 
 _SOURCES = ["jump_off", "walk", "slope"]
 # One series has few independent errors at each age, so neighbours within these years lend theirs.
@@ -25,8 +42,8 @@ class CalibratedForecaster(Wrapper):
     The model is refitted at earlier origins inside the training years. Its squared log errors,
     less observation noise and smoothed over age, are fitted by v(x, h) = a(x) + b(x) h + c(x) h²
     with no negative term: an error of the jump-off, a random walk and an error of the slope. Paths
-    draw these three, correlated across ages as the errors were, and across the populations of a
-    joint model. Errors of overlapping forecasts are few, ν in effect, so v grows by 1 + 1/ν.
+    draw these three, correlated across ages as the errors were, and across populations. Errors of
+    overlapping forecasts are few, ν in effect, so v grows by 1 + 1/ν.
 
     Parameters
     ----------
@@ -36,6 +53,8 @@ class CalibratedForecaster(Wrapper):
     n_origins : int, default 25
         The most origins, one period apart. With a history too short for any, the model keeps its
         own paths.
+    year_weights : mapping, optional
+        A weight from 0 to 1 for some years, as in `sklmort.LeeCarter`.
 
     Attributes
     ----------
@@ -59,66 +78,91 @@ class CalibratedForecaster(Wrapper):
     25
     """
 
-    def __init__(self, estimator: Any, *, horizon: int = 10, n_origins: int = 25) -> None:
+    def __init__(
+        self,
+        estimator: Any,
+        *,
+        horizon: int = 10,
+        n_origins: int = 25,
+        year_weights: YearWeights = None,
+    ) -> None:
         self.estimator = estimator
         self.horizon = horizon
         self.n_origins = n_origins
+        self.year_weights = year_weights
 
-    def _fit_panel(self, panel: Panel) -> None:
-        self._inner = fit_inner(self.estimator, panel)
-        origins = list(hindcasts(self.estimator, panel, self._inner, self.horizon, self.n_origins))
-        self._counts, self._variances, self._roots = {}, {}, {}
-        for p, member in self._inner._members().items():
-            own = [found[p] for found in origins if p in found]
-            self._counts[p] = len(own)
-            if own:
-                self._variances[p] = _fit_variance(own, member._surface)
-                self._roots[p] = _error_patterns(own, member._surface, self.n_origins)
+    def _wrap(self, inner: MortalityForecaster, estimator: Any, panel: Panel) -> Projection:
+        fits = trusted_fits(estimator, panel, inner)
+        spread = blend([(share, self._calibrate(own, past, fit)) for share, own, past, fit in fits])
+        return with_parameters(with_spread_of(inner.projection_, spread), parameters_of(spread))
 
-    def _fit_member(self) -> None:
-        super()._fit_member()
-        terms = self._variances.get(self._population)
-        self.error_variance_ = (
-            None if terms is None else pd.DataFrame(terms.T, self.ages_, _SOURCES)
+    def _calibrate(self, estimator: Any, panel: Panel, whole: Projection) -> Projection:
+        origins = list(hindcasts(estimator, panel, whole, self.horizon, self.n_origins))
+        variances, roots, parameters = {}, {}, {}
+        for p, own in whole.populations.items():
+            found, table = [one[p] for one in origins if p in one], None
+            if found:
+                variances[p] = _fit_variance(found, own.surface)
+                roots[p] = _error_patterns(found, own.surface, self.n_origins)
+                table = pd.DataFrame(variances[p].T, pd.Index(own.data.ages, name="age"), _SOURCES)
+            parameters[p] = {"error_variance_": table, "n_origins_": len(found)}
+        return with_parameters(_with_errors(whole, variances, roots), parameters)
+
+    def _released_whole(self) -> Projection:
+        state = vars(self)
+        return _with_errors(state["_inner"].projection_, state["_variances"], state["_roots"])
+
+
+def _with_errors(
+    inner: Projection, variances: Mapping[Hashable, Array], roots: Mapping[Hashable, Array]
+) -> Projection:
+    """Return the projection with its errors' uncertainty, in the populations that have any."""
+    if not variances:
+        return inner
+    apart = {p: only(inner, p) for p in inner.populations}
+    for p, terms in variances.items():
+        own = inner.populations[p]
+        errors = _Errors(own, terms, roots[p])
+        # With counts, whatever scatter exceeds Poisson's is already in the errors.
+        none = (
+            own.scatter if own.surface.exposure is None else partial(np.zeros, len(own.data.ages))
         )
-        self.n_origins_ = self._counts[self._population]
+        apart[p] = Projection(
+            {None: replace(own, log_variance=errors.variance, scatter=none)}, errors.draw
+        )
+    return apart[None] if None in apart else couple(apart)
 
-    def _central_path(self, n: int) -> Array:
-        return self.estimator_._central_path(n)
 
-    def _log_variance(self, n: int) -> Array | None:
-        if self._population not in self._variances:
-            return self.estimator_._log_variance(n)
-        return _powers(n + _skipped(self.estimator_))[-n:] @ self._variances[self._population]
+@dataclass(frozen=True)
+class _Errors:
+    """One population's forecast, its a, b and c (3, age), and its errors' root (origin, age)."""
 
-    def _noise_variance(self, central: Array) -> Array:
-        exposure = last_exposure(self._surface)
-        if exposure is None or self._population not in self._variances:
-            return super()._noise_variance(central)
-        # Whatever scatter exceeds Poisson's is already in the errors.
-        return poisson_variance(exposure * central)
+    own: Marginal
+    terms: Array
+    root: Array
 
-    def _panel_paths(
-        self, lengths: Mapping[Hashable, int], n_paths: int, rng: np.random.Generator
+    def _steps(self, years: Array) -> Array:
+        """Count from the last year with any weight: those left out lengthen every horizon."""
+        surface = self.own.surface
+        return (years - surface.years[surface.year_weights > 0][-1]) // surface.step
+
+    def variance(self, years: Array) -> Array:
+        steps = self._steps(years)
+        return _powers(steps.max())[steps - 1] @ self.terms
+
+    def draw(
+        self, _: Any, years: Array, n_paths: int, rng: np.random.Generator
     ) -> dict[Hashable, Array]:
-        uncalibrated = {p: n for p, n in lengths.items() if p not in self._variances}
-        paths = self._inner._population_paths(uncalibrated, n_paths, rng) if uncalibrated else {}
-        members = self._inner._members()
-        steps = {p: n + _skipped(members[p]) for p, n in lengths.items()}
-        draws = rng.standard_normal((n_paths, max(steps.values()) + 2, self.n_origins))
-        for p, n in lengths.items():
-            if p in self._variances:
-                shocks = draws[:, : steps[p] + 2] @ self._roots[p]
-                jump_off, walk, slope = np.sqrt(self._variances[p])
-                logs = (shocks[:, 2:] * walk + shocks[:, 1:2] * slope).cumsum(axis=1)
-                logs += shocks[:, :1] * jump_off
-                paths[p] = members[p]._central_path(n) * np.exp(logs[:, -n:])
-        return paths
-
-
-def _skipped(model: Any) -> int:
-    """Return the last periods that a model left out as shocks, which lengthen every horizon."""
-    return int(np.argmax(model._year_weights[::-1] > 0))
+        steps, (jump_off, walk, slope) = self._steps(years), np.sqrt(self.terms)
+        # A model's errors are too few, and too much its own bias, to tell how populations move
+        # together. The yearly changes of their rates tell that.
+        surface = self.own.surface
+        changes = smooth_over_ages(yearly_changes(surface), surface.midpoints, _CORRELATION_AGES)
+        rng = tie(rng, changes, self.root)
+        first = rng.standard_normal((n_paths, 2, len(self.root))) @ self.root
+        yearly = rng.standard_normal((n_paths, steps.max(), len(self.root))) @ self.root
+        logs = (yearly * walk + first[:, 1:] * slope).cumsum(axis=1) + first[:, :1] * jump_off
+        return {None: self.own.central(years) * bounded_exp(logs[:, steps - 1])}
 
 
 def _powers(n: int) -> Array:

@@ -1,20 +1,36 @@
 """A weighted mean of forecasters."""
 
 from collections.abc import Hashable, Mapping, Sequence
+from dataclasses import dataclass
 from typing import Any, Self
 
+import joblib
 import numpy as np
 import pandas as pd
 from scipy.optimize import nnls
+from sklearn.base import clone
 
 from sklmort._checks import check_count, check_number
 from sklmort._typing import Array
-from sklmort.base._hindcasts import hindcasts
-from sklmort.base._panel import Panel, PanelForecaster, fit_inner
-from sklmort.base._unwrap import is_joint
+from sklmort.base import (
+    Blend,
+    Composite,
+    MortalityForecaster,
+    Projection,
+    YearWeights,
+    fit_inner,
+    hindcasts,
+    innermost,
+    is_joint,
+    members,
+    trusted_histories,
+    with_parameters,
+    with_year_weights,
+)
+from sklmort.surface import Panel
 
 
-class Ensemble(PanelForecaster):
+class Ensemble(Composite):
     """Average the log rates of several forecasters: ln m = Σ w_j(h) ln m_j.
 
     A path takes all its shocks, at every age, year and population, from one member, drawn by mean
@@ -33,6 +49,8 @@ class Ensemble(PanelForecaster):
         The horizons that are stacked; later ones keep the last weights.
     n_origins : int, default 10
         The most origins to stack on, one period apart.
+    year_weights : mapping, optional
+        A weight from 0 to 1 for some years, as in `sklmort.LeeCarter`.
 
     Attributes
     ----------
@@ -55,6 +73,9 @@ class Ensemble(PanelForecaster):
     'localtrend'
     """
 
+    members_: dict[Hashable, Any]
+    weights_: pd.DataFrame
+
     def __init__(
         self,
         estimators: Sequence[Any],
@@ -62,11 +83,13 @@ class Ensemble(PanelForecaster):
         weights: Sequence[float] | str | None = None,
         horizon: int = 10,
         n_origins: int = 10,
+        year_weights: YearWeights = None,
     ) -> None:
         self.estimators = estimators
         self.weights = weights
         self.horizon = horizon
         self.n_origins = n_origins
+        self.year_weights = year_weights
 
     def get_params(self, deep: bool = True) -> dict[str, Any]:
         """Return the parameters; with ``deep``, also the members and theirs."""
@@ -96,21 +119,66 @@ class Ensemble(PanelForecaster):
     def _is_joint(self) -> bool:
         return any(map(is_joint, self._named().values()))
 
-    def _fit_panel(self, panel: Panel) -> None:
-        named = self._named()
-        if not named:
+    def _offers(self, method: str) -> bool:
+        """An ensemble has a fuzzy band if all members have; their indices cannot be averaged."""
+        if self.__sklearn_is_fitted__():
+            parts = list(next(iter(members(self).values()))._inner_fits().values())
+        else:
+            parts = list(map(innermost, self._named().values()))
+        has_method = bool(parts) and all(hasattr(part, method) for part in parts)
+        return has_method and (
+            method != "predict_index" or len(set(map(joblib.hash, map(clone, parts)))) == 1
+        )
+
+    def _inner_fits(self) -> dict[Hashable, Any]:
+        return {name: fit for name, fit in self.members_.items() if self.weights_[name].any()}
+
+    def _inner_index(self, years: pd.DataFrame) -> Any:
+        return next(iter(self._inner_fits().values())).predict_index(years)
+
+    def _inner_fuzzy(self, years: pd.DataFrame, alpha: float) -> pd.DataFrame:
+        shares = self.weights_.mean()
+        bands = {
+            name: fit.predict_fuzzy(years, alpha=alpha) for name, fit in self._inner_fits().items()
+        }
+        return np.exp(sum(shares[name] * np.log(band) for name, band in bands.items()))
+
+    def _fit_jointly(self, surfaces: Panel) -> Projection:
+        if not self._named():
             raise ValueError(f"estimators is {self.estimators!r}. Give a list of forecasters.")
         check_count("horizon", self.horizon)
         check_count("n_origins", self.n_origins)
         stacked = isinstance(self.weights, str) and self.weights == "stacked"
-        given = None if stacked else self._given_weights(len(named))
-        self._fits = {name: fit_inner(member, panel) for name, member in named.items()}
-        for p in panel:
-            if len({tuple(fit._members()[p].ages_) for fit in self._fits.values()}) > 1:
+        given = None if stacked else self._given_weights(len(self._named()))
+        fits = self._fit_members(surfaces)
+        for p in surfaces:
+            if len({tuple(members(fit)[p].ages_) for fit in fits.values()}) > 1:
                 raise ValueError(
                     "The members forecast different ages. Select or group ages before the ensemble."
                 )
-        self._weights = self._stack(panel) if given is None else given[None]
+        if given is not None:
+            return _average(fits, dict.fromkeys(surfaces, given[None]))
+        weights: dict[Hashable, Any] = dict.fromkeys(surfaces, 0.0)
+        for share, ensemble, history in trusted_histories(self, surfaces):
+            own = ensemble._stack(
+                history, fits if ensemble is self else ensemble._fit_members(history)
+            )
+            weights = {p: weights[p] + share * own[p] for p in weights}
+        return _average(fits, weights)
+
+    def _released_whole(self) -> Projection:
+        fits = vars(self)["_fits"]
+        return _average(
+            fits, dict.fromkeys(members(next(iter(fits.values()))), vars(self)["_weights"])
+        )
+
+    def _weighted_members(self) -> dict[str, Any]:
+        return {
+            name: with_year_weights(one, self.year_weights) for name, one in self._named().items()
+        }
+
+    def _fit_members(self, panel: Panel) -> dict[str, MortalityForecaster]:
+        return {name: fit_inner(one, panel) for name, one in self._weighted_members().items()}
 
     def _given_weights(self, n: int) -> Array:
         if self.weights is None:
@@ -120,82 +188,84 @@ class Ensemble(PanelForecaster):
         weights = np.array([check_number("A weight", weight, 0) for weight in self.weights])
         return weights / check_number("The weights' sum", weights.sum(), 0, strict=True)
 
-    def _stack(self, panel: Panel) -> Array:
+    def _stack(
+        self, panel: Panel, fits: Mapping[str, MortalityForecaster]
+    ) -> dict[Hashable, Array]:
+        """Return each population's weights; those of joint members are learned from all."""
         past = [
             {
                 (p, one.back): one.errors
-                for found in hindcasts(member, panel, fit, self.horizon, self.n_origins)
+                for found in hindcasts(
+                    member, panel, fits[name].projection_, self.horizon, self.n_origins
+                )
                 for p, one in found.items()
             }
-            for member, fit in zip(self._named().values(), self._fits.values(), strict=True)
+            for name, member in self._weighted_members().items()
         ]
-        shared = [key for key in past[0] if all(key in other for other in past)]
-        if not shared:
-            raise ValueError("The history is too short to stack on. Give weights, or more years.")
-        errors = np.array([np.hstack([own[key] for key in shared]) for own in past])
-        errors = np.where(np.isfinite(errors).all(axis=0), errors, 0.0)
-        products = np.einsum("ihc,jhc->hij", errors, errors)
-        steps = np.arange(self.horizon)
+        steps, weights = np.arange(self.horizon), dict[Hashable, Array]()
         nearness = 0.5 ** np.minimum(np.abs(steps[:, None] - steps), 40)
-        return np.array([_least_error(one) for one in np.tensordot(nearness, products, 1)])
+        for group in [list(panel)] if self._is_joint() else [[p] for p in panel]:
+            shared = [key for key in past[0] if key[0] in group and all(key in own for own in past)]
+            if not shared:
+                raise ValueError(
+                    "The history is too short to stack on. Give weights, or more years."
+                )
+            errors = np.array([np.hstack([own[key] for key in shared]) for own in past])
+            errors = np.where(np.isfinite(errors).all(axis=0), errors, 0.0)
+            products = np.tensordot(nearness, np.einsum("ihc,jhc->hij", errors, errors), 1)
+            weights |= dict.fromkeys(group, np.array([_least_error(one) for one in products]))
+        return weights
 
-    def _own(self, population: Hashable) -> list[Any]:
-        return [fit._members()[population] for fit in self._fits.values()]
 
-    def _fit_member(self) -> None:
-        members = self._own(self._population)
-        self.members_ = dict(zip(self._fits, members, strict=True))
-        horizons = pd.RangeIndex(1, len(self._weights) + 1, name="horizon")
-        self.weights_ = pd.DataFrame(self._weights, horizons, list(self._fits))
-        # The member with the shortest history says which years all of them fitted.
-        shortest = min(members, key=lambda member: len(member.years_))
-        self._data = self._surface = shortest._data
-        self.years_, self.ages_ = shortest.years_, shortest.ages_
-        self._year_weights = np.ones(len(self.years_))
-        for member in members:
-            trusted = member._surface.years[member._year_weights > 0]
-            self._year_weights *= np.isin(self.years_, trusted)
-            self.warnings_ += member.warnings_
-        logs = np.log([member._rates_in(self._data.years) for member in members])
-        self.fitted_rates_ = np.exp(np.tensordot(self._weights[0], logs, 1))
+def _average(
+    fits: Mapping[str, MortalityForecaster], weights: Mapping[Hashable, Array]
+) -> Projection:
+    used = np.any([own.any(axis=0) for own in weights.values()], axis=0)
+    parts = [fit.projection_ for fit, is_used in zip(fits.values(), used, strict=True) if is_used]
+    shares = {p: own[:, used] for p, own in weights.items()}
+    parameters = {
+        p: {
+            "members_": {name: members(fit)[p] for name, fit in fits.items()},
+            "weights_": pd.DataFrame(
+                own, pd.RangeIndex(1, len(own) + 1, name="horizon"), list(fits)
+            ),
+        }
+        for p, own in weights.items()
+    }
+    return with_parameters(
+        parts[0] if len(parts) == 1 else _Disagreeing(parts, shares).projection(), parameters
+    )
 
-    def _blend(self, population: Hashable, n: int) -> tuple[Array, Array, Array]:
-        """Return the mean log forecast, and the members' with their weights, (member, n, …)."""
-        own = self._own(population)
-        years = own[0].years_[-1] + own[0]._surface.step * np.arange(1, n + 1)
-        logs = np.log([member._rates_in(years) for member in own])
-        weights = self._weights.take(np.arange(n), axis=0, mode="clip").T[..., None]
-        return (weights * logs).sum(axis=0), logs, weights
 
-    def _central_path(self, n: int) -> Array:
-        return np.exp(self._blend(self._population, n)[0])
+@dataclass(frozen=True)
+class _Disagreeing(Blend):
+    """A blend of different models, whose paths add a random share of their disagreement."""
 
-    def _residual_variance(self) -> Array:
-        return self._weights[0] @ [one._residual_variance() for one in self.members_.values()]
+    def _year_weights(self, shares: Array, weights: Array) -> Array:
+        return weights.min(axis=0)
 
-    def _n_filled(self) -> int:
-        return max(member._n_filled() for member in self.members_.values())
+    def variances(self, population: Hashable, years: Array) -> Array | None:
+        # A mixture of Gaussians is Gaussian only if they are alike.
+        found = super().variances(population, years)
+        return found if found is not None and np.allclose(found, found[0], atol=0) else None
 
-    def _panel_paths(
-        self, lengths: Mapping[Hashable, int], n_paths: int, rng: np.random.Generator
+    def variance(self, population: Hashable, years: Array) -> Array | None:
+        own = super().variance(population, years)
+        return None if own is None else own + (self._gaps(population, years) ** 2).sum(axis=0)
+
+    def draw(
+        self, populations: Sequence[Hashable], years: Array, n_paths: int, rng: np.random.Generator
     ) -> dict[Hashable, Array]:
-        chosen = rng.choice(len(self._fits), n_paths, p=self._weights.mean(axis=0))
-        leaning = rng.standard_normal((n_paths, len(self._fits)))
-        paths, logs = {}, {}
-        for p, n in lengths.items():
-            mean, logs[p], weights = self._blend(p, n)
-            paths[p] = np.exp(mean + np.tensordot(leaning, np.sqrt(weights) * (logs[p] - mean), 1))
-        for at, fit in enumerate(self._fits.values()):
-            if not (chosen == at).any():
-                continue
-            # A member's last years may have no weight, so that its paths start earlier.
-            own = {p: fit._members()[p] for p in lengths}
-            longer = {
-                p: n + len(own[p].years_) - len(own[p]._surface.years) for p, n in lengths.items()
-            }
-            for p, drawn in fit._population_paths(longer, int((chosen == at).sum()), rng).items():
-                paths[p][chosen == at] *= drawn[:, -lengths[p] :] / np.exp(logs[p][at])
-        return paths
+        paths = super().draw(populations, years, n_paths, rng)
+        leaning = rng.spawn(1)[0].standard_normal((n_paths, len(self.parts)))
+        return {
+            p: own * np.exp(np.tensordot(leaning, self._gaps(p, years), 1))
+            for p, own in paths.items()
+        }
+
+    def _gaps(self, population: Hashable, years: Array) -> Array:
+        mean, logs, shares = self.logs(population, years)
+        return np.sqrt(shares) * (logs - mean)
 
 
 def _least_error(products: Array) -> Array:

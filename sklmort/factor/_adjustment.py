@@ -4,10 +4,10 @@ from collections.abc import Callable
 
 import numpy as np
 
-from sklmort._bilinear import Factors
+from sklmort._numerics import Factors
 from sklmort._typing import Array
-from sklmort.actuarial._survival import first_expectancy, survive
-from sklmort.base._likelihood import to_rates
+from sklmort.actuarial import first_expectancy, survive
+from sklmort.families import LINKS
 from sklmort.surface import Surface
 
 
@@ -21,7 +21,9 @@ def adjust_index(
     unit = 1 / np.abs(first).max()
 
     def gap(shift: Array) -> Array:
-        return np.log(measure(to_rates(logs + np.outer(shift * unit, first), link)) / observed)
+        return np.log(
+            measure(LINKS[link].to_rates(logs + np.outer(shift * unit, first))) / observed
+        )
 
     shift = np.zeros(len(logs))
     for _ in range(60):
@@ -48,7 +50,7 @@ def _target(surface: Surface, target: str) -> tuple[Callable[[Array], Array], Ar
         deaths, exposure = np.asarray(surface.deaths).sum(axis=1), surface.exposure
         return lambda rates: (exposure * rates).sum(axis=1), np.where(deaths > 0, deaths, np.nan)
 
-    ages, widths = surface.ages, surface._life_table_widths
+    ages, widths = surface.ages, surface.life_table_widths
 
     def expectancy(rates: Array) -> Array:
         return first_expectancy(*survive(rates, ages, widths, None, "uniform"))

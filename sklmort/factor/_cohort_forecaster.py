@@ -9,14 +9,13 @@ import pandas as pd
 
 from sklmort._checks import check_choice, check_count, check_number
 from sklmort._typing import Array
-from sklmort.base._indices import by_component, fit_index_model
-from sklmort.base._likelihood import to_rates
-from sklmort.base._year_weights import YearWeights
+from sklmort.base import INNER_WEIGHTS, LeastWeights, YearWeights, by_component, fit_index_model
 from sklmort.factor._fitting import Fit, Settings, cell_weights, make_likelihood
 from sklmort.factor._likelihood_forecaster import LikelihoodForecaster
 from sklmort.factor._structure import Solution, Terms, cohort_numbers
+from sklmort.families import LINKS, Family, Likelihood, choose_family
 from sklmort.surface import Surface
-from sklmort.switching._regimes import SwitchPoints
+from sklmort.switching import SwitchPoints
 from sklmort.timeseries import ARIMA
 
 
@@ -24,11 +23,13 @@ class CohortForecaster(LikelihoodForecaster):
     """A subclass declares its ``_terms``."""
 
     _min_years = 5
+    _cohort_method = "likelihood"
 
     def __init__(
         self,
         *,
         link: str = "log",
+        family: str | Family | None = None,
         method: str = "likelihood",
         weights: Any = None,
         year_weights: YearWeights = None,
@@ -40,6 +41,7 @@ class CohortForecaster(LikelihoodForecaster):
         tol: float = 1e-9,
     ) -> None:
         self.link = link
+        self.family = family
         self.method = method
         self.weights = weights
         self.year_weights = year_weights
@@ -53,16 +55,25 @@ class CohortForecaster(LikelihoodForecaster):
     @abstractmethod
     def _terms(self, ages: Array) -> Terms: ...
 
-    def _offset(self, rows: Array) -> Any:
-        """Return a further, certain part of η in those rows."""
-        return 0.0
+    def _least_weights(self) -> LeastWeights:
+        # The last year decides which cohorts are clipped, and which are forecast.
+        return LeastWeights(*map(max, super()._least_weights(), INNER_WEIGHTS))
+
+    def _criterion(self, surface: Surface) -> Family | Likelihood:
+        self._death_family = choose_family(self.family, self.link)
+        if self.method == "likelihood":
+            surface.counts(type(self).__name__, 'method="least_squares"')
+            return self._death_family
+        if self.family is not None:
+            raise ValueError('method="least_squares" has no family. Leave family out.')
+        return make_likelihood(surface, None, self.link, self._cell_weights)
 
     def _settings(self) -> Settings:
         tolerance = check_number("tol", self.tol, 0, strict=True)
         return Settings(check_count("max_iter", self.max_iter), tolerance)
 
-    def _fit_regime(self, surface: Surface) -> None:
-        check_choice("link", self.link, ("log", "logit"))
+    def _fit(self, surface: Surface) -> None:
+        check_choice("link", self.link, LINKS)
         check_choice("method", self.method, ("likelihood", "least_squares"))
         terms, clip = self._terms(surface.ages), self.clip_cohorts
         if self.cohort_model is not None and not terms.has_cohort:
@@ -73,12 +84,11 @@ class CohortForecaster(LikelihoodForecaster):
         weights = cell_weights(surface, self.weights, clip) * self._year_weights[:, None]
         if terms.has_cohort and surface.deaths is not None and self.method == "likelihood":
             weights = _without_empty_cohorts(surface, weights)
-        method = self.method if self.method == "least_squares" else type(self).__name__
-        likelihood = make_likelihood(surface, self.link, weights, method, 'method="least_squares"')
-        fit = self._maximize(terms, likelihood, surface, self._settings())
+        self._link, self._cell_weights = self.link, weights
+        fit = self._maximize(terms, self._criterion(surface), surface, self._settings())
 
         solution = fit.solution
-        self._link, self._level, self._loadings = self.link, solution.pattern, solution.loadings
+        self._level, self._loadings = solution.pattern, solution.loadings
         self._fit_index_model(self.index_model, solution.indices.T)
         self._has_cohort = terms.has_cohort
         if terms.static:
@@ -87,12 +97,8 @@ class CohortForecaster(LikelihoodForecaster):
         self.period_index_ = by_component(solution.indices.T, self.years_)
         if terms.has_cohort:
             solution = self._fit_cohorts(fit, surface)
-        rows = np.arange(len(surface.years))
-        predictor = solution.predictor(cohort_numbers(surface, rows)) + self._offset(rows)
-        self.fitted_rates_ = to_rates(predictor, self.link)
-        self._describe_fit(
-            surface, weights, fit.n_parameters if self.method == "likelihood" else None
-        )
+        self.fitted_rates_ = self._rates_of(solution, surface)
+        self._describe_fit(surface, fit.n_parameters if self.method == "likelihood" else None)
 
     def _fit_cohorts(self, fit: Fit, surface: Surface) -> Solution:
         """Fit the cohort model, and return the solution with a γ for every cohort of the data."""
@@ -102,7 +108,7 @@ class CohortForecaster(LikelihoodForecaster):
         self._known_cohorts, self._cohort_loading = filled[: used[-1] + 1], solution.cohort_loading
         history, model = self._known_cohorts[used[0] :, None], self.cohort_model
         if model is None and len(history) > 3:
-            model = ARIMA((1, 1, 0), method="yule_walker")
+            model = ARIMA((1, 1, 0), method=self._cohort_method)
         self.cohort_model_ = fit_index_model(model, history)
 
         first = surface.years[0] - surface.ages[-1] // surface.step * surface.step

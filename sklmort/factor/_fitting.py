@@ -8,12 +8,11 @@ import pandas as pd
 
 from sklmort._checks import check_count, list_words
 from sklmort._typing import Array
-from sklmort.base._likelihood import Binomial, Gaussian, Likelihood, Poisson, to_predictor
 from sklmort.factor._ridge import Ridge, first_solution
 from sklmort.factor._solver import Solver
 from sklmort.factor._structure import Solution, Terms, cohort_constraints, cohort_numbers
-from sklmort.surface import Surface
-from sklmort.surface._validation import as_frame, read_labelled
+from sklmort.families import LINKS, Family, LeastSquares, Likelihood, count_likelihood
+from sklmort.surface import Surface, as_frame, read_labelled
 
 
 @dataclass(frozen=True)
@@ -39,14 +38,12 @@ class Fit:
     trend_is_zero: bool
 
 
-def make_likelihood(
-    surface: Surface, link: str, weights: Any, method: str, instead: str
-) -> Likelihood:
-    """Return the cells' likelihood; ``method`` and ``instead`` word the error without counts."""
-    if method == "least_squares":
-        return Gaussian(to_predictor(np.exp(surface.log_rates), link), weights)
-    deaths, exposure = surface.counts(method, instead)
-    return (Poisson if link == "log" else Binomial)(deaths, exposure, weights, surface.filled_rates)
+def make_likelihood(surface: Surface, family: Family | None, link: str, weights: Any) -> Likelihood:
+    """Return the likelihood of the counts or, without a family, least squares."""
+    if family is None:
+        return LeastSquares(LINKS[link].to_predictor(np.exp(surface.log_rates)), weights)
+    deaths, exposure = surface.counts("A likelihood", 'method="least_squares"')
+    return count_likelihood(family, link, deaths, exposure, weights, surface.filled_rates)
 
 
 def cell_weights(surface: Surface, given: Any, clip_cohorts: int) -> Array:

@@ -9,11 +9,12 @@ import pandas as pd
 
 from sklmort._checks import check_choice, check_flag
 from sklmort._typing import Array
-from sklmort.base._year_weights import YearWeights
+from sklmort.base import YearWeights
 from sklmort.factor._cohort_forecaster import CohortForecaster
 from sklmort.factor._fitting import Settings
 from sklmort.factor._structure import Terms
-from sklmort.switching._regimes import SwitchPoints
+from sklmort.families import Family
+from sklmort.switching import SwitchPoints
 
 Loading: TypeAlias = str | float | pd.Series | Sequence[float] | Callable[[Array], Any]
 
@@ -65,8 +66,10 @@ class GeneralizedAgePeriodCohort(CohortForecaster):
     cohort_trend : {"auto", "free", "zero"}, default "auto"
         As in `RenshawHaberman`, for a cohort term beside an estimated period loading.
     link : {"log", "logit"}, default "log"
-        η is ln m and deaths are Poisson; or η is logit q and deaths are binomial among the
-        central exposure plus half the deaths, so that m = q / (1 − q / 2).
+        η is ln m; or it is logit q, where m = q / (1 − q / 2).
+    family : {"poisson", "binomial", "negative_binomial"} or Family, optional
+        The distribution of deaths, from `sklmort.families`, with either link. By default Poisson
+        with ``"log"`` and binomial with ``"logit"``.
     method : {"likelihood", "least_squares"}, default "likelihood"
         The first needs counts. The second fits η to the observed values, and takes rates.
     weights : DataFrame or array, optional
@@ -80,7 +83,7 @@ class GeneralizedAgePeriodCohort(CohortForecaster):
     index_model : index model, optional
         For all κ jointly; by default ``RandomWalkWithDrift()``.
     cohort_model : index model, optional
-        For γ; by default ``ARIMA((1, 1, 0), method="yule_walker")``.
+        For γ; by default ``ARIMA((1, 1, 0))``, by maximum likelihood as in StMoMo.
     switch_points : list of int, "auto" or detector, optional
         The years from which the whole model is fitted afresh. Forecasts continue the last regime.
     max_iter : int, default 200
@@ -96,6 +99,8 @@ class GeneralizedAgePeriodCohort(CohortForecaster):
         β₀, and γ by year of birth; NaN for cohorts without weight.
     deviance_, log_likelihood_, n_parameters_, n_observations_, aic_, bic_ : float
         With ``"likelihood"``. The parameters are counted net of constraints.
+    dispersion_ : float
+        The negative binomial's α.
     converged_, n_iter_, cohort_trend_constrained_
         How the fit ended.
     index_model_, cohort_model_, switch_points_, regimes_
@@ -125,6 +130,7 @@ class GeneralizedAgePeriodCohort(CohortForecaster):
         cohort_loading: Loading | None = None,
         cohort_trend: str = "auto",
         link: str = "log",
+        family: str | Family | None = None,
         method: str = "likelihood",
         weights: Any = None,
         year_weights: YearWeights = None,
@@ -137,6 +143,7 @@ class GeneralizedAgePeriodCohort(CohortForecaster):
     ) -> None:
         super().__init__(
             link=link,
+            family=family,
             method=method,
             weights=weights,
             year_weights=year_weights,

@@ -5,13 +5,12 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from sklmort._bilinear import fit_svd
 from sklmort._checks import check_count, check_number
-from sklmort.base._indices import IndexForecaster, by_component
-from sklmort.base._regimes import RegimeForecaster
-from sklmort.preprocessing._smoothing import smooth_log_rates
+from sklmort._numerics import principal_components
+from sklmort.base import IndexForecaster, RegimeForecaster, YearWeights, by_component
+from sklmort.preprocessing import smooth_curves
 from sklmort.surface import Surface
-from sklmort.switching._regimes import SwitchPoints
+from sklmort.switching import SwitchPoints
 
 
 class HyndmanUllah(RegimeForecaster, IndexForecaster):
@@ -25,6 +24,8 @@ class HyndmanUllah(RegimeForecaster, IndexForecaster):
         The most components; a small table may hold fewer.
     smoothing : float, default 1000
         The ``age_penalty`` of `sklmort.preprocessing.Smoother`.
+    year_weights : mapping, optional
+        A weight from 0 to 1 for some years, as in `sklmort.LeeCarter`.
     index_model : index model, optional
         For all k; by default ``RandomWalkWithDrift()``. The paper's is near to ``AutoARIMA()``.
     switch_points : list of int, "auto" or detector, optional
@@ -57,31 +58,27 @@ class HyndmanUllah(RegimeForecaster, IndexForecaster):
         *,
         n_components: int = 6,
         smoothing: float = 1000.0,
+        year_weights: YearWeights = None,
         index_model: Any = None,
         switch_points: SwitchPoints = None,
     ) -> None:
         self.n_components = n_components
         self.smoothing = smoothing
+        self.year_weights = year_weights
         self.index_model = index_model
         self.switch_points = switch_points
 
-    def _fit_regime(self, surface: Surface) -> None:
-        n = min(
-            check_count("n_components", self.n_components),
-            len(surface.years) - 1,
-            len(surface.ages),
-        )
-        curves = smooth_log_rates(surface, check_number("smoothing", self.smoothing, 0, 1e12))
-        pattern, indices, sensitivity = fit_svd(curves, n)
-        lengths = np.linalg.norm(sensitivity, axis=1)
-        indices, sensitivity = indices * lengths, sensitivity / lengths[:, None]
+    def _fit(self, surface: Surface) -> None:
+        most, weights = check_count("n_components", self.n_components), self._year_weights
+        curves = smooth_curves(surface, check_number("smoothing", self.smoothing, 0, 1e12))
+        pattern, indices, sensitivity = principal_components(curves, most, weights)
 
         self.age_pattern_ = pd.Series(pattern, index=self.ages_)
         self.age_sensitivity_ = by_component(sensitivity.T, self.ages_)
         self.period_index_ = by_component(indices, self.years_)
-        shares = indices.var(axis=0) / max(curves.var(axis=0).sum(), 1e-300)
+        shares = weights @ indices**2 / max((weights @ (curves - pattern) ** 2).sum(), 1e-300)
         self.explained_variance_ratio_ = pd.Series(
-            shares, pd.RangeIndex(1, n + 1, name="component")
+            shares, pd.RangeIndex(1, len(shares) + 1, name="component")
         )
         self.fitted_rates_ = np.exp(pattern + indices @ sensitivity)
         self._level, self._loadings = pattern, sensitivity

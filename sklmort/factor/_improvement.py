@@ -8,17 +8,17 @@ import pandas as pd
 from scipy.linalg import block_diag, cho_factor, cho_solve
 
 from sklmort._checks import check_number
-from sklmort._linalg import differences
+from sklmort._numerics import differences, untied
 from sklmort._typing import Array
-from sklmort.base._likelihood import Likelihood
-from sklmort.base._year_weights import YearWeights
+from sklmort.base import YearWeights
 from sklmort.factor._cohort_forecaster import CohortForecaster
 from sklmort.factor._fitting import Fit, Settings
 from sklmort.factor._newton import Side
 from sklmort.factor._structure import Solution, Terms, cohort_constraints, cohort_numbers
-from sklmort.preprocessing._smoothing import DEATHS_WITHOUT_COUNTS
+from sklmort.families import Family, Likelihood
+from sklmort.preprocessing import DEATHS_WITHOUT_COUNTS
 from sklmort.surface import Surface
-from sklmort.switching._regimes import SwitchPoints
+from sklmort.switching import SwitchPoints
 from sklmort.timeseries import ARIMA
 
 _PENALTIES = ("age_penalty", "trend_penalty", "period_penalty", "cohort_penalty")
@@ -37,9 +37,11 @@ class AgePeriodCohortImprovement(CohortForecaster):
     age_penalty, trend_penalty, period_penalty, cohort_penalty : float
         On α, β, κ and γ; by default 1e3, 1e9, 1e7 and 1e7. Age 0 is not smoothed. They are on the
         scale of deaths, and without counts a cell weighs as 100 deaths.
-    index_model : index model, optional
-        For κ; by default ``ARIMA((1, 1, 0), method="yule_walker")``, so its last slope fades.
-    link, method, weights, year_weights, clip_cohorts, cohort_model, switch_points, max_iter, tol
+    index_model, cohort_model : index model, optional
+        For κ and γ; by default ``ARIMA((1, 1, 0), method="yule_walker")``, so the last slope fades.
+    link, family, method, weights, year_weights, clip_cohorts
+        As in `GeneralizedAgePeriodCohort`.
+    switch_points, max_iter, tol
         As in `GeneralizedAgePeriodCohort`, whose attributes it also has.
 
     Attributes
@@ -62,6 +64,9 @@ class AgePeriodCohortImprovement(CohortForecaster):
     True
     """
 
+    # A smoothed γ has almost no shocks, so the likelihood would put its AR(1) at a unit root.
+    _cohort_method = "yule_walker"
+
     def __init__(
         self,
         *,
@@ -70,6 +75,7 @@ class AgePeriodCohortImprovement(CohortForecaster):
         period_penalty: float = 1e7,
         cohort_penalty: float = 1e7,
         link: str = "log",
+        family: str | Family | None = None,
         method: str = "likelihood",
         weights: Any = None,
         year_weights: YearWeights = None,
@@ -82,6 +88,7 @@ class AgePeriodCohortImprovement(CohortForecaster):
     ) -> None:
         super().__init__(
             link=link,
+            family=family,
             method=method,
             weights=weights,
             year_weights=year_weights,
@@ -102,6 +109,10 @@ class AgePeriodCohortImprovement(CohortForecaster):
 
     def _fit_index_model(self, index_model: Any, values: Array) -> None:
         super()._fit_index_model(index_model or ARIMA((1, 1, 0), method="yule_walker"), values)
+
+    def _random_index(self, n: int, n_paths: int, rng: np.random.Generator) -> Array:
+        # Smoothing leaves κ too few shocks to tell how those of two populations are correlated.
+        return super()._random_index(n, n_paths, untied(rng))
 
     def _offset(self, rows: Array) -> Array:
         return np.outer(rows - self._middle, self._trend)

@@ -9,10 +9,8 @@ from sklearn.exceptions import ConvergenceWarning
 
 from sklmort._checks import check_choice, list_words
 from sklmort._typing import Array
-from sklmort.base._indices import IndexForecaster, fit_index_model
-from sklmort.laws import MortalityLaw
-from sklmort.laws._declaration import AgeGroups
-from sklmort.laws._rows import check_law, fit_each_row
+from sklmort.base import IndexForecaster, YearWeights, fit_index_model, last_trusted
+from sklmort.laws import AgeGroups, MortalityLaw, check_law, fit_each_row
 from sklmort.surface import Surface
 
 # Projected parameters can leave the region where a formula is a rate at all.
@@ -33,6 +31,8 @@ class LawForecaster(IndexForecaster):
         For all parameters jointly; by default ``RandomWalkWithDrift()``.
     jump_off : {"fitted", "observed"}, default "fitted"
         With ``"observed"``, each age keeps its last ratio of observed to fitted rate.
+    year_weights : mapping, optional
+        A weight from 0 to 1 for some years, as in `sklmort.LeeCarter`.
 
     Attributes
     ----------
@@ -60,11 +60,17 @@ class LawForecaster(IndexForecaster):
     """
 
     def __init__(
-        self, law: MortalityLaw, *, index_model: Any = None, jump_off: str = "fitted"
+        self,
+        law: MortalityLaw,
+        *,
+        index_model: Any = None,
+        jump_off: str = "fitted",
+        year_weights: YearWeights = None,
     ) -> None:
         self.law = law
         self.index_model = index_model
         self.jump_off = jump_off
+        self.year_weights = year_weights
 
     def _fit(self, surface: Surface) -> None:
         check_choice("jump_off", self.jump_off, ("fitted", "observed"))
@@ -94,10 +100,14 @@ class LawForecaster(IndexForecaster):
         self.bounds_reached_ = {
             name: int(n) for name, n in zip(law._declared(), reached, strict=True) if n
         }
-        self.index_model_, self._factor = fit_index_model(self.index_model, points), np.ones(())
+        self.index_model_, self._factor = (
+            fit_index_model(self.index_model, points, self._year_weights),
+            np.ones(()),
+        )
         self.fitted_rates_ = self._rates_at(points)
         if self.jump_off == "observed":
-            self._factor = np.exp(surface.log_rates[-1]) / self.fitted_rates_[-1]
+            misfit = surface.log_rates - np.log(self.fitted_rates_)
+            self._factor = np.exp(last_trusted(misfit, self._year_weights))
 
     def _label_index(self, values: Array, years: pd.Index) -> pd.DataFrame:
         published = self._law._published(np.clip(values, *self._law._bounds()).T)

@@ -6,17 +6,18 @@ import numpy as np
 import pandas as pd
 from sklearn.exceptions import ConvergenceWarning
 
-from sklmort._bilinear import Factors, fit_svd
 from sklmort._checks import check_choice, check_count, list_words
-from sklmort.base._indices import by_component
-from sklmort.base._likelihood import Gaussian, Likelihood, to_predictor, to_rates
-from sklmort.base._year_weights import YearWeights, last_trusted
+from sklmort._numerics import Factors, fit_svd
+from sklmort.base import YearWeights, by_component, last_trusted
 from sklmort.factor._adjustment import adjust_index
-from sklmort.factor._fitting import Settings, cell_weights, make_likelihood
+from sklmort.factor._fitting import Settings, cell_weights
 from sklmort.factor._likelihood_forecaster import LikelihoodForecaster
 from sklmort.factor._structure import Terms
+from sklmort.families import LINKS, Family, LeastSquares, Likelihood, Poisson, choose_family
 from sklmort.surface import Surface
-from sklmort.switching._regimes import SwitchPoints
+from sklmort.switching import SwitchPoints
+
+_METHODS = ("svd", "weighted_svd", "poisson", "binomial", "negative_binomial")
 
 
 class LeeCarter(LikelihoodForecaster):
@@ -27,9 +28,10 @@ class LeeCarter(LikelihoodForecaster):
 
     Parameters
     ----------
-    method : {"svd", "weighted_svd", "poisson", "binomial"}, default "svd"
-        Least squares on log rates; the same with deaths as weights; Poisson likelihood; or
-        binomial likelihood with logit q in place of ln m. All but the first need counts.
+    method : {"svd", "weighted_svd", "poisson", "binomial", "negative_binomial"}, default "svd"
+        Least squares on log rates; the same with deaths as weights; or the likelihood of one of
+        `sklmort.families`, the binomial's with logit q in place of ln m. All but the first need
+        counts.
     n_components : int, default 1
         The number of terms b(x) k(t).
     adjust : {None, "total_deaths", "life_expectancy"}, default None
@@ -58,6 +60,8 @@ class LeeCarter(LikelihoodForecaster):
         Those of the index model, if it has them.
     deviance_, log_likelihood_, n_parameters_, n_observations_, aic_, bic_ : float
         With a likelihood.
+    dispersion_ : float
+        The negative binomial's α.
     switch_points_ : list of int
         The switch years used.
     regimes_ : dict
@@ -100,11 +104,12 @@ class LeeCarter(LikelihoodForecaster):
         self.index_model = index_model
         self.switch_points = switch_points
 
-    def _fit_regime(self, surface: Surface) -> None:
-        check_choice("method", self.method, ("svd", "weighted_svd", "poisson", "binomial"))
+    def _fit(self, surface: Surface) -> None:
+        check_choice("method", self.method, _METHODS)
         check_choice("adjust", self.adjust, (None, "total_deaths", "life_expectancy"))
         check_choice("jump_off", self.jump_off, ("fitted", "observed"))
         self._link = "logit" if self.method == "binomial" else "log"
+        self._death_family, self._cell_weights = Poisson(), 1.0
         factors, n_parameters = self._fit_factors(surface)
         if self.adjust is not None:
             factors, unreached = adjust_index(factors, surface, self.adjust, self._link)
@@ -117,12 +122,12 @@ class LeeCarter(LikelihoodForecaster):
         self.age_pattern_ = pd.Series(factors.pattern, index=self.ages_)
         self.age_sensitivity_ = by_component(factors.sensitivity.T, self.ages_)
         self.period_index_ = by_component(factors.indices, self.years_)
-        self.fitted_rates_ = to_rates(factors.log_rates(), self._link)
-        self._describe_fit(surface, self._cell_weights, n_parameters)
+        self.fitted_rates_ = LINKS[self._link].to_rates(factors.log_rates())
+        self._describe_fit(surface, n_parameters)
         self._fit_index_model(self.index_model, factors.indices)
         self._level, self._loadings = factors.pattern, factors.sensitivity
         if self.jump_off == "observed":
-            observed = to_predictor(np.exp(surface.log_rates), self._link)
+            observed = LINKS[self._link].to_predictor(np.exp(surface.log_rates))
             self._level = self._level + last_trusted(
                 observed - factors.log_rates(), self._year_weights
             )
@@ -138,20 +143,18 @@ class LeeCarter(LikelihoodForecaster):
         if self.method == "svd":
             if self.clip_cohorts != 0:
                 raise ValueError('An SVD takes no weights. For clip_cohorts use method="poisson".')
-            self._cell_weights = np.ones(())
             return fit_svd(surface.log_rates, self.n_components, self._year_weights), None
 
-        words = (f'method="{self.method}"', 'method="svd"')
+        deaths, exposure = surface.counts(f'method="{self.method}"', 'method="svd"')
         weights = cell_weights(surface, None, self.clip_cohorts) * self._year_weights[:, None]
         self._cell_weights = weights
         if self.method == "weighted_svd":
-            deaths, exposure = surface.counts(*words)
             rates = np.divide(deaths, exposure, out=surface.filled_rates.copy(), where=deaths > 0)
-            likelihood: Likelihood = Gaussian(np.log(rates), weights * deaths)
+            criterion: Family | Likelihood = LeastSquares(np.log(rates), weights * deaths)
         else:
-            likelihood = make_likelihood(surface, self._link, weights, *words)
+            criterion = choose_family(self.method, self._link)
         fit = self._maximize(
-            Terms(True, [None] * self.n_components), likelihood, surface, Settings()
+            Terms(True, [None] * self.n_components), criterion, surface, Settings()
         )
         factors = Factors(fit.solution.pattern, fit.solution.indices.T, fit.solution.loadings)
         return factors, None if self.method == "weighted_svd" else fit.n_parameters

@@ -6,30 +6,35 @@ from typing import Any
 import numpy as np
 from sklearn.exceptions import ConvergenceWarning
 
-from sklmort.base._indices import IndexForecaster
-from sklmort.base._likelihood import Likelihood
-from sklmort.base._regimes import RegimeForecaster
-from sklmort.base._residuals import goodness_of_fit, information_criteria
-from sklmort.factor._fitting import Fit, Settings, fit_terms
-from sklmort.factor._structure import Terms
+from sklmort._typing import Array
+from sklmort.base import IndexForecaster, RegimeForecaster, goodness_of_fit, information_criteria
+from sklmort.factor._fitting import Fit, Settings, fit_terms, make_likelihood
+from sklmort.factor._structure import Solution, Terms, cohort_numbers
+from sklmort.families import LINKS, Family, Likelihood, NegativeBinomial, Poisson, fit_dispersion
 from sklmort.surface import Surface
-from sklmort.timeseries._bridge import bridge
+from sklmort.timeseries import bridge
 
 _ADDITIVE = ("deviance_", "log_likelihood_", "n_parameters_", "n_observations_")
+# The dispersion and the rates are nearly orthogonal, so a few rounds settle both.
+_MOST_ROUNDS, _SETTLED = 30, 1e-3
 
 
 class LikelihoodForecaster(RegimeForecaster, IndexForecaster):
     """Adds warm starts, the warning of no convergence, and the likelihood's statistics."""
 
     def _maximize(
-        self, terms: Terms, likelihood: Likelihood, surface: Surface, settings: Settings
+        self, terms: Terms, criterion: Family | Likelihood, surface: Surface, settings: Settings
     ) -> Fit:
-        if (
-            self._warm_start is not None
-            and self._warm_start._surface.rates.shape == surface.rates.shape
-        ):
-            settings = replace(settings, start=self._warm_start._solution)
-        fit = self._solve(terms, likelihood, surface, settings)
+        """Fit by a family's likelihood with ``_cell_weights``, or by another criterion."""
+        earlier = getattr(self._warm_start, "_solution", None)
+        if earlier is not None and self._warm_start._surface.rates.shape == surface.rates.shape:
+            settings = replace(settings, start=earlier)
+        if isinstance(criterion, Likelihood):
+            fit = self._solve(terms, criterion, surface, settings)
+        elif isinstance(criterion, NegativeBinomial) and criterion.dispersion is None:
+            fit = self._solve_with_dispersion(terms, surface, settings)
+        else:
+            fit = self._solve_family(terms, criterion, surface, settings)
         self._solution, self.n_iter_, self.converged_ = fit.solution, fit.n_steps, fit.converged
         if not fit.converged:
             self._warn(
@@ -45,21 +50,61 @@ class LikelihoodForecaster(RegimeForecaster, IndexForecaster):
     ) -> Fit:
         return fit_terms(terms, likelihood, surface, settings)
 
-    def _describe_fit(self, surface: Surface, weights: Any, n_parameters: float | None) -> None:
-        self._cell_weights = weights
-        if n_parameters is not None:
-            rates = np.asarray(self.fitted_rates_)
-            self.__dict__.update(goodness_of_fit(surface, rates, self._link, weights, n_parameters))
+    def _solve_family(
+        self, terms: Terms, family: Family, surface: Surface, settings: Settings
+    ) -> Fit:
+        self._death_family = family
+        if isinstance(family, NegativeBinomial):
+            self.dispersion_ = family.dispersion
+        likelihood = make_likelihood(surface, family, self._link, self._cell_weights)
+        return self._solve(terms, likelihood, surface, settings)
 
-    def _join_regimes(self, regimes: list[Any]) -> None:
-        super()._join_regimes(regimes)
-        self._cell_weights = np.zeros(self._surface.rates.shape)
-        for regime in regimes:
-            self._cell_weights[np.isin(self._surface.years, regime._surface.years)] = (
-                regime._cell_weights
+    def _solve_with_dispersion(self, terms: Terms, surface: Surface, settings: Settings) -> Fit:
+        """From Poisson's fit, take turns at the dispersion and at the rates."""
+        fit, before = self._solve_family(terms, Poisson(), surface, settings), np.inf
+        counts, n_steps = (np.asarray(surface.deaths), np.asarray(surface.exposure)), fit.n_steps
+        for _ in range(_MOST_ROUNDS):
+            rates = self._rates_of(fit.solution, surface)
+            dispersion = fit_dispersion(*counts, rates, np.asarray(self._cell_weights))
+            # Measured against the variance of the most precise log rate.
+            if settled := abs(dispersion - before) <= _SETTLED * (dispersion + 1 / counts[0].max()):
+                break
+            family, before = NegativeBinomial(dispersion), dispersion
+            fit = self._solve_family(terms, family, surface, replace(settings, start=fit.solution))
+            n_steps += fit.n_steps
+        return replace(
+            fit,
+            n_parameters=fit.n_parameters + 1,
+            n_steps=n_steps,
+            converged=fit.converged and settled,
+        )
+
+    def _offset(self, rows: Array) -> Any:
+        """Return a further, certain part of η in those rows."""
+        return 0.0
+
+    def _rates_of(self, solution: Solution, surface: Surface) -> Array:
+        rows = np.arange(len(surface.years))
+        predictor = solution.predictor(cohort_numbers(surface, rows)) + self._offset(rows)
+        return LINKS[self._link].to_rates(predictor)
+
+    def _describe_fit(self, surface: Surface, n_parameters: float | None) -> None:
+        if n_parameters is not None:
+            self.__dict__.update(
+                goodness_of_fit(
+                    surface,
+                    self.fitted_rates_,
+                    self._death_family,
+                    self._cell_weights,
+                    n_parameters,
+                )
             )
-        if hasattr(self, "converged_"):
-            self.converged_ = all(regime.converged_ for regime in regimes)
-        if hasattr(self, "deviance_"):
+
+    def _join_parameters(self, regimes: list[Any]) -> dict[str, Any]:
+        joined = super()._join_parameters(regimes)
+        if hasattr(regimes[-1], "converged_"):
+            joined["converged_"] = all(regime.converged_ for regime in regimes)
+        if hasattr(regimes[-1], "deviance_"):
             totals = [sum(getattr(regime, name) for regime in regimes) for name in _ADDITIVE]
-            self.__dict__.update(information_criteria(*totals))
+            joined |= information_criteria(*totals)
+        return joined

@@ -5,12 +5,18 @@ from scipy.linalg import block_diag
 from sklearn.exceptions import ConvergenceWarning
 
 from sklmort._checks import check_choice, check_number
-from sklmort._linalg import covariance_root, differences
+from sklmort._numerics import covariance_root, differences, spline_basis, tie
 from sklmort._typing import Array
-from sklmort.base import MortalityForecaster
-from sklmort.base._residuals import goodness_of_fit
+from sklmort.base import (
+    INNER_WEIGHTS,
+    LeastWeights,
+    MortalityForecaster,
+    YearWeights,
+    goodness_of_fit,
+)
 from sklmort.factor._fitting import make_likelihood
-from sklmort.factor._tensor_splines import TensorSplines, spline_basis
+from sklmort.factor._tensor_splines import TensorSplines
+from sklmort.families import bounded_exp
 from sklmort.surface import Surface
 
 # The year splines that reach the last year of data or later.
@@ -35,6 +41,8 @@ class PSpline(MortalityForecaster):
         there would be over 1,600 coefficients, both are widened.
     method : {"likelihood", "least_squares"}, default "likelihood"
         Poisson likelihood, which needs counts, or least squares on log rates.
+    year_weights : mapping, optional
+        A weight from 0 to 1 for some years, as in `sklmort.LeeCarter`.
 
     Attributes
     ----------
@@ -66,17 +74,26 @@ class PSpline(MortalityForecaster):
         age_spacing: float = 5.0,
         year_spacing: float = 5.0,
         method: str = "likelihood",
+        year_weights: YearWeights = None,
     ) -> None:
         self.age_penalty = age_penalty
         self.year_penalty = year_penalty
         self.age_spacing = age_spacing
         self.year_spacing = year_spacing
         self.method = method
+        self.year_weights = year_weights
+
+    def _least_weights(self) -> LeastWeights:
+        # A knot lies on the last year.
+        return INNER_WEIGHTS
 
     def _fit(self, surface: Surface) -> None:
         check_choice("method", self.method, ("likelihood", "least_squares"))
-        method = self.method if self.method == "least_squares" else "PSpline"
-        likelihood = make_likelihood(surface, "log", 1.0, method, 'method="least_squares"')
+        family = None if self.method == "least_squares" else self._death_family
+        if family:
+            surface.counts("PSpline", 'method="least_squares"')
+        self._cell_weights = self._year_weights[:, None]
+        likelihood = make_likelihood(surface, family, "log", self._cell_weights)
         given = [
             None if value is None else check_number(name, value, 0, strict=True)
             for name, value in (
@@ -95,7 +112,13 @@ class PSpline(MortalityForecaster):
         self.n_parameters_ = smooth.dimension
         if self.method == "likelihood":
             self.__dict__.update(
-                goodness_of_fit(surface, self.fitted_rates_, "log", 1.0, smooth.dimension)
+                goodness_of_fit(
+                    surface,
+                    self.fitted_rates_,
+                    self._death_family,
+                    self._cell_weights,
+                    smooth.dimension,
+                )
             )
 
         dispersion = smooth.deviance / max(
@@ -135,7 +158,7 @@ class PSpline(MortalityForecaster):
         return basis @ continued, basis[:, _TAIL:] @ np.maximum(beyond[:, None] - beyond + 1, 0)
 
     def _central_path(self, n: int) -> Array:
-        return np.exp(self._responses(n)[0] @ self._tail)
+        return bounded_exp(self._responses(n)[0] @ self._tail)
 
     def _log_variance(self, n: int) -> Array:
         to_tail, to_bends = self._responses(n)
@@ -148,5 +171,6 @@ class PSpline(MortalityForecaster):
         errors = np.tensordot(
             rng.standard_normal((n_paths, len(self._tail_errors))), self._tail_errors, 1
         )
+        rng = tie(rng, self._bends, self._bends)
         bends = rng.standard_normal((n_paths, to_bends.shape[1], len(self._bends))) @ self._bends
-        return np.exp(to_tail @ (self._tail + errors) + to_bends @ bends)
+        return bounded_exp(to_tail @ (self._tail + errors) + to_bends @ bends)

@@ -6,9 +6,9 @@ from dataclasses import replace
 import numpy as np
 
 from sklmort._typing import Array
-from sklmort.base._likelihood import Likelihood
 from sklmort.factor._newton import NewtonSystem, Products, Side
 from sklmort.factor._structure import Solution, Terms
+from sklmort.families import Likelihood
 
 _State = tuple[float, Array, Array]
 

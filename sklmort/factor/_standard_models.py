@@ -7,12 +7,13 @@ import numpy as np
 
 from sklmort._checks import check_choice, check_count, check_number
 from sklmort._typing import Array
-from sklmort.base._year_weights import YearWeights
+from sklmort.base import YearWeights
 from sklmort.factor._cohort_forecaster import CohortForecaster
 from sklmort.factor._fitting import Settings
 from sklmort.factor._generalized import named_loading
 from sklmort.factor._structure import Terms
-from sklmort.switching._regimes import SwitchPoints
+from sklmort.families import Family
+from sklmort.switching import SwitchPoints
 
 
 class AgePeriodCohort(CohortForecaster):
@@ -22,7 +23,7 @@ class AgePeriodCohort(CohortForecaster):
 
     Parameters
     ----------
-    link, method, weights, year_weights, clip_cohorts, index_model, cohort_model
+    link, family, method, weights, year_weights, clip_cohorts, index_model, cohort_model
         As in `GeneralizedAgePeriodCohort`.
     switch_points, max_iter, tol
         As in `GeneralizedAgePeriodCohort`, whose attributes it also has.
@@ -58,7 +59,7 @@ class RenshawHaberman(CohortForecaster):
         the result if that is within 5% a year; ``cohort_trend_constrained_`` tells which.
     random_start : int, optional
         A seed for a random first β, in place of a constant one, to check the optimum.
-    link, method, weights, year_weights, clip_cohorts, index_model, cohort_model
+    link, family, method, weights, year_weights, clip_cohorts, index_model, cohort_model
         As in `GeneralizedAgePeriodCohort`.
     switch_points, max_iter, tol
         As in `GeneralizedAgePeriodCohort`, whose attributes it also has.
@@ -83,6 +84,7 @@ class RenshawHaberman(CohortForecaster):
         cohort_trend: str = "auto",
         random_start: int | None = None,
         link: str = "log",
+        family: str | Family | None = None,
         method: str = "likelihood",
         weights: Any = None,
         year_weights: YearWeights = None,
@@ -95,6 +97,7 @@ class RenshawHaberman(CohortForecaster):
     ) -> None:
         super().__init__(
             link=link,
+            family=family,
             method=method,
             weights=weights,
             year_weights=year_weights,
@@ -150,7 +153,7 @@ class CairnsBlakeDowd(CohortForecaster):
         x_c. By default the last age; in ``"general"`` the mean age, because (x_c − x)⁺ must bend.
     link : {"logit", "log"}, default "logit"
         As in `GeneralizedAgePeriodCohort`.
-    method, weights, year_weights, clip_cohorts, index_model, cohort_model
+    family, method, weights, year_weights, clip_cohorts, index_model, cohort_model
         As in `GeneralizedAgePeriodCohort`.
     switch_points, max_iter, tol
         As in `GeneralizedAgePeriodCohort`, whose attributes it also has.
@@ -176,6 +179,7 @@ class CairnsBlakeDowd(CohortForecaster):
         variant: str = "M5",
         pivot_age: float | None = None,
         link: str = "logit",
+        family: str | Family | None = None,
         method: str = "likelihood",
         weights: Any = None,
         year_weights: YearWeights = None,
@@ -188,6 +192,7 @@ class CairnsBlakeDowd(CohortForecaster):
     ) -> None:
         super().__init__(
             link=link,
+            family=family,
             method=method,
             weights=weights,
             year_weights=year_weights,
@@ -233,7 +238,7 @@ class Plat(CohortForecaster):
     ----------
     n_period_terms : {3, 2}, default 3
         With 2, κ₃ is left out, which suits old ages.
-    link, method, weights, year_weights, clip_cohorts, index_model, cohort_model
+    link, family, method, weights, year_weights, clip_cohorts, index_model, cohort_model
         As in `GeneralizedAgePeriodCohort`.
     switch_points, max_iter, tol
         As in `GeneralizedAgePeriodCohort`, whose attributes it also has.
@@ -255,6 +260,7 @@ class Plat(CohortForecaster):
         *,
         n_period_terms: int = 3,
         link: str = "log",
+        family: str | Family | None = None,
         method: str = "likelihood",
         weights: Any = None,
         year_weights: YearWeights = None,
@@ -267,6 +273,7 @@ class Plat(CohortForecaster):
     ) -> None:
         super().__init__(
             link=link,
+            family=family,
             method=method,
             weights=weights,
             year_weights=year_weights,

@@ -6,7 +6,7 @@ from typing import Self
 import numpy as np
 from numpy.polynomial.legendre import legvander
 
-from sklmort._bilinear import fit_svd
+from sklmort._numerics import fit_svd
 from sklmort._typing import Array
 from sklmort.surface import Surface
 

@@ -4,22 +4,14 @@ from dataclasses import dataclass
 
 import numpy as np
 from scipy import sparse
-from scipy.interpolate import BSpline
 from scipy.linalg import cho_factor, cho_solve, lapack
 
-from sklmort._linalg import differences
+from sklmort._numerics import differences
 from sklmort._typing import Array
-from sklmort.base._likelihood import Likelihood
+from sklmort.families import Likelihood
 
 # The most that a chosen penalty lets a typical second difference of θ over years be.
 _LARGEST_BEND = 0.05
-
-
-def spline_basis(points: Array, start: float, spacing: float) -> Array:
-    """Return cubic B-splines (point, spline) on even knots from ``start`` past all points."""
-    n_segments = max(1, int(np.ceil((points.max() - start) / spacing - 1e-9)))
-    knots = start + spacing * np.arange(-3, n_segments + 4)
-    return BSpline.design_matrix(points.astype(float), knots, 3, extrapolate=True).toarray()
 
 
 @dataclass(frozen=True)

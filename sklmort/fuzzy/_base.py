@@ -8,19 +8,26 @@ import numpy as np
 import pandas as pd
 from sklearn.exceptions import ConvergenceWarning
 
-from sklmort._bilinear import fit_svd
 from sklmort._checks import check_number
+from sklmort._numerics import fit_svd
 from sklmort._typing import Array
-from sklmort.base._horizon import steps_ahead
-from sklmort.base._indices import IndexForecaster, fit_index_model
-from sklmort.base._regimes import RegimeForecaster
+from sklmort.base import (
+    WHOLE_WEIGHTS,
+    IndexForecaster,
+    LeastWeights,
+    RegimeForecaster,
+    YearWeights,
+    fit_index_model,
+    future_years,
+    label_rates,
+    steps_ahead,
+)
 from sklmort.exceptions import NegativeSpreadWarning
 from sklmort.fuzzy._criteria import Criterion, Parameters
 from sklmort.fuzzy._fuzzifiers import Fuzzifier, make_fuzzifier
 from sklmort.fuzzy._projection import Problem
 from sklmort.surface import Surface
-from sklmort.surface._layout import join_populations
-from sklmort.switching._regimes import SwitchPoints
+from sklmort.switching import SwitchPoints
 
 
 class FuzzyForecaster(RegimeForecaster, IndexForecaster):
@@ -35,10 +42,12 @@ class FuzzyForecaster(RegimeForecaster, IndexForecaster):
         fuzzification: str | Fuzzifier = "linear",
         switch_points: SwitchPoints = None,
         index_model: Any = None,
+        year_weights: YearWeights = None,
     ) -> None:
         self.fuzzification = fuzzification
         self.switch_points = switch_points
         self.index_model = index_model
+        self.year_weights = year_weights
 
     @staticmethod
     @abstractmethod
@@ -62,26 +71,35 @@ class FuzzyForecaster(RegimeForecaster, IndexForecaster):
         DataFrame
             Years by ``(bound, age)``, the bounds being ``"lower"``, ``"centre"`` and ``"upper"``.
         """
-        share, years = 1 - check_number("alpha", alpha, 0, 1), self._years(horizon)
-        parts, n_negative = {}, 0
-        for population, member in self._members().items():
-            spread = member._future_spread(steps_ahead(member._surface, years, future_only=True))
+        share, years = 1 - check_number("alpha", alpha, 0, 1), future_years(self, horizon)
+        bands, n_negative = {}, 0
+        for population, own in self.projection_.populations.items():
+            steps_ahead(own.surface, years, future_only=True)
+            spread = np.asarray(own.fuzzy_spread and own.fuzzy_spread(years))
             n_negative += (spread < 0).sum()
-            centre, factor = member._rates_in(years), np.exp(share * np.maximum(spread, 0.0))
-            bounds = {"lower": centre / factor, "centre": centre, "upper": centre * factor}
-            parts[population] = member._label(bounds, pd.Index(years, name="year"))
+            centre, factor = own.central(years), np.exp(share * np.maximum(spread, 0.0))
+            bands[population] = {
+                "lower": centre / factor,
+                "centre": centre,
+                "upper": centre * factor,
+            }
         if n_negative:
             message = f"{n_negative} forecast spreads were negative, and are floored at zero."
             warnings.warn(message, NegativeSpreadWarning, stacklevel=2)
-        return join_populations(parts)
+        return label_rates(self.projection_, bands, pd.Index(years, name="year"))
 
-    def _future_spread(self, steps: Array) -> Array:
+    def _least_weights(self) -> LeastWeights:
+        # Neither the fuzzifiers nor the criteria weigh years.
+        return WHOLE_WEIGHTS
+
+    def _spread_in(self, years: Array) -> Array:
+        steps = steps_ahead(self._surface, years)
         n = int(steps.max())
         s_k = np.reshape(self.spread_model_.forecast(n), (n, 1))
         _, b, s_a, s_b = self._by_age.T
         return self._spread(b, s_a, s_b, self._central_index(n), s_k)[steps - 1]
 
-    def _fit_regime(self, surface: Surface) -> None:
+    def _fit(self, surface: Surface) -> None:
         self._by_age, by_year = self._fit_parameters(surface)
         a, b, s_a, s_b = self._by_age.T
         self.age_pattern_, self.age_pattern_spread_ = (pd.Series(v, self.ages_) for v in (a, s_a))
@@ -94,12 +112,13 @@ class FuzzyForecaster(RegimeForecaster, IndexForecaster):
         self._level, self._loadings = a, self._factor * b[None]
         self.fitted_rates_ = np.exp(a + by_year[:, :1] @ self._loadings)
         self._fit_index_model(self.index_model, by_year[:, :1])
-        self.spread_model_ = fit_index_model(self.index_model, by_year[:, 1:])
+        self.spread_model_ = fit_index_model(self.index_model, by_year[:, 1:], self._year_weights)
 
-    def _join_regimes(self, regimes: list[Any]) -> None:
-        super()._join_regimes(regimes)
-        self.period_index_spread_ = pd.concat([regime.period_index_spread_ for regime in regimes])
-        self.criterion_ = sum(regime.criterion_ for regime in regimes)
+    def _join_parameters(self, regimes: list[Any]) -> dict[str, Any]:
+        return super()._join_parameters(regimes) | {
+            "period_index_spread_": pd.concat([regime.period_index_spread_ for regime in regimes]),
+            "criterion_": sum(regime.criterion_ for regime in regimes),
+        }
 
     def _fuzzify(self, surface: Surface) -> Array:
         self.fuzzifier_ = make_fuzzifier(self.fuzzification)._fit_surface(surface)

@@ -8,16 +8,13 @@ import pandas as pd
 from sklearn.base import BaseEstimator, clone
 
 from sklmort._checks import check_choice, check_number
-from sklmort._regression import fit_line
+from sklmort._diagnostics import report
+from sklmort._numerics import fit_line
 from sklmort._typing import Array
 from sklmort.fuzzy._envelope import widening_cover
 from sklmort.fuzzy._numbers import TriangularNumber
-from sklmort.surface import Surface
-from sklmort.surface._surface import count_filled, warn_filled
-from sklmort.surface._validation import read_one_population
-from sklmort.switching import JanicLedwina
-from sklmort.switching._batch import make_batch
-from sklmort.switching._regimes import SwitchPoints, resolve
+from sklmort.surface import Surface, filled_cells, read_one_population
+from sklmort.switching import JanicLedwina, SwitchPoints, make_batch, resolve
 
 
 class Fuzzifier(BaseEstimator, ABC):
@@ -34,7 +31,8 @@ class Fuzzifier(BaseEstimator, ABC):
         """Find the spreads of one population's surface of rates or counts, and return self."""
         surface = read_one_population(X, "A fuzzifier")
         self._fit_surface(surface)
-        warn_filled(count_filled(surface), surface.rates.size)
+        for diagnostic in filled_cells(surface):
+            report(diagnostic)
         return self
 
     def fuzzify(self, X: Any) -> TriangularNumber:

@@ -4,16 +4,17 @@ from typing import Any
 
 import numpy as np
 
-from sklmort._bilinear import fit_svd
 from sklmort._checks import check_choice
+from sklmort._numerics import fit_svd
 from sklmort._typing import Array
+from sklmort.base import YearWeights
 from sklmort.fuzzy._base import FuzzyForecaster
 from sklmort.fuzzy._criteria import COMPLEX, MODIFIED, ORIENTED, QUATERNION, Parameters
 from sklmort.fuzzy._envelope import narrowing_cover
 from sklmort.fuzzy._fuzzifiers import Fuzzifier
 from sklmort.fuzzy._max_spreads import fit_max_spreads
 from sklmort.surface import Surface
-from sklmort.switching._regimes import SwitchPoints
+from sklmort.switching import SwitchPoints
 
 
 class FuzzyLeeCarter(FuzzyForecaster):
@@ -32,6 +33,8 @@ class FuzzyLeeCarter(FuzzyForecaster):
         The years from which the whole model is fitted afresh. Forecasts continue the last regime.
     index_model : index model, optional
         What carries k, and separately sK, forward; by default ``RandomWalkWithDrift()``.
+    year_weights : mapping, optional
+        A weight from 0 to 1 for some years, as in `sklmort.LeeCarter`.
 
     Attributes
     ----------
@@ -65,7 +68,7 @@ class FuzzyLeeCarter(FuzzyForecaster):
         return np.maximum(s_a, np.maximum(np.abs(b) * s_k, np.abs(k) * s_b))
 
     def _fit_parameters(self, surface: Surface) -> Parameters:
-        factors, spreads = fit_svd(surface.log_rates), self._fuzzify(surface)
+        factors, spreads = fit_svd(surface.log_rates, 1, self._year_weights), self._fuzzify(surface)
         b, k = factors.sensitivity[0], factors.indices
         s_a, s_b, s_k = fit_max_spreads(b, k[:, 0], spreads)
         gaps = self._spread(b, s_a, s_b, k, s_k[:, None]) - spreads
@@ -83,7 +86,7 @@ class OrientedFuzzyLeeCarter(FuzzyForecaster):
 
     Parameters
     ----------
-    fuzzification, switch_points, index_model
+    fuzzification, switch_points, index_model, year_weights
         As in `FuzzyLeeCarter`, whose attributes it also has.
 
     References
@@ -118,7 +121,7 @@ class ModifiedFuzzyLeeCarter(FuzzyForecaster):
         Minimise the sum of squared Diamond distances, (5.3.13). Or solve the book's programme
         (5.3.22), the narrowest spreads with sK in proportion to time that cover Lee–Carter's
         residuals; it uses no fuzzifier, and its criterion is the total spread.
-    fuzzification, switch_points, index_model
+    fuzzification, switch_points, index_model, year_weights
         As in `FuzzyLeeCarter`, whose attributes it also has.
 
     References
@@ -142,9 +145,13 @@ class ModifiedFuzzyLeeCarter(FuzzyForecaster):
         fuzzification: str | Fuzzifier = "linear",
         switch_points: SwitchPoints = None,
         index_model: Any = None,
+        year_weights: YearWeights = None,
     ) -> None:
         super().__init__(
-            fuzzification=fuzzification, switch_points=switch_points, index_model=index_model
+            fuzzification=fuzzification,
+            switch_points=switch_points,
+            index_model=index_model,
+            year_weights=year_weights,
         )
         self.method = method
 
@@ -154,7 +161,7 @@ class ModifiedFuzzyLeeCarter(FuzzyForecaster):
 
     def _fit_parameters(self, surface: Surface) -> Parameters:
         check_choice("method", self.method, ("distance", "programme"))
-        factors = fit_svd(surface.log_rates)
+        factors = fit_svd(surface.log_rates, 1, self._year_weights)
         if self.method == "distance":
             by_age, by_year = super()._fit_parameters(surface)
             s_a, s_b, s_k = by_age[:, 2], by_age[:, 3], by_year[:, 1]
@@ -177,7 +184,7 @@ class ComplexLeeCarter(FuzzyForecaster):
 
     Parameters
     ----------
-    fuzzification, switch_points, index_model
+    fuzzification, switch_points, index_model, year_weights
         As in `FuzzyLeeCarter`, whose attributes it also has.
 
     References
@@ -207,7 +214,7 @@ class QuaternionLeeCarter(FuzzyForecaster):
 
     Parameters
     ----------
-    fuzzification, switch_points, index_model
+    fuzzification, switch_points, index_model, year_weights
         As in `FuzzyLeeCarter`, whose attributes it also has.
 
     References

@@ -7,6 +7,7 @@ import numpy as np
 import pandas as pd
 
 from sklmort._checks import list_words
+from sklmort._spelling import argument
 from sklmort.io._periods import warn
 from sklmort.io._words import FOLLOWING
 
@@ -102,7 +103,8 @@ def common_open_age(tables: list[Groups]) -> int | None:
         name, ages = next(pair for pair in starts if pair[1].min() == lowest)
         raise ValueError(
             f"{name} has an open age group that moves: {lowest}+ in {ages.idxmin()} and "
-            f"{ages.max()}+ in {ages.idxmax()}. Give open_age={lowest}, or choose years=."
+            f"{ages.max()}+ in {ages.idxmax()}. "
+            f"Give {argument('open_age', int(lowest))}, or choose {argument('years')}."
         )
     return lowest
 
@@ -115,10 +117,13 @@ def close_at(groups: Groups, open_age: int | None, are_counts: bool) -> pd.DataF
     if len(starts) and open_age > starts.min():
         raise ValueError(
             f"{groups.name} has the open group {starts.min()}+ in {starts.idxmin()}, which can't "
-            f"be split. Give open_age={starts.min()}, or choose years=."
+            f"be split. Give {argument('open_age', int(starts.min()))}, "
+            f"or choose {argument('years')}."
         )
     if open_age not in closed.columns and open_age not in groups.open.columns:
-        raise ValueError(f"{groups.name} has no group that starts at {open_age}. Change open_age=.")
+        raise ValueError(
+            f"{groups.name} has no group that starts at {open_age}. Change {argument('open_age')}."
+        )
     older = closed.loc[:, closed.columns >= open_age]
     pooled = groups.open.get(open_age, pd.Series(np.nan, closed.index)).copy()
     if not len(starts) and (are_counts or older.shape[1] == 1):
@@ -130,7 +135,7 @@ def close_at(groups: Groups, open_age: int | None, are_counts: bool) -> pd.DataF
     elif open_age not in groups.open.columns:
         raise ValueError(
             f"{groups.name} holds no counts, so ages can't be pooled from {open_age}. "
-            "Leave out open_age=."
+            f"Leave out {argument('open_age')}."
         )
     elif lost := list(starts.index[pooled[starts.index].isna() & (starts != open_age)]):
         warn(f"{groups.name}: rates can't be pooled: {open_age}+ is missing in {list_words(lost)}.")

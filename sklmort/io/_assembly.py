@@ -7,16 +7,23 @@ import pandas as pd
 
 from sklmort._checks import list_words
 from sklmort._limits import check_table_size
+from sklmort._spelling import argument
+from sklmort.actuarial import rates_of_probabilities
 from sklmort.io import _words as words
 from sklmort.io._ages import Groups, close_at, common_open_age, share_ages, sort_groups
 from sklmort.io._numbers import parse_numbers
 from sklmort.io._periods import Years, choose_years, span_of, warn
 from sklmort.io._records import Records
 from sklmort.io._selection import check_unrepeated
-from sklmort.surface import death_rates, make_surface
-from sklmort.surface._layout import age_widths, label_columns
-from sklmort.surface._survival import rates_of_probabilities
-from sklmort.surface._validation import check_scale, check_values
+from sklmort.surface import (
+    age_widths,
+    check_scale,
+    check_values,
+    death_rates,
+    label_columns,
+    make_surface,
+    open_age_attrs,
+)
 
 # How many years after a year's own label the counts at its start and its end are filed.
 _COUNTED = {"january": (0, 1), "december": (-1, 0)}
@@ -61,7 +68,9 @@ def rate_surface(
 
 
 def _check_unit(values: np.ndarray, ages: np.ndarray, quantity: str, name: str) -> None:
-    way_out = "If they are per 1,000, give per=1000; if they are deaths, add exposures."
+    way_out = (
+        f"If they are per 1,000, give {argument('per', 1000)}; if they are deaths, add exposures."
+    )
     if quantity == "probability" and (values > 1).any():
         raise ValueError(f"{name} has probabilities up to {np.nanmax(values):g}. {way_out}")
     try:
@@ -90,8 +99,9 @@ def count_surface(of_deaths: Records, of_exposure: Records, settings: Settings) 
     if counted is None:
         raise ValueError(
             f"{of_exposure.name} does not say when its people were counted. Give "
-            "exposure_from='january' for 1 January, exposure_from='december' for 31 December, "
-            "or exposure_from='mid-year' for mid-year populations and person-years."
+            f"{argument('exposure_from', 'january')} for 1 January, "
+            f"{argument('exposure_from', 'december')} for 31 December, or "
+            f"{argument('exposure_from', 'mid-year')} for mid-year populations and person-years."
         )
     of_deaths = choose_years(_only(of_deaths, "deaths"), settings.years)
     start, end = span_of(of_deaths.table["year"].iloc[0])
@@ -117,7 +127,7 @@ def count_surface(of_deaths: Records, of_exposure: Records, settings: Settings) 
     ends = [groups.end if open_age is None else np.inf for groups in both]
     dead, alive = share_ages([close_at(groups, open_age, True) for groups in both], ends, names)
     exposure = sum(alive.loc[years + shift].set_axis(years) for shift in shifts) / 2
-    dead.attrs = {} if open_age is None else {"open_age": open_age}
+    dead.attrs = open_age_attrs(open_age)
     return _without_unknown_top(make_surface(dead, exposure), dead, deaths.name)
 
 
@@ -151,7 +161,7 @@ def pool_surface(X: pd.DataFrame, open_age: int, name: str) -> pd.DataFrame:
 
     def pool(table: pd.DataFrame, are_counts: bool) -> pd.DataFrame:
         pooled = close_at(Groups(name, table, np.inf, table.iloc[:, :0]), open_age, are_counts)
-        pooled.attrs = {"open_age": open_age}
+        pooled.attrs = open_age_attrs(open_age)
         return pooled
 
     if X.columns.nlevels == 1:

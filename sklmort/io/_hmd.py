@@ -14,12 +14,17 @@ from sklmort._typing import Path
 from sklmort.exceptions import DataWarning
 from sklmort.io._files import Sheet, read_sheet
 from sklmort.io._numbers import parse_numbers
-from sklmort.surface import death_rates, make_surface
-from sklmort.surface._labels import age_span, year_span
-from sklmort.surface._layout import join_populations
+from sklmort.surface import (
+    SEXES,
+    age_span,
+    death_rates,
+    join_populations,
+    make_surface,
+    open_age_attrs,
+    year_span,
+)
 
-_SEXES = ("female", "male", "total")
-_BY_SEX = ["year", "age", *_SEXES]
+_BY_SEX = ["year", "age", *SEXES]
 _LIFE_TABLE = ["year", "age", "mx", "qx", "ax", "lx", "dx", "lx", "tx", "ex"]
 _KINDS = {
     "rates": r"death rates|\bmx_",
@@ -105,7 +110,7 @@ def hmd_surface(
     if sex is None or isinstance(sex, str):
         return _surface(first, second, sex)
     if not sex:
-        raise ValueError(f"sex is empty. Choose from {list_words(_SEXES)}.")
+        raise ValueError(f"sex is empty. Choose from {list_words(SEXES)}.")
     parts: dict[Hashable, pd.DataFrame] = {one: _surface(first, second, one) for one in sex}
     return join_populations(parts)
 
@@ -129,7 +134,7 @@ class _File:
         table = self.values[sex].unstack("age").sort_index(level="side", ascending=side == "-")
         table = table.droplevel("side")
         table = table[~table.index.duplicated(keep="last")].sort_index()
-        table.attrs = {} if self.open_age is None else {"open_age": self.open_age}
+        table.attrs = open_age_attrs(self.open_age)
         return table
 
 
@@ -149,7 +154,7 @@ def _check_kinds(first: _File, second: _File | None) -> None:
 
 def _surface(first: _File, second: _File | None, sex: str | None) -> pd.DataFrame:
     sex = sex.lower() if isinstance(sex, str) else sex
-    check_choice("sex", sex, (*_SEXES, None))
+    check_choice("sex", sex, (*SEXES, None))
     if second is None:
         return death_rates(first.table(sex))
     deaths, exposure = first.table(sex), second.table(sex)
@@ -170,7 +175,7 @@ def _read_file(sheet: Sheet, decimal: str | None) -> _File:
         columns = {_first_match(_LIFE_TABLE_SEX, hints) or "": header.index("mx")}
     else:
         kind = _first_match(_KINDS, hints)
-        columns = {sex: header.index(sex) for sex in _SEXES if sex in header}
+        columns = {sex: header.index(sex) for sex in SEXES if sex in header}
 
     labels, rows, lines = _data_rows(sheet, start, header)
     cells = [row[at] for row in rows for at in columns.values()]
@@ -205,7 +210,7 @@ def _find_header(sheet: Sheet) -> tuple[int, list[str]]:
     """Return where the header or, without one, the data starts, and the names of the columns."""
     for at, row in enumerate(sheet.rows):
         names = [cell.lower() for cell in row]
-        if {"year", "age"} <= set(names) and set(names) & {"mx", *_SEXES}:
+        if {"year", "age"} <= set(names) and set(names) & {"mx", *SEXES}:
             return at, names
     for at, row in enumerate(sheet.rows):
         for names in (_BY_SEX, _LIFE_TABLE):

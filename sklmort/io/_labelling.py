@@ -4,6 +4,7 @@ import re
 
 import pandas as pd
 
+from sklmort._spelling import argument
 from sklmort.io import _words as words
 from sklmort.io._files import Sheet
 from sklmort.io._header import Header
@@ -65,7 +66,7 @@ def _year(sheet: Sheet, titles: list[str]) -> str:
         where = f"{sheet.name}, sheet {sheet.tab!r}," if sheet.tab else sheet.name
         raise ValueError(
             f"{where} has ages but no years. Add a column 'year', or put the year in the title"
-            + (", or choose other sheets with sheet=." if sheet.tab else ".")
+            + (f", or choose other sheets with {argument('sheet')}." if sheet.tab else ".")
         )
     return year
 

@@ -6,6 +6,7 @@ from collections.abc import Callable, Sequence
 import numpy as np
 
 from sklmort._checks import check_choice
+from sklmort._spelling import argument
 from sklmort._typing import Array
 
 _MISSING = {
@@ -51,7 +52,9 @@ def parse_numbers(
     decimal = decimal or next(filter(None, (_decimal_mark(texts[cell]) for cell in marked)), None)
     if decimal is None and marked and delimiter != ",":
         raise refuse(
-            marked[0], "may hold a decimal mark or a thousands separator. Give decimal='.' or ','."
+            marked[0],
+            "may hold a decimal mark or a thousands separator. "
+            f"Give {argument('decimal', '.')} or ','.",
         )
     decimal = decimal or "."
 

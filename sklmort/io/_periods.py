@@ -5,10 +5,11 @@ import warnings
 from datetime import date
 
 from sklmort._checks import list_words
+from sklmort._spelling import argument
 from sklmort.exceptions import DataWarning
 from sklmort.io import _words as words
 from sklmort.io._records import Records
-from sklmort.surface._labels import year_span
+from sklmort.surface import year_span
 
 Years = tuple[int | None, int | None]
 
@@ -40,7 +41,7 @@ def choose_years(records: Records, years: Years) -> Records:
     if not spans:
         raise ValueError(
             f"{records.name} runs from {min(held.values())[0]} to {max(held.values())[1]}, "
-            "and years= keeps nothing of that. Widen the range."
+            f"and {argument('years')} keeps nothing of that. Widen the range."
         )
     lengths = [end - start for start, end in spans.values()]
     usual = max(sorted(set(lengths), reverse=True), key=lengths.count)
@@ -52,12 +53,18 @@ def choose_years(records: Records, years: Years) -> Records:
     ]
     _leave_out(records, spans, odd, "not a whole period like the others")
     if last is None:
-        _leave_out(records, spans, _projected(records, spans), "projected (years= can keep it)")
+        _leave_out(
+            records,
+            spans,
+            _projected(records, spans),
+            f"projected ({argument('years')} can keep it)",
+        )
         start, end = min(spans.values())[0], max(spans.values())[1]
         if end >= date.today().year:
             warn(
                 f"{records.name} runs to {end}, so it holds projections or a part year. To fit on "
-                f"observed years only, give the first and last, as in years=({start}, …)."
+                f"observed years only, give the first and last, as in "
+                f"{argument('years', (int(start), None))}."
             )
     if provisional := [label for label in spans if "provisional" in label.lower()]:
         warn(f"{records.name}: {list_words(provisional)} may still be revised, and is kept.")

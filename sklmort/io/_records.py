@@ -12,7 +12,7 @@ from sklmort.io._header import Column, Header, find_header
 from sklmort.io._labelling import label_records
 from sklmort.io._numbers import is_number
 from sklmort.io._spreadsheet_text import unescape
-from sklmort.surface._labels import year_span
+from sklmort.surface import year_span
 
 
 @dataclass(frozen=True)

@@ -6,6 +6,7 @@ from dataclasses import replace
 import pandas as pd
 
 from sklmort._checks import list_words
+from sklmort._spelling import argument
 from sklmort.io import _words as words
 from sklmort.io._records import Records
 
@@ -49,7 +50,8 @@ def choose_quantity(records: Records, given: str | None, has_exposures: bool) ->
     if not usable and "" in held:
         raise ValueError(
             f"{records.name} does not say whether it holds central rates (m) or probabilities (q). "
-            "Give quantity='rate' or quantity='probability'; deaths need a file of exposures."
+            f"Give {argument('quantity', 'rate')} or {argument('quantity', 'probability')}; "
+            "deaths need a file of exposures."
         )
     if not usable:
         raise ValueError(
@@ -57,7 +59,7 @@ def choose_quantity(records: Records, given: str | None, has_exposures: bool) ->
             "Exposures and populations go second, after a file of deaths."
         )
     if given is not None and given not in usable:
-        raise ValueError(f"{holds}. Give quantity={usable[0]!r}, or leave it out.")
+        raise ValueError(f"{holds}. Give {argument('quantity', usable[0])}, or leave it out.")
     return given or usable[0]
 
 
@@ -69,7 +71,7 @@ def choose_labels(records: Records, where: Mapping[str, object]) -> Records:
             if not chosen.any():
                 raise ValueError(
                     f"{records.name} has no {label!r} under {column!r}, only "
-                    f"{_listed(records.table[name])}. Choose with where=."
+                    f"{_listed(records.table[name])}. Choose with {argument('where')}."
                 )
             records = records.keep(chosen)
     return records
@@ -93,14 +95,14 @@ def choose_population(records: Records, population: object) -> Records:
             held = f"only {_listed(records.table[places[-1]])}" if places else "nor any other"
             raise ValueError(
                 f"{records.name} names no population {population!r}, {held}. "
-                f"{'Choose with' if places else 'Leave out'} population=."
+                f"{'Choose with' if places else 'Leave out'} {argument('population')}."
             )
         records = records.keep(chosen)
     for name in reversed(places):
         if records.table[name].nunique() > 1:
             raise ValueError(
                 f"{records.name} holds several populations: {_listed(records.table[name])}. "
-                "Choose with population=."
+                f"Choose with {argument('population')}."
             )
     return records
 
@@ -125,14 +127,14 @@ def choose_sex(
     if held == [""]:
         if is_one_of_several:
             raise ValueError(
-                f"{records.name} does not tell the sexes apart. Give sex= one at most."
+                f"{records.name} does not tell the sexes apart. Give {argument('sex')} one at most."
             )
         return records, sex
     chosen = sex or (held[0] if len(held) == 1 else "total")
     if chosen not in held:
         raise ValueError(
             f"{records.name} holds {list_words(filter(None, held))}, but no {chosen}. "
-            "Choose with sex=."
+            f"Choose with {argument('sex')}."
         )
     return records.keep(sexes == chosen), chosen
 
@@ -149,8 +151,8 @@ def check_unrepeated(records: Records, keys: pd.DataFrame) -> None:
     if differing:
         name = min(differing, key=lambda name: table[name].nunique())
         column, example = name.partition(":")[2], twins[name].iloc[0]
-        argument = "sheet=" if column == "sheet" else f"where={{{column!r}: {example!r}}}"
-        way_out = f"They differ in {column}: {_listed(twins[name])}. Choose with {argument}."
+        choice = argument("sheet") if column == "sheet" else argument("where", {column: example})
+        way_out = f"They differ in {column}: {_listed(twins[name])}. Choose with {choice}."
     raise ValueError(
         f"{records.place(at)}: year {twins['year'].iloc[0]} and age {twins['age'].iloc[0]} "
         f"are repeated. {way_out}"

@@ -7,6 +7,7 @@ from typing import Any
 import pandas as pd
 
 from sklmort._checks import check_choice, check_count, check_number, is_count, list_words
+from sklmort._spelling import argument
 from sklmort._typing import Path
 from sklmort.io import _selection as selection
 from sklmort.io._assembly import Settings, count_surface, pool_surface, rate_surface
@@ -15,9 +16,7 @@ from sklmort.io._hmd import hmd_surface, is_hmd
 from sklmort.io._periods import warn
 from sklmort.io._records import Records, read_records
 from sklmort.io._workbooks import choose_sheets, read_sheets
-from sklmort.surface._layout import join_populations
-
-_SEXES = ("female", "male", "total")
+from sklmort.surface import SEXES, join_populations
 
 
 def read_table(
@@ -98,7 +97,7 @@ def read_table(
     settings = _settings(years, open_age, exposure_from, per, decimal)
     sexes = [one.lower() if isinstance(one, str) else one for one in _listed("sex", sex)]
     for one in sexes:
-        check_choice("sex", one, (*_SEXES, None))
+        check_choice("sex", one, (*SEXES, None))
     if not isinstance(where, Mapping | None):
         raise ValueError(f"where is {where!r}. Give a dict from column to label.")
     files = [read_sheets(file) for file in (path, exposures) if file is not None]
@@ -154,9 +153,14 @@ def _settings(years: Any, open_age: Any, exposure_from: Any, per: Any, decimal: 
 
 def _check_used(quantity: str, settings: Settings) -> None:
     if quantity == "deaths" and settings.per is not None:
-        raise ValueError("The table holds counts. Leave out per=, or give quantity='rate'.")
+        raise ValueError(
+            f"The table holds counts. Leave out {argument('per')}, "
+            f"or give {argument('quantity', 'rate')}."
+        )
     if quantity != "deaths" and settings.exposure_from is not None:
-        raise ValueError("The table holds no deaths and populations. Leave out exposure_from=.")
+        raise ValueError(
+            f"The table holds no deaths and populations. Leave out {argument('exposure_from')}."
+        )
 
 
 def _read_hmd(sheets: list[Sheet], sex: Any, settings: Settings) -> pd.DataFrame:
@@ -164,7 +168,7 @@ def _read_hmd(sheets: list[Sheet], sex: Any, settings: Settings) -> pd.DataFrame
     X = whole.loc[slice(*settings.years)]
     if X.empty:
         held = f"{whole.index[0]}–{whole.index[-1]}"
-        raise ValueError(f"years= keeps nothing of {held}. Widen the range.")
+        raise ValueError(f"{argument('years')} keeps nothing of {held}. Widen the range.")
     if settings.open_age is None:
         return X
     parts = {one: X[one] for one in sex} if _is_list(sex) else {None: X}
@@ -189,7 +193,9 @@ def _sources(
     for column in where:
         if not any(selection.find_column(records, column) for records in sources):
             held = list_words(repr(name.partition(":")[2]) for name in first.labels())
-            raise ValueError(f"{first.name} has no labels {column!r}. Give where= one of {held}.")
+            raise ValueError(
+                f"{first.name} has no labels {column!r}. Give {argument('where')} one of {held}."
+            )
     return [selection.choose_labels(records, where) for records in sources]
 
 

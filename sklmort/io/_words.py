@@ -7,7 +7,7 @@ from functools import lru_cache
 
 import numpy as np
 
-from sklmort.surface._labels import age_span, year_span
+from sklmort.surface import age_span, find_sex, plain_words, sex_named, year_span
 
 # The first age of an open group that follows the last age with a value.
 FOLLOWING = -1
@@ -23,19 +23,6 @@ _ROLES = {
     "place": r"(country|geo|geopolitical entity|region|state|location|area|entity|territory)"
     r"( (name|code|codes|labels?|reporting|or area))?|name|pop ?name|iso ?3?( code)?"
     r"|kraj|land|pays",
-}
-_SEXES = {
-    "female": r"females?|wom[ae]n|girls|kobiet[ay]|frauen|weiblich|femmes?|mujeres|vrouwen",
-    "male": r"males?|m[ae]n|boys|mezcz\w*|manner|mannlich|hommes?|hombres|mannen",
-    "total": r"total|both( sexes)?|all( persons| sexes)?|persons|ogolem|razem|insgesamt|ensemble",
-}
-_SEX_LETTERS = {
-    "f": "female",
-    "k": "female",
-    "w": "female",
-    "m": "male",
-    "t": "total",
-    "b": "total",
 }
 _HEADINGS = {
     "probability": r"n? ?q ?x?( n)?|.*probabilit(y|ies) of (dying|death).*|probdeath"
@@ -79,12 +66,10 @@ _YEAR_NOTE = re.compile(
 
 @lru_cache(maxsize=4096)
 def plain(text: str) -> str:
-    """Return the words of a text in lower case, without accents and punctuation."""
-    text = unicodedata.normalize("NFKD", text.lower().replace("ł", "l").replace("‰", " per 1000"))
+    """Return the plain words of a text, with signs of a scale spelled out."""
+    text = unicodedata.normalize("NFKC", text.lower().replace("‰", " per 1000"))
     text = re.sub(r"(?<![\d.])(?<!\d )%|per thousand", lambda found: _SCALES[found[0]], text)
-    return " ".join(
-        re.findall(r"[^\W_]+", "".join(c for c in text if not unicodedata.combining(c)))
-    )
+    return plain_words(text)
 
 
 def _meaning(patterns: dict[str, str], words: str) -> str | None:
@@ -110,20 +95,15 @@ def role_of(heading: str) -> str | None:
 
 def sex_of(label: str) -> str | None:
     """Return the sex that a word or a letter stands for."""
-    words = plain(_code(label))
-    return _SEX_LETTERS.get(words) or _meaning(_SEXES, words)
+    return sex_named(plain(_code(label)))
 
 
 def split_sex(heading: str) -> tuple[str | None, str]:
     """Return the sex that a heading or a title names, if just one, and its other words."""
     words = plain(re.sub(r"(?<=[a-z]{2})(?=[A-Z][a-z])", " ", heading))
     if short := re.fullmatch(r"([mq]x|deaths|exposure|pop) ?([fmt])", words):
-        return _SEX_LETTERS[short[2]], short[1]
-    named = [sex for sex, pattern in _SEXES.items() if re.search(rf"\b({pattern})\b", words)]
-    named = [sex for sex in named if sex != "total"] or named
-    if len(named) != 1:
-        return None, words
-    return named[0], " ".join(re.sub(rf"\b({_SEXES[named[0]]})\b", "", words).split())
+        return sex_named(short[2]), short[1]
+    return find_sex(words)
 
 
 def quantity_of(heading: str) -> str | None:

@@ -12,6 +12,7 @@ from typing import Any
 
 from sklmort._checks import list_words
 from sklmort._limits import LimitError
+from sklmort._spelling import argument
 from sklmort._typing import Path
 from sklmort.io._files import Sheet, check_file_size, read_bytes, split_text
 
@@ -44,13 +45,15 @@ def read_sheets(path: Path) -> list[Sheet]:
 def choose_sheets(sheets: list[Sheet], wanted: str | Sequence[str]) -> list[Sheet]:
     """Return the sheets with the given names."""
     if not sheets[0].tab:
-        raise ValueError(f"{sheets[0].name} is a text file and has no sheets. Leave out sheet=.")
+        raise ValueError(
+            f"{sheets[0].name} is a text file and has no sheets. Leave out {argument('sheet')}."
+        )
     by_name = {sheet.tab.casefold(): sheet for sheet in sheets}
     names = [str(name) for name in (wanted if isinstance(wanted, list | tuple) else [wanted])]
     if not names or any(name.casefold() not in by_name for name in names):
         raise ValueError(
             f"{sheets[0].name} has the sheets {list_words(repr(s.tab) for s in sheets)}, "
-            f"not {wanted!r}. Choose with sheet=."
+            f"not {wanted!r}. Choose with {argument('sheet')}."
         )
     return [by_name[name.casefold()] for name in names]
 

@@ -12,11 +12,10 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from sklmort._atomic import write_atomically
 from sklmort._typing import Path
-from sklmort.io._atomic import write_atomically
 from sklmort.io._spreadsheet_text import escape
-from sklmort.surface._labels import parse_years
-from sklmort.surface._layout import split_columns
+from sklmort.surface import parse_years, split_columns
 
 _EXCEL_ROWS, _EXCEL_COLUMNS = 1_048_576, 16_384
 

@@ -3,12 +3,13 @@
 from typing import Any, ClassVar
 
 import numpy as np
-from scipy.special import expit
+from scipy.special import expit, logit
 
 from sklmort._checks import check_choice
 from sklmort._typing import Array
 from sklmort.laws._base import MortalityLaw, Values
-from sklmort.laws._declaration import Parameter, Sketch
+from sklmort.laws._declaration import AgeGroups, Parameter, Sketch
+from sklmort.laws._fitter import Observations
 
 _POSITIVE, _BASE = Parameter(), Parameter(1.0, 3.0)
 
@@ -323,8 +324,9 @@ class Kannisto(MortalityLaw):
 
     Parameters
     ----------
-    method : {"auto", "poisson", "least_squares"}, default "auto"
-        As in `MortalityLaw`, whose attributes it also has.
+    method : {"auto", "poisson", "least_squares", "logit"}, default "auto"
+        As in `MortalityLaw`, whose attributes it also has. ``"logit"`` is the least-squares line
+        through the logits of the rates between 0 and 1, which ``closure="kannisto"`` uses.
 
     References
     ----------
@@ -341,6 +343,7 @@ class Kannisto(MortalityLaw):
     """
 
     suited_ages = (80, 120)
+    _methods = ("auto", "poisson", "least_squares", "logit")
     _parameters: ClassVar = {"a": _POSITIVE, "b": Parameter(0, 2, unit=0.1)}
 
     def _hazard(self, x: Array, p: Values) -> Array:
@@ -348,3 +351,19 @@ class Kannisto(MortalityLaw):
 
     def _starts(self, data: Sketch) -> dict[str, Any]:
         return {"a": data.level, "b": data.slope}
+
+    def _fit_rows(
+        self, groups: AgeGroups, data: Observations, starts: Array
+    ) -> tuple[Array, Array, Array]:
+        if self.method != "logit":
+            return super()._fit_rows(groups, data, starts)
+        weights, x = data.weights * (data.rates < 1), groups.mean(groups.points)
+        y = logit(np.where(weights > 0, data.rates, 0.5))
+        total = np.where(np.count_nonzero(weights, axis=1) > 1, weights.sum(axis=1), np.nan)
+        x_mean, y_mean = weights @ x / total, (weights * y).sum(axis=1) / total
+        centred = x - x_mean[:, None]
+        slope = (weights * centred * y).sum(axis=1) / (weights * centred**2).sum(axis=1)
+        slope = np.maximum(slope, 0.0)
+        points = np.column_stack([y_mean - slope * x_mean, self._parameters["b"].encode(slope)])
+        with np.errstate(all="ignore"):
+            return points, data.deviance(self._curve(groups, points)), np.ones(len(y), dtype=bool)

@@ -19,7 +19,7 @@ from sklmort._typing import Array
 from sklmort.exceptions import DataWarning
 from sklmort.laws._declaration import AgeGroups, Parameter, Sketch
 from sklmort.laws._fitter import Observations, fit_rows
-from sklmort.surface._labels import age_span
+from sklmort.surface import age_span
 
 # The parameters by name, each a number or a column that broadcasts against the ages.
 Values = SimpleNamespace
@@ -67,6 +67,7 @@ class MortalityLaw(RegressorMixin, BaseEstimator, ABC):
     """
 
     suited_ages: ClassVar[tuple[int, int]]
+    _methods: ClassVar[tuple[str, ...]] = ("auto", "poisson", "least_squares")
     _undefined_at_birth: ClassVar[bool] = False
     _parameters: ClassVar[dict[str, Parameter]]
 
@@ -196,13 +197,13 @@ class MortalityLaw(RegressorMixin, BaseEstimator, ABC):
         return "–".join(map(str, self.suited_ages))
 
     def _observations(self, rates: Array, exposure: Array | None) -> Observations:
-        check_choice("method", self.method, ("auto", "poisson", "least_squares"))
+        check_choice("method", self.method, self._methods)
         if exposure is None and self.method == "poisson":
             raise ValueError(
                 'method="poisson" needs deaths and exposure, and got rates. Pass the exposures, '
                 'or use method="least_squares".'
             )
-        poisson = exposure is not None and self.method != "least_squares"
+        poisson = exposure is not None and self.method in ("auto", "poisson")
         return Observations.usable(
             rates, np.ones(rates.shape) if exposure is None else exposure, poisson
         )

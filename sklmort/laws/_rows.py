@@ -27,12 +27,15 @@ def fit_each_row(
     The law is searched for once, on the rows' mean, and all rows start from there. That also
     keeps neighbouring rows in one basin, so that their parameters form a series.
     """
-    data = law._observations(rates, None if law.method == "least_squares" else exposure)
+    data = law._observations(rates, exposure if law.method in ("auto", "poisson") else None)
     enough = np.flatnonzero((data.weights * data.rates > 0).sum(axis=1) >= len(law._declared()))
     points, converged = (
         np.full((len(rates), len(law._declared())), np.nan),
         np.ones(len(rates), bool),
     )
+    if law.method == "logit":
+        # A closed form needs no start.
+        return law._fit_rows(groups, data, points)[0], converged
     weights = data.weights.sum(axis=0, keepdims=True)
     mean = (data.weights * data.rates).sum(axis=0) / np.where(weights > 0, weights, np.nan)
     start, _ = law._search(groups, Observations.usable(mean, weights / len(rates), data.poisson))
@@ -41,3 +44,14 @@ def fit_each_row(
             groups, data.rows(rows), np.tile(start, (len(rows), 1))
         )
     return points, converged
+
+
+def extend_rates(
+    law: MortalityLaw, ages: Array, widths: Array, rates: Array, exposure: Array | None, new: Array
+) -> tuple[Array, Array]:
+    """Return each row's fitted rates at new single ages, and whether its fit converged."""
+    if (rates > 0).any(axis=0).sum() < len(law._declared()):
+        # Such as a frame that only names the horizon.
+        return np.full((len(rates), len(new)), np.nan), np.ones(len(rates), dtype=bool)
+    points, converged = fit_each_row(law, AgeGroups.of(ages, widths), rates, exposure)
+    return law._curve(AgeGroups.of(new, np.ones(len(new))), points), converged

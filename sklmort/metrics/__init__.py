@@ -1,5 +1,6 @@
 """Errors of forecasts, coverage of bands, and scorers for searches."""
 
+from sklmort.metrics._cells import Ages, Cells, bounds, choose_ages, compare, mean
 from sklmort.metrics._functions import (
     interval_coverage,
     interval_score,

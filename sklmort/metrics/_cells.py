@@ -9,13 +9,10 @@ import pandas as pd
 
 from sklmort._checks import list_words
 from sklmort._typing import Array
-from sklmort.actuarial._survival import first_expectancy, mend_oldest_ages, survive
-from sklmort.base._likelihood import poisson_deviances
-from sklmort.base._scoring import check_same_populations, log_errors, read_truth
-from sklmort.surface import Surface
-from sklmort.surface._labels import common_ages, parse_years
-from sklmort.surface._layout import split_columns
-from sklmort.surface._validation import as_frame
+from sklmort.actuarial import first_expectancy, mend_oldest_ages, survive
+from sklmort.base import check_same_populations, log_errors, read_truth
+from sklmort.families import poisson_deviances
+from sklmort.surface import Surface, as_frame, common_ages, parse_years, split_columns
 
 Ages: TypeAlias = Iterable[int] | None
 
@@ -48,7 +45,7 @@ class Cells:
 
     def life_expectancy_errors(self) -> Array:
         """Return forecast less observed life expectancy at the first age, as (year, 1)."""
-        ages, widths = self.observed.ages, self.observed._life_table_widths
+        ages, widths = self.observed.ages, self.observed.life_table_widths
         forecast, observed = (
             first_expectancy(
                 *survive(mend_oldest_ages(rates, widths), ages, widths, None, "uniform")

@@ -4,11 +4,10 @@ from dataclasses import KW_ONLY, dataclass
 from typing import Any
 
 import pandas as pd
+from sklearn.utils.validation import check_is_fitted
 
 from sklmort._checks import check_choice, check_number
-from sklmort.base import final_forecaster
-from sklmort.base._horizon import label_array
-from sklmort.base._unwrap import transform_truth
+from sklmort.base import calendar, final_forecaster, label_array, scorable, transform_truth
 from sklmort.metrics import _functions
 from sklmort.metrics._cells import Ages
 
@@ -67,8 +66,11 @@ class ForecastScorer:
     def __call__(self, estimator: Any, X: Any, y: None = None) -> float:
         """Score a fitted forecaster, pipeline or search on the years in X."""
         forecaster = final_forecaster(estimator)
-        truth = label_array(transform_truth(estimator, X), forecaster, *forecaster._calendar())
-        years = [test.years for _, test in forecaster._test_surfaces(truth).values()]
+        check_is_fitted(forecaster)
+        truth = label_array(
+            transform_truth(estimator, X), forecaster, *calendar(forecaster.projection_)
+        )
+        years = [test.years for test in scorable(forecaster.projection_, truth).values()]
         if not years:
             raise ValueError("There is nothing to score: the test years hold no deaths.")
         horizon = pd.DataFrame(index=sorted(set().union(*years)))

@@ -1,6 +1,6 @@
 """Split by time, and compare forecasters on years that they have not seen."""
 
-from sklmort.model_selection._backtest import backtest
+from sklmort.model_selection._backtest import backtest, name_models
 from sklmort.model_selection._ranking import rank_models
 from sklmort.model_selection._split import RollingOrigin
 

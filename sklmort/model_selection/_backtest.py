@@ -11,15 +11,15 @@ from sklearn.base import clone
 from tqdm.auto import tqdm
 
 from sklmort._checks import check_number, list_words
-from sklmort.base._unwrap import is_joint
+from sklmort.base import is_joint
 from sklmort.exceptions import BacktestWarning
-from sklmort.metrics._cells import Ages, choose_ages
+from sklmort.metrics import Ages, choose_ages
 from sklmort.model_selection._cache import FoldCache
 from sklmort.model_selection._dispatch import dispatch
 from sklmort.model_selection._evaluation import Outcome
 from sklmort.model_selection._folds import Fold, joint_folds, separate_folds
 from sklmort.model_selection._split import RollingOrigin
-from sklmort.surface._validation import naming, read_training
+from sklmort.surface import naming, read_training
 
 
 class _Task(NamedTuple):
@@ -89,7 +89,7 @@ def backtest(
     2    lc    2010        1      100
     3    lc    2010        2      100
     """
-    models = _name_models(estimators)
+    models = name_models(estimators)
     check_number("level", level, 0, 1, strict=True)
     surfaces = read_training(X)
     for population, surface in surfaces.items():
@@ -153,7 +153,7 @@ def _run(
     return [outcomes[number] for number in range(len(tasks))]
 
 
-def _name_models(estimators: Any) -> dict[Hashable, Any]:
+def name_models(estimators: Any) -> dict[Hashable, Any]:
     if not isinstance(estimators, Mapping):
         listed = list(estimators) if isinstance(estimators, list | tuple) else [estimators]
         pairs = [e if isinstance(e, tuple) else (" ".join(repr(e).split()), e) for e in listed]

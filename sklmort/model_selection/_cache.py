@@ -17,7 +17,7 @@ import numpy as np
 
 from sklmort import __version__
 from sklmort.exceptions import BacktestWarning
-from sklmort.metrics._cells import Ages
+from sklmort.metrics import Ages
 from sklmort.model_selection._evaluation import Outcome
 from sklmort.model_selection._fingerprint import fingerprint, software
 from sklmort.model_selection._folds import Fold

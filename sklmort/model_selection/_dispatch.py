@@ -10,7 +10,7 @@ from joblib import Parallel, delayed, parallel_config
 from joblib.parallel import get_active_backend
 from sklearn import config_context, get_config
 
-from sklmort.metrics._cells import Ages
+from sklmort.metrics import Ages
 from sklmort.model_selection._evaluation import Outcome, evaluate
 from sklmort.model_selection._folds import Fold
 

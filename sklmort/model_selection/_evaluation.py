@@ -10,9 +10,8 @@ import numpy as np
 import pandas as pd
 from sklearn.base import clone
 
-from sklmort.base import final_forecaster
-from sklmort.base._unwrap import transform_truth
-from sklmort.metrics._cells import Ages, Cells, bounds, compare, mean
+from sklmort.base import NoPathsError, final_forecaster, transform_truth
+from sklmort.metrics import Ages, Cells, bounds, compare, mean
 from sklmort.model_selection._folds import Fold
 
 METRICS = [
@@ -76,8 +75,10 @@ def _forecast(
     rates = forecaster.predict(horizon)
     if not (np.isfinite(rates) & (rates > 0)).all(axis=None):
         raise ValueError("The forecast holds rates that are not finite and positive.")
-    band = forecaster.predict_interval(horizon, level=level)
-    forecasts = [rates, *bounds(band)]
+    try:
+        forecasts = [rates, *bounds(forecaster.predict_interval(horizon, level=level))]
+    except NoPathsError:
+        forecasts = [rates, np.nan * rates, np.nan * rates]
     if hasattr(forecaster, "predict_fuzzy"):
         forecasts += bounds(forecaster.predict_fuzzy(horizon))
     cells = compare(transform_truth(fitted, test), forecasts, ages)

@@ -10,9 +10,7 @@ import pandas as pd
 
 from sklmort.exceptions import BacktestWarning
 from sklmort.model_selection._split import RollingOrigin
-from sklmort.surface import Surface
-from sklmort.surface._layout import join_populations
-from sklmort.surface._validation import naming
+from sklmort.surface import Surface, naming, panel_frame
 
 
 @dataclass(frozen=True)
@@ -25,11 +23,7 @@ class Fold:
 
     def frames(self) -> tuple[pd.DataFrame, pd.DataFrame]:
         """Return the training and the test table."""
-        training, tests = (
-            join_populations({population: s.to_frame() for population, s in surfaces.items()})
-            for surfaces in (self.training, self.tests)
-        )
-        return training, tests
+        return panel_frame(self.training), panel_frame(self.tests)
 
 
 def separate_folds(surfaces: dict[Hashable, Surface], cv: Any) -> list[tuple[Hashable, Fold]]:

@@ -8,8 +8,7 @@ from sklearn.model_selection import BaseCrossValidator
 
 from sklmort._checks import check_count
 from sklmort._typing import Array
-from sklmort.surface._labels import parse_years
-from sklmort.surface._validation import as_frame, read_training
+from sklmort.surface import as_frame, parse_years, read_training
 
 _FEWEST_TRAINING_YEARS = 3
 

@@ -8,7 +8,7 @@ import numpy as np
 
 from sklmort._checks import list_words
 from sklmort._typing import Array
-from sklmort.base._panel import Panel
+from sklmort.surface import Panel
 
 
 @dataclass(frozen=True)

@@ -3,13 +3,13 @@
 from collections.abc import Hashable
 from typing import Any
 
-from sklmort._bilinear import Factors, fit_svd
 from sklmort._checks import check_count
+from sklmort._numerics import Factors, fit_svd, principal_components
 from sklmort._typing import Array
-from sklmort.base._panel import Panel
-from sklmort.base._year_weights import YearWeights
-from sklmort.multipopulation._coherent import CoherentForecaster, principal_components
+from sklmort.base import YearWeights
+from sklmort.multipopulation._coherent import CoherentForecaster
 from sklmort.multipopulation._group import Calendar, pooled
+from sklmort.surface import Panel
 
 
 class LiLee(CoherentForecaster):

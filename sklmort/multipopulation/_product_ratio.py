@@ -3,14 +3,14 @@
 from collections.abc import Hashable
 from typing import Any
 
-from sklmort._bilinear import Factors
 from sklmort._checks import check_count, check_number
+from sklmort._numerics import Factors, principal_components
 from sklmort._typing import Array
-from sklmort.base._panel import Panel
-from sklmort.base._year_weights import YearWeights
-from sklmort.multipopulation._coherent import CoherentForecaster, principal_components
+from sklmort.base import YearWeights
+from sklmort.multipopulation._coherent import CoherentForecaster
 from sklmort.multipopulation._group import Calendar, geometric_mean
-from sklmort.preprocessing._smoothing import smooth_log_rates
+from sklmort.preprocessing import smooth_curves
+from sklmort.surface import Panel
 
 
 class ProductRatio(CoherentForecaster):
@@ -91,7 +91,7 @@ class ProductRatio(CoherentForecaster):
         n_common = check_count("n_components", self.n_components)
         most = check_count("n_specific_components", self.n_specific_components, 0)
         penalty = check_number("smoothing", self.smoothing, 0, 1e12)
-        logs = {population: smooth_log_rates(s, penalty) for population, s in panel.items()}
+        logs = {population: smooth_curves(s, penalty) for population, s in panel.items()}
         product = geometric_mean(calendar, logs)
         return principal_components(product, n_common, weights), {
             population: principal_components(logs[population] - product[rows], most, weights[rows])

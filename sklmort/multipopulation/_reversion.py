@@ -5,7 +5,7 @@ from typing import Self
 
 import numpy as np
 
-from sklmort._linalg import correlation_root
+from sklmort._numerics import correlation_root
 from sklmort._typing import Array
 
 

@@ -7,10 +7,14 @@ from sklearn.utils.validation import check_is_fitted
 
 from sklmort.plotting._display import Display, one_axes
 from sklmort.plotting._style import BLUE, DARK, GREY, RED, add_legend, label_axes
-from sklmort.switching import JanicLedwina, ShiryaevRoberts, TrendBreaks
-from sklmort.switching._base import increments_of
-from sklmort.switching._rank_test import _null_statistics
-from sklmort.switching._trend_breaks import deviance
+from sklmort.switching import (
+    JanicLedwina,
+    ShiryaevRoberts,
+    TrendBreaks,
+    deviance,
+    increments_of,
+    null_statistics,
+)
 
 
 class _Evidence(NamedTuple):
@@ -91,7 +95,7 @@ def _critical_value(test: JanicLedwina) -> float | None:
     if test.significance is None:
         return None
     settings = (test.trim, test.max_degree, test.n_permutations, test._seed)
-    null = _null_statistics(len(test.trend_) - 1, *settings)
+    null = null_statistics(len(test.trend_) - 1, *settings)
     rank = int(test.significance * (len(null) + 1) + 1e-9)
     return float(null[-min(rank, len(null))])
 

@@ -11,10 +11,9 @@ from sklmort._checks import check_number, is_count, list_words, make_generator
 from sklmort._typing import Seed
 from sklmort.actuarial import life_expectancy
 from sklmort.plotting._display import Display, one_axes, panels
-from sklmort.plotting._inputs import forecaster_of
+from sklmort.plotting._inputs import forecaster_of, marginal_of
 from sklmort.plotting._style import BLUE, DARK, add_legend, label_axes, log_scale
-from sklmort.surface import Surface
-from sklmort.surface._filling import sparse_ages
+from sklmort.surface import Surface, sparse_ages
 
 
 def plot_rate_fan(
@@ -65,7 +64,7 @@ def plot_rate_fan(
     [(65, 0.95), (65, 0.8), (65, 0.5)]
     """
     forecaster = forecaster_of(model, population)
-    chosen = _choose_ages(forecaster._surface, ages)
+    chosen = _choose_ages(marginal_of(forecaster).surface, ages)
     # One seed for all levels, so that the bands come from the same paths and nest.
     seed = random_state if is_count(random_state) else make_generator(random_state).integers(2**32)
     bands = {
@@ -114,7 +113,7 @@ def plot_fuzzy_band(
             f"{type(forecaster).__name__} has no fuzzy forecast. "
             "Use plot_rate_fan, or a model such as FuzzyLeeCarter."
         )
-    chosen = _choose_ages(forecaster._surface, ages)
+    chosen = _choose_ages(marginal_of(forecaster).surface, ages)
     band = forecaster.predict_fuzzy(horizon)
     return _rate_panels(ax, forecaster, chosen, band["centre"], {"support": band})
 
@@ -166,7 +165,7 @@ def plot_life_expectancy_fan(
         return life_expectancy(rates, age, sex=sex, closure=closure)
 
     central = expectancy(forecaster.predict(horizon))
-    observed = expectancy(forecaster._data.to_frame())
+    observed = expectancy(marginal_of(forecaster).data.to_frame())
     paths = forecaster.simulate(horizon, n_paths=n_paths, random_state=random_state)
     by_year = expectancy(paths).groupby(level="year")
     bands = {
@@ -182,7 +181,7 @@ def plot_life_expectancy_fan(
 def _rate_panels(
     ax: Any, forecaster: Any, ages: list[int], central: pd.DataFrame, bands: Mapping[Any, Any]
 ) -> Display:
-    data = forecaster._data
+    data = marginal_of(forecaster).data
     history = pd.DataFrame(np.where(data.rates > 0, data.rates, np.nan), data.years, data.ages)
     display = Display(panels(ax, len(ages)))
     for panel, age in zip(display.ax_, ages, strict=True):
@@ -250,5 +249,5 @@ def _choose_ages(surface: Surface, ages: Any) -> list[int]:
 
 
 def _age_title(surface: Surface, age: int) -> str:
-    label = surface._group_label(age)
+    label = surface.group_label(age)
     return f"Age {label}" if label == str(age) else f"Ages {label}"

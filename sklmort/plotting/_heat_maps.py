@@ -8,13 +8,12 @@ from matplotlib import colormaps
 from matplotlib.colors import LogNorm, Normalize
 
 from sklmort._checks import check_number
-from sklmort._linalg import gaussian_kernel
+from sklmort._numerics import gaussian_kernel
 from sklmort._typing import Array
 from sklmort.plotting._display import Display, one_axes
 from sklmort.plotting._inputs import surface_of
 from sklmort.plotting._style import plain_numbers, whole_ticks
-from sklmort.surface import Surface
-from sklmort.surface._layout import age_widths
+from sklmort.surface import Surface, age_widths
 
 
 def plot_surface(X: Any, *, population: Hashable = None, ax: Any = None) -> Display:

@@ -4,9 +4,8 @@ from collections.abc import Hashable, Iterator, Mapping
 from typing import Any
 
 from sklmort._checks import list_words
-from sklmort.base import final_forecaster
-from sklmort.surface import Surface
-from sklmort.surface._validation import read_training
+from sklmort.base import Marginal, final_forecaster, members
+from sklmort.surface import Surface, read_training
 
 
 def choose_population(options: Mapping[Hashable, Any], population: Hashable) -> Any:
@@ -29,7 +28,12 @@ def surface_of(X: Any, population: Hashable) -> Surface:
 
 def forecaster_of(model: Any, population: Hashable) -> Any:
     """Return the fitted forecaster of one population, from inside any pipeline or search."""
-    return choose_population(final_forecaster(model)._members(), population)
+    return choose_population(members(final_forecaster(model)), population)
+
+
+def marginal_of(forecaster: Any) -> Marginal:
+    """Return the fit of a forecaster of one population."""
+    return forecaster.projection_.populations[None]
 
 
 def layers(forecaster: Any) -> Iterator[Any]:

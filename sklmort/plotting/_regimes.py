@@ -9,10 +9,9 @@ import numpy as np
 import pandas as pd
 
 from sklmort.plotting._display import Display, one_axes
-from sklmort.plotting._inputs import forecaster_of, layers, surface_of
+from sklmort.plotting._inputs import forecaster_of, layers, marginal_of, surface_of
 from sklmort.plotting._style import DARK, GREY, add_legend, label_axes, line_style
-from sklmort.switching import TrendBreaks
-from sklmort.switching._regimes import SwitchPoints, resolve
+from sklmort.switching import SwitchPoints, TrendBreaks, resolve
 
 
 def plot_regimes(
@@ -47,7 +46,7 @@ def plot_regimes(
     used = []
     if hasattr(type(X), "fit"):
         forecaster = forecaster_of(X, population)
-        surface = forecaster._surface
+        surface = marginal_of(forecaster).surface
         if isinstance(switch_points, str) and switch_points == "auto":
             used = [m.switch_points_ for m in layers(forecaster) if hasattr(m, "switch_points_")]
     else:

@@ -3,6 +3,6 @@
 from sklmort.preprocessing._closing import OldAgeCloser
 from sklmort.preprocessing._grouping import AgeGrouper
 from sklmort.preprocessing._selection import AgeSelector, RecentYears
-from sklmort.preprocessing._smoothing import Smoother
+from sklmort.preprocessing._smoothing import DEATHS_WITHOUT_COUNTS, Smoother, smooth_curves
 
 __all__ = ["AgeGrouper", "AgeSelector", "OldAgeCloser", "RecentYears", "Smoother"]

@@ -12,11 +12,19 @@ from sklearn.utils.validation import check_is_fitted
 
 from sklmort._checks import check_choice
 from sklmort._typing import Array
-from sklmort.base._horizon import label_array
-from sklmort.base._scoring import check_same_populations
-from sklmort.surface._labels import parse_years
-from sklmort.surface._layout import Block, join_populations, label_columns, split_columns
-from sklmort.surface._validation import as_frame, naming, read_training
+from sklmort.base import check_same_populations, label_array
+from sklmort.surface import (
+    Block,
+    as_frame,
+    join_populations,
+    label_columns,
+    names_ages,
+    names_years,
+    naming,
+    parse_years,
+    read_training,
+    split_columns,
+)
 
 
 class SurfaceTransformer(TransformerMixin, BaseEstimator, ABC, auto_wrap_output_keys=None):  # type: ignore[call-arg]
@@ -29,10 +37,12 @@ class SurfaceTransformer(TransformerMixin, BaseEstimator, ABC, auto_wrap_output_
         """Validate the training table, note its years and return self."""
         self._check_parameters()
         frame = as_frame(X)
-        surfaces = read_training(frame, ages_are_real=frame is X)
+        surfaces = read_training(frame, ages_are_real=names_ages(X))
+        # A pipeline's table is kept by its first step, for save_model.
+        self._training_panel = surfaces
         self._training_years = {population: s.years for population, s in surfaces.items()}
         self._calendar = max((s.years[-1], s.step) for s in surfaces.values())
-        self._array_fitted = None if frame is X else _fingerprint(frame)
+        self._array_fitted = None if names_years(X) else _fingerprint(frame)
         self.n_features_in_, self._columns_in = frame.shape[1], frame.columns
         return self
 
@@ -49,7 +59,7 @@ class SurfaceTransformer(TransformerMixin, BaseEstimator, ABC, auto_wrap_output_
     def _labelled(self, X: Any) -> pd.DataFrame:
         """Label a bare array with the periods after training, unless it is the training array."""
         frame = label_array(X, self, *self._calendar)
-        if frame is not X and _fingerprint(frame) == self._array_fitted:
+        if not names_years(X) and _fingerprint(frame) == self._array_fitted:
             return frame.reset_index(drop=True)
         return frame
 
@@ -92,7 +102,7 @@ def _fingerprint(frame: pd.DataFrame) -> str | None:
 
 def is_horizon(X: Any) -> bool:
     """Whether X is a count, or a frame that holds nothing but years."""
-    return np.isscalar(X) or (isinstance(X, pd.DataFrame) and X.shape[1] == 0)
+    return np.isscalar(X) or (names_years(X) and as_frame(X).shape[1] == 0)
 
 
 def label_block(block: Block, index: pd.Index) -> pd.DataFrame:

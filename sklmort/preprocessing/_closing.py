@@ -1,6 +1,5 @@
 """Extend rates to the oldest ages with a law."""
 
-import re
 import warnings
 from collections.abc import Hashable, Iterator
 from typing import Any, Self
@@ -13,15 +12,19 @@ from sklearn.utils.validation import check_is_fitted
 from sklmort._checks import check_count, check_flag
 from sklmort._limits import check_simulation_size, check_table_size
 from sklmort._typing import Array
-from sklmort.laws import Kannisto, MortalityLaw
-from sklmort.laws._declaration import AgeGroups
-from sklmort.laws._rows import check_law, fit_each_row
+from sklmort.laws import Kannisto, MortalityLaw, check_law, extend_rates
 from sklmort.preprocessing._base import SurfaceTransformer, is_horizon, label_block
-from sklmort.surface._layout import COUNTS, Block, age_widths, join_populations, split_columns
-from sklmort.surface._validation import naming
+from sklmort.surface import (
+    COUNTS,
+    Block,
+    age_widths,
+    join_populations,
+    naming,
+    split_columns,
+    split_name,
+)
 
 _USUAL_FIRST_AGE, _FEWEST_YEARS_OF_AGE = 80, 10
-_FEMALE, _MALE = r"\b(females?|women|f)\b", r"\b(males?|men|m)\b"
 
 
 class OldAgeCloser(SurfaceTransformer):
@@ -123,17 +126,12 @@ class OldAgeCloser(SurfaceTransformer):
             raise ValueError(f"Ages {first}–{end - 1} are too few for {law!r}. Lower fit_from.")
         rates, exposure = block.rates()[:, used], block.quantities.get("exposure")
         new = np.arange(end, self.max_age + 1)
-        if (rates > 0).any(axis=0).sum() < len(law._declared()):
-            # Such as a frame that only names the horizon.
-            return np.full((len(rates), len(new)), np.nan)
-        groups = AgeGroups.of(block.ages[used], widths[used])
-        points, converged = fit_each_row(
-            law, groups, rates, None if exposure is None else exposure[:, used]
-        )
+        counted = None if exposure is None else exposure[:, used]
+        tail, converged = extend_rates(law, block.ages[used], widths[used], rates, counted, new)
         if not converged.all():
             message = f"{law!r} did not converge in {(~converged).sum()} rows. Lower fit_from."
             warnings.warn(message, ConvergenceWarning, stacklevel=3)
-        return law._curve(AgeGroups.of(new, np.ones(len(new))), points)
+        return tail
 
     def _joined(self, block: Block, tail: Array) -> Block:
         new = np.arange(self.max_age + 1 - tail.shape[1], self.max_age + 1)
@@ -153,9 +151,7 @@ class OldAgeCloser(SurfaceTransformer):
 
 
 def _pairs_of_sexes(names: list[Hashable]) -> Iterator[tuple[Hashable, Hashable]]:
-    def without(pattern: str) -> dict[str, Hashable]:
-        found = (re.subn(pattern, "", str(name).lower().replace("_", " ")) for name in names)
-        return {rest: name for (rest, count), name in zip(found, names, strict=True) if count}
-
-    females, males = without(_FEMALE), without(_MALE)
-    return ((females[rest], males[rest]) for rest in females if rest in males)
+    parts = {split_name(name): name for name in names}
+    for (sex, rest), name in parts.items():
+        if sex == "female" and ("male", rest) in parts:
+            yield name, parts["male", rest]

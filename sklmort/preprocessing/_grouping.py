@@ -6,9 +6,9 @@ import numpy as np
 
 from sklmort._checks import check_count, check_flag, is_count, list_words
 from sklmort._typing import Array
-from sklmort.actuarial._survival import mend_oldest_ages, survive
+from sklmort.actuarial import mend_oldest_ages, survive
 from sklmort.preprocessing._base import BlockTransformer
-from sklmort.surface._layout import COUNTS, Block, age_widths, ends_open
+from sklmort.surface import COUNTS, Block, age_widths, ends_open
 
 
 class AgeGrouper(BlockTransformer):

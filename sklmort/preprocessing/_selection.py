@@ -5,7 +5,7 @@ import numpy as np
 from sklmort._checks import check_count
 from sklmort._typing import Array
 from sklmort.preprocessing._base import BlockTransformer
-from sklmort.surface._layout import Block
+from sklmort.surface import Block
 
 
 class AgeSelector(BlockTransformer):

@@ -4,12 +4,10 @@ import numpy as np
 from scipy import sparse
 
 from sklmort._checks import check_number
-from sklmort._linalg import curvature, differences, solve_penalised
+from sklmort._numerics import Whittaker, curvature, differences
 from sklmort._typing import Array
 from sklmort.preprocessing._base import BlockTransformer
-from sklmort.surface import Surface
-from sklmort.surface._layout import Block
-from sklmort.surface._validation import to_surface
+from sklmort.surface import OPEN_FROM, Block, Surface, to_surface
 
 DEATHS_WITHOUT_COUNTS = 100.0
 
@@ -66,29 +64,42 @@ class Smoother(BlockTransformer):
         return Block(block.ages, block.open_age, {**block.quantities, name: values}), years
 
 
-def age_roughness(surface: Surface) -> Array:
-    """Return second differences over age that leave out infants and an open last group."""
+def smooth_curves(surface: Surface, age_penalty: float) -> Array:
+    """Return each year's smooth log rates, for a model of their principal components.
+
+    An open group from age 100 on is smoothed too. So few die in it that its noise would otherwise
+    be one of the first components, and be forecast as a trend.
+    """
+    is_sparse = surface.ages[-1] >= OPEN_FROM
+    return smooth_log_rates(surface, age_penalty, with_open=is_sparse)
+
+
+def age_roughness(surface: Surface, with_open: bool) -> Array:
+    """Return second differences over age that leave out infants and perhaps an open group."""
     rows = curvature(surface.midpoints)
-    return rows[int(surface.ages[0] == 0) : len(rows) - (surface.open_age is not None)]
+    return rows[
+        int(surface.ages[0] == 0) : len(rows) - (surface.open_age is not None and not with_open)
+    ]
 
 
-def smooth_log_rates(surface: Surface, age_penalty: float, year_penalty: float = 0.0) -> Array:
+def smooth_log_rates(
+    surface: Surface, age_penalty: float, year_penalty: float = 0.0, *, with_open: bool = False
+) -> Array:
     """Return the smoothed log rates (year, age) of every cell, observed or not."""
     n_years, n_ages = surface.rates.shape
-    over_age, over_years = age_roughness(surface), differences(n_years, 2)
+    over_age, over_years = age_roughness(surface, with_open), differences(n_years, 2)
     penalty = sparse.kron(sparse.eye(n_years), age_penalty * over_age.T @ over_age, "csr")
     penalty += sparse.kron(year_penalty * over_years.T @ over_years, sparse.eye(n_ages), "csr")
-    logs = surface.log_rates.ravel()
+    smooth, logs = Whittaker.of(penalty), surface.log_rates.ravel()
     if surface.deaths is None:
-        weights = np.full(logs.size, DEATHS_WITHOUT_COUNTS)
-        return solve_penalised(penalty, weights, weights * logs).reshape(n_years, n_ages)
+        return smooth(logs, np.full(logs.size, DEATHS_WITHOUT_COUNTS)).reshape(n_years, n_ages)
 
     # A trace of the filled rates settles cells that neither data nor penalty reach.
     deaths, exposure = (counts.ravel() for counts in surface.counts("Smoother", "rates"))
     deaths, exposure = deaths + 1e-3, exposure + 1e-3 / np.exp(logs)
     for _ in range(50):
         expected = exposure * np.exp(logs)
-        step = solve_penalised(penalty, expected, expected * logs + deaths - expected) - logs
+        step = smooth(logs + deaths / expected - 1, expected) - logs
         logs = logs + np.clip(step, -2, 2)
         if np.abs(step).max() < 1e-6:
             break

@@ -1,5 +1,7 @@
 """A forecast and its checks as one self-contained web page."""
 
+from sklmort.report._blocks import one_line
 from sklmort.report._report import make_report
+from sklmort.report._settings import check_target
 
 __all__ = ["make_report"]

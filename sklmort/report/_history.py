@@ -6,11 +6,12 @@ import numpy as np
 
 from sklmort import plotting
 from sklmort._checks import list_words
-from sklmort.dynamic import LocalTrend
+from sklmort.base import fewest_years
 from sklmort.report._blocks import Block, Table, Text, percent
 from sklmort.report._pictures import picture
 from sklmort.report._population import Population
 from sklmort.switching import TrendBreaks
+from sklmort.trend import LocalTrend
 
 # The detector takes all years to be equally volatile, and those of famines and wars are not.
 _YEARS_SEARCHED = 70
@@ -71,7 +72,7 @@ def quality(population: Population) -> Iterator[Block]:
 
 def _shock_years(population: Population) -> str:
     surface, trend = population.surface, LocalTrend()
-    if len(surface.years) < trend._min_years:
+    if len(surface.years) < fewest_years(trend):
         return "too few years to tell"
     shocks = trend.fit(surface.to_frame()).shock_years_
     if not shocks:

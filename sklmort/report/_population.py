@@ -9,7 +9,7 @@ import numpy as np
 from sklmort._typing import Array
 from sklmort.base import MortalityForecaster
 from sklmort.report._settings import Settings
-from sklmort.surface import Surface
+from sklmort.surface import Surface, split_name
 
 _MOST_YEARS_SHOWN, _PAST_YEARS_DRAWN = 5, 60
 
@@ -33,9 +33,7 @@ class Population:
     @property
     def sex(self) -> str | None:
         """The sex that the name or the settings tell, for the life table's first year."""
-        # A file with several of both gives names such as "Poland male".
-        name = str(self.name).lower().rpartition(" ")[2]
-        return name if name in ("female", "male", "total") else self.settings.sex
+        return split_name(self.name)[0] or self.settings.sex
 
     @property
     def years_shown(self) -> list[int]:
@@ -54,9 +52,8 @@ class Population:
 
     def as_modelled(self) -> Self:
         """Return this population at the model's ages, which a pipeline may have changed."""
-        if self.fitted is None or np.array_equal(self.fitted._data.ages, self.surface.ages):
-            return self
-        return replace(self, surface=self.fitted._data)
+        data = self.fitted.projection_.populations[None].data if self.fitted else self.surface
+        return self if np.array_equal(data.ages, self.surface.ages) else replace(self, surface=data)
 
     def period(self, year: int) -> str:
         """Name a year, or the period that starts in it."""
@@ -65,7 +62,7 @@ class Population:
 
     def group(self, age: int) -> str:
         """Name an age, or the group that starts at it."""
-        return self.surface._group_label(age)
+        return self.surface.group_label(age)
 
 
 def nearest_ages(ages: Array, wanted: Iterable[int]) -> list[int]:

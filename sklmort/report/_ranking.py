@@ -10,8 +10,7 @@ from sklmort import plotting
 from sklmort._checks import list_words
 from sklmort.dynamic import DynamicLeeCarter
 from sklmort.factor import LeeCarter
-from sklmort.model_selection import RollingOrigin, backtest, rank_models
-from sklmort.model_selection._backtest import _name_models
+from sklmort.model_selection import RollingOrigin, backtest, name_models, rank_models
 from sklmort.preprocessing import RecentYears
 from sklmort.report._blocks import Block, Notice, Table, Text, number, one_line, percent
 from sklmort.report._pictures import picture
@@ -31,7 +30,7 @@ def contestants(model: Any, compare: Any, surfaces: Mapping[Hashable, Surface]) 
     chosen = one_line(model)
     models = {chosen: model}
     is_empty = isinstance(compare, list | tuple | Mapping) and not compare
-    for name, rival in ({} if is_empty else _name_models(compare)).items():
+    for name, rival in ({} if is_empty else name_models(compare)).items():
         if one_line(rival) != chosen:
             models[f"{name} (rival)" if name == chosen else str(name)] = rival
     return models

@@ -9,17 +9,17 @@ from typing import Any
 
 import jinja2
 
+from sklmort._atomic import write_atomically
 from sklmort._checks import check_flag
 from sklmort._limits import check_horizon
 from sklmort._typing import Path
 from sklmort.ensemble import AutoForecaster
-from sklmort.io._atomic import write_atomically
 from sklmort.report._blocks import Block, Notice, Text
 from sklmort.report._provenance import checksums, provenance
 from sklmort.report._ranking import contestants
 from sklmort.report._sections import compute_sections
 from sklmort.report._settings import Settings, check_target
-from sklmort.surface._validation import read_training
+from sklmort.surface import read_training
 
 _DEFAULT_YEARS = 30
 

@@ -6,7 +6,7 @@ from typing import Any
 
 from sklearn.base import clone
 
-from sklmort.base import MortalityForecaster, final_forecaster
+from sklmort.base import MortalityForecaster, fewest_years, final_forecaster, members
 from sklmort.exceptions import FilledCellsWarning
 from sklmort.report._blocks import Block, Code, Heading, Text, guarded, percent
 from sklmort.report._forecast import FORECAST, forecast
@@ -29,8 +29,8 @@ def compute_sections(
     name, model = next(iter(models.items()))
     say(f"fitting {name}")
     fitted = _fit(model, X, surfaces)
-    members = {} if fitted is None else fitted._members()
-    populations = [Population(p, s, members.get(p), settings) for p, s in surfaces.items()]
+    fits = {} if fitted is None else members(fitted)
+    populations = [Population(p, s, fits.get(p), settings) for p, s in surfaces.items()]
     # The fit has warned of filled cells, and every later step would do so again.
     warnings.simplefilter("ignore", FilledCellsWarning)
 
@@ -70,7 +70,7 @@ def compute_sections(
 
 def _fit(model: Any, X: Any, surfaces: Mapping[Hashable, Surface]) -> MortalityForecaster | None:
     """Fit a copy. Short data still deserve a page; any other failure is the caller's to mend."""
-    if min(len(surface.years) for surface in surfaces.values()) < getattr(model, "_min_years", 3):
+    if min(len(surface.years) for surface in surfaces.values()) < fewest_years(model):
         return None
     return final_forecaster(clone(model).fit(X))
 

@@ -6,6 +6,7 @@ from pathlib import Path as FilePath
 from sklmort._checks import check_choice, check_count, check_number
 from sklmort._limits import check_horizon
 from sklmort._typing import Path
+from sklmort.surface import SEXES
 
 
 @dataclass(frozen=True)
@@ -25,7 +26,7 @@ class Settings:
         # The upper end catches 3 written for 3%.
         check_number("interest", self.interest, -1, 1, strict=True)
         check_choice("closure", self.closure, (None, "open", "kannisto", "truncate"))
-        check_choice("sex", self.sex, (None, "female", "male", "total"))
+        check_choice("sex", self.sex, (None, *SEXES))
         # A generator could not be written into the page.
         check_count("random_state", self.random_state, 0)
 

@@ -9,8 +9,7 @@ import pandas as pd
 
 from sklmort import plotting
 from sklmort._checks import list_words
-from sklmort.actuarial import annuity_value, life_expectancy
-from sklmort.actuarial._schedules import _KANNISTO_FROM, _KANNISTO_TO
+from sklmort.actuarial import KANNISTO_FROM, KANNISTO_TO, annuity_value, life_expectancy
 from sklmort.report._blocks import (
     Block,
     Cards,
@@ -25,7 +24,7 @@ from sklmort.report._blocks import (
 )
 from sklmort.report._pictures import picture
 from sklmort.report._population import Population, nearest_ages
-from sklmort.surface._layout import OPEN_FROM, ends_open
+from sklmort.surface import OPEN_FROM, ends_open
 
 N_PATHS = 1000
 VALUES = (
@@ -45,7 +44,7 @@ class Valuation:
         surface = self.population.surface
         self.ages, self.observed = surface.ages, surface.rows(slice(-1, None)).to_frame()
         self.is_open = ends_open(surface.ages, surface.open_age)
-        reaches_old_age = surface.ages[-1] + surface.widths[-1] >= _KANNISTO_FROM
+        reaches_old_age = surface.ages[-1] + surface.widths[-1] >= KANNISTO_FROM
         fallback = "kannisto" if reaches_old_age and not self.is_open else None
         self.closure = self.settings.closure or fallback
         conventions: dict[str, Any] = {"sex": population.sex, "closure": self.closure}
@@ -140,7 +139,7 @@ class Valuation:
     def _futures(self) -> tuple[pd.DataFrame, pd.DataFrame]:
         """The central rates and the paths, as far as the horizon and the youngest cohort need."""
         model, step = self.population.model, self.population.surface.step
-        oldest = _KANNISTO_TO if self.closure == "kannisto" else self.ages[-1]
+        oldest = KANNISTO_TO if self.closure == "kannisto" else self.ages[-1]
         # A closed last group is met in its middle year, not in its first.
         width = np.diff(self.ages).max(initial=1)
         n = int(max(self.settings.horizon, (oldest + width - 1 - self.first_age) // step + 1))
@@ -172,7 +171,7 @@ class Valuation:
             return f"Nobody is taken to live past the last age group, which starts at {last}."
         if self.closure != "kannisto":
             return f"The last age stands for {last} and over: its rate holds at all older ages."
-        extension = f"Kannisto's law extends the oldest rates below {OPEN_FROM} to {_KANNISTO_TO}."
+        extension = f"Kannisto's law extends the oldest rates below {OPEN_FROM} to {KANNISTO_TO}."
         if self.settings.closure:
             return extension
         return (

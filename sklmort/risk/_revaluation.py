@@ -1,8 +1,7 @@
 """Value many simulated futures, a batch at a time."""
 
 import warnings
-from collections.abc import Callable, Hashable, Iterator
-from dataclasses import replace
+from collections.abc import Callable, Iterator
 from typing import Any
 
 import numpy as np
@@ -12,10 +11,20 @@ from sklearn.utils.parallel import Parallel, delayed
 
 from sklmort._checks import check_count, make_generator
 from sklmort._typing import Array, Seed
-from sklmort.base import MortalityForecaster, final_forecaster
-from sklmort.base._noise import last_exposure
+from sklmort.base import (
+    Marginal,
+    MortalityForecaster,
+    final_forecaster,
+    future_years,
+    label_paths,
+    last_exposure,
+    members,
+    next_years,
+    refit,
+    troubles_of,
+)
+from sklmort.families import draw_deaths
 from sklmort.surface import Surface
-from sklmort.surface._layout import join_populations
 
 Valuation = Callable[[pd.DataFrame], Any]
 
@@ -156,8 +165,8 @@ def one_year_revaluation(
     (50,)
     """
     forecaster = final_forecaster(model)
-    years = forecaster._years(check_count("horizon", horizon, 2))
-    if len({member.years_[-1] for member in forecaster._members().values()}) > 1:
+    years = future_years(forecaster, check_count("horizon", horizon, 2))
+    if len({member.years_[-1] for member in members(forecaster).values()}) > 1:
         raise ValueError("The populations end in different years. Cut them to one last year.")
     starts = range(0, check_count("n_paths", n_paths), _REFITS_AT_A_TIME)
     seeds = make_generator(random_state).integers(2**63, size=len(starts))
@@ -176,39 +185,34 @@ def one_year_revaluation(
 def _revalue(
     forecaster: MortalityForecaster, value: Valuation, years: Array, paths: range, seed: int
 ) -> tuple[Any, int]:
-    rng, members = np.random.default_rng(seed), forecaster._members()
-    first_year = forecaster._draw(years[:1], len(paths), False, rng)
-    rates: dict[Hashable, Array] = {
-        p: np.repeat(own, len(years), axis=1) for p, own in first_year.items()
-    }
-    noise = {p: np.sqrt(m._noise_variance(m._rates_in(years[:1]))) for p, m in members.items()}
+    rng, projection = np.random.default_rng(seed), forecaster.projection_
+    first_year = projection.paths(years[:1], len(paths), rng)
+    rates = {p: np.repeat(own, len(years), axis=1) for p, own in first_year.items()}
+    noise = {p: np.sqrt(own.noise_variance(years[:1])) for p, own in projection.populations.items()}
     n_troubled = 0
     for path in range(len(paths)):
         panel = {
-            p: _extended(m._data, first_year[p][path], noise[p], rng) for p, m in members.items()
+            p: _extended(own, first_year[p][path], noise[p], rng)
+            for p, own in projection.populations.items()
         }
         with warnings.catch_warnings(action="ignore"):
-            refit = forecaster._refit(panel)
-        n_troubled += bool(refit.warnings_)
-        for population, member in refit._members().items():
-            rates[population][path, 1:] = member._rates_in(years[1:])
-    index = pd.MultiIndex.from_product([paths, years], names=["path", "year"])
-    frame = join_populations(
-        {p: m._label(rates[p].reshape(len(index), -1), index) for p, m in members.items()}
-    )
-    return _by_path(value, frame), n_troubled
+            later = refit(forecaster, panel)
+        n_troubled += bool(troubles_of(later))
+        for population, forecast in later.projection_.central(years[1:]).items():
+            rates[population][path, 1:] = forecast
+    return _by_path(value, label_paths(projection, rates, paths, years)), n_troubled
 
 
-def _extended(surface: Surface, rates: Array, noise: Array, rng: np.random.Generator) -> Surface:
-    """Return the surface with one more year, observed around the rates (1, age)."""
-    years, exposure = (
-        np.append(surface.years, surface.years[-1] + surface.step),
-        last_exposure(surface),
-    )
+def _extended(own: Marginal, rates: Array, noise: Array, rng: np.random.Generator) -> Surface:
+    """Return the data with one more year, observed around the rates (1, age)."""
+    surface, exposure = own.data, last_exposure(own.data)
+    years = np.append(surface.years, next_years(surface, 1))
     if exposure is None:
         observed = rates * np.exp(noise * rng.standard_normal(rates.shape))
-        return replace(surface, years=years, rates=np.vstack([surface.rates, observed]))
-    deaths = np.vstack([np.asarray(surface.deaths), rng.poisson(exposure * rates)])
+        return Surface(
+            years, surface.ages, np.vstack([surface.rates, observed]), open_age=surface.open_age
+        )
+    deaths = np.vstack([np.asarray(surface.deaths), draw_deaths(own.family, exposure * rates, rng)])
     exposure = np.vstack([np.asarray(surface.exposure), exposure])
     return Surface.from_counts(years, surface.ages, deaths, exposure, surface.open_age)
 

@@ -1,6 +1,46 @@
 """The data shape: years by ages in a plain DataFrame, and its validated form."""
 
+from sklmort.surface._filling import sparse_ages
 from sklmort.surface._frames import death_rates, make_surface
-from sklmort.surface._surface import Surface
+from sklmort.surface._labels import (
+    age_span,
+    check_evenly_spaced,
+    common_ages,
+    parse_ages,
+    parse_years,
+    year_span,
+)
+from sklmort.surface._layout import (
+    COUNTS,
+    OPEN_FROM,
+    Block,
+    age_widths,
+    ends_open,
+    find_levels,
+    join_populations,
+    label_columns,
+    split_columns,
+)
+from sklmort.surface._open_age import joint_attrs, open_age_attrs, open_ages_of
+from sklmort.surface._sexes import SEXES, find_sex, plain_words, sex_named, split_name
+from sklmort.surface._surface import Surface, describe_filled, filled_cells
+from sklmort.surface._validation import (
+    Panel,
+    as_frame,
+    check_orientation,
+    check_scale,
+    check_values,
+    is_panel,
+    names_ages,
+    names_years,
+    naming,
+    panel_frame,
+    read_labelled,
+    read_one_population,
+    read_surfaces,
+    read_training,
+    to_surface,
+    trim,
+)
 
 __all__ = ["Surface", "death_rates", "make_surface"]

@@ -9,6 +9,7 @@ import pandas as pd
 
 from sklmort._typing import Array
 from sklmort.surface._labels import check_unique, parse_ages
+from sklmort.surface._open_age import is_open, joint_attrs, open_age_attrs, open_ages_of
 
 COUNTS = ("deaths", "exposure")
 OPEN_FROM = 100
@@ -34,7 +35,7 @@ def split_columns(frame: pd.DataFrame) -> dict[Hashable, Block]:
     """Return each population's block; the key is None if there is no population level."""
     age_level, quantity_level, population_level = find_levels(frame.columns)
     codes, labels = _level(frame.columns, age_level)
-    ages, is_open = (parsed[codes] for parsed in parse_ages(labels))
+    ages, marked = (parsed[codes] for parsed in parse_ages(labels))
     values = _numbers(frame)
 
     blocks = {}
@@ -44,13 +45,13 @@ def split_columns(frame: pd.DataFrame) -> dict[Hashable, Block]:
             at = np.flatnonzero(chosen & holds)
             positions[str(quantity).lower()] = at[np.argsort(ages[at], kind="stable")]
         first = _check_same_ages(ages, positions)
-        if is_open[first[:-1]].any():
+        if marked[first[:-1]].any():
             raise ValueError(
-                f"The open group {ages[first][is_open[first]][0]}+ is not the last age. "
+                f"The open group {ages[first][marked[first]][0]}+ is not the last age. "
                 "Drop it or the ages above it."
             )
         last = int(ages[first[-1]])
-        last_is_open = is_open[first[-1]] or frame.attrs.get("open_age") == last
+        last_is_open = marked[first[-1]] or is_open(frame.attrs, population, last)
         quantities = {name: _take(values, at) for name, at in positions.items()}
         blocks[population] = Block(ages[first], last if last_is_open else None, quantities)
     return blocks
@@ -91,10 +92,13 @@ def _level(columns: pd.Index, level: int) -> tuple[Array, pd.Index]:
     """Return a level's codes and the labels in use, in order of first appearance."""
     if not isinstance(columns, pd.MultiIndex):
         return np.arange(len(columns)), columns
-    codes, used = pd.factorize(np.asarray(columns.codes[level]))
-    if (used < 0).any():
+    codes, labels = np.asarray(columns.codes[level]), columns.levels[level]
+    used = list(dict.fromkeys(codes.tolist()))
+    if -1 in used:
         raise ValueError("A column has an empty label. Name it or drop it.")
-    return codes, columns.levels[level][used]
+    if used == list(range(len(labels))):
+        return codes, labels
+    return np.argsort(used)[np.searchsorted(np.sort(used), codes)], labels[used]
 
 
 def _groups(columns: pd.Index, level: int | None, default: Hashable) -> dict[Hashable, Array]:
@@ -148,8 +152,7 @@ def label_columns(
         )
         values = np.hstack(list(values.values()))
     frame = pd.DataFrame(values, index=index, columns=columns, copy=False)
-    if open_age is not None:
-        frame.attrs["open_age"] = open_age
+    frame.attrs = open_age_attrs(open_age)
     return frame
 
 
@@ -160,8 +163,7 @@ def join_populations(parts: Mapping[Hashable, Any]) -> Any:
     joined = pd.concat(parts, axis=1, names=["population"], sort=False)
     if not all(part.index.equals(joined.index) for part in parts.values()):
         joined = joined.sort_index()
-    open_ages = [part.attrs["open_age"] for part in parts.values() if "open_age" in part.attrs]
-    joined.attrs = {"open_age": min(open_ages)} if open_ages else {}
+    joined.attrs = joint_attrs({p: open_ages_of(part.attrs).get(None) for p, part in parts.items()})
     return joined
 
 

@@ -1,6 +1,6 @@
 """The validated arrays that models see."""
 
-import warnings
+from collections.abc import Iterator
 from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Self
@@ -8,6 +8,7 @@ from typing import Self
 import numpy as np
 import pandas as pd
 
+from sklmort._diagnostics import Diagnostic
 from sklmort._typing import Array
 from sklmort.exceptions import FilledCellsWarning
 from sklmort.surface._filling import (
@@ -38,6 +39,8 @@ class Surface:
         Counts, zero where nothing was observed; None if only rates were given.
     open_age : int or None
         The last age, if the data said that it is an open group.
+    weights : ndarray or None
+        The weight of each year, if some are below 1. A year of weight 0 has no observation.
 
     Examples
     --------
@@ -54,6 +57,7 @@ class Surface:
     deaths: Array | None = None
     exposure: Array | None = None
     open_age: int | None = None
+    weights: Array | None = None
 
     @classmethod
     def from_counts(
@@ -71,12 +75,17 @@ class Surface:
         return np.isfinite(self.rates)
 
     @property
+    def year_weights(self) -> Array:
+        """The weight of each year, from 0 to 1."""
+        return np.ones(len(self.years)) if self.weights is None else self.weights
+
+    @property
     def widths(self) -> Array:
         """The width of each age group; infinite for an open last group."""
         return age_widths(self.ages, self.open_age is not None)
 
     @property
-    def _life_table_widths(self) -> Array:
+    def life_table_widths(self) -> Array:
         """The widths, with the last group open also if it starts at 100 or more."""
         return age_widths(self.ages, ends_open(self.ages, self.open_age))
 
@@ -128,6 +137,22 @@ class Surface:
         """Return some ages as a surface of their own."""
         return self._select(slice(None), columns)
 
+    def weighted(self, weights: Array) -> Self:
+        """Return the surface with these weights, and nothing left of the years that have none."""
+        if weights.all():
+            return (
+                self
+                if np.array_equal(weights, self.year_weights)
+                else replace(self, weights=weights)
+            )
+        hidden = weights[:, None] == 0
+        deaths, exposure = (
+            None if counts is None else np.where(hidden, 0.0, counts)
+            for counts in (self.deaths, self.exposure)
+        )
+        rates = np.where(hidden, np.nan, self.rates)
+        return replace(self, rates=rates, deaths=deaths, exposure=exposure, weights=weights)
+
     def to_frame(self) -> pd.DataFrame:
         """Return a DataFrame, with counts if there are any."""
         index = pd.Index(self.years, name="year")
@@ -136,7 +161,7 @@ class Surface:
         counts = {"deaths": self.deaths, "exposure": self.exposure}
         return label_columns(counts, index, self.ages, self.open_age)
 
-    def _group_label(self, age: int) -> str:
+    def group_label(self, age: int) -> str:
         """Return the group that starts at an age, as ``65``, ``65–69`` or ``85+``."""
         width = self.widths[np.searchsorted(self.ages, age)]
         if np.isinf(width):
@@ -153,6 +178,7 @@ class Surface:
             deaths=None if self.deaths is None else self.deaths[rows][:, columns],
             exposure=None if self.exposure is None else self.exposure[rows][:, columns],
             open_age=self.open_age if self.open_age in ages else None,
+            weights=None if self.weights is None else self.weights[rows],
         )
 
     def _pooling_layers(self) -> tuple[Array, Array, Array]:
@@ -163,7 +189,10 @@ class Surface:
 
     @cached_property
     def filled_rates(self) -> Array:
-        """Positive rates: the ``borrowed`` cells take the rate of their neighbourhood."""
+        """Positive rates: the ``borrowed`` cells take the rate of their neighbourhood.
+
+        A year without weight lies on the straight line, in logs, between the years around it.
+        """
         if not self.borrowed.any():
             return self.rates
         filled = self.rates.copy()
@@ -172,21 +201,27 @@ class Surface:
             # Seeing no death is evidence too: where many were expected, count half of one.
             none_died = (self.rates == 0) & ~sparse_ages(self.rates)
             filled[none_died] = np.minimum(filled[none_died], 0.5 / self.exposure[none_died])
+        hidden = (self.year_weights == 0) & ~self.mask.any(axis=1)
+        if hidden.any() and not hidden.all():
+            line = [
+                np.interp(self.years[hidden], self.years[~hidden], age)
+                for age in np.log(filled[~hidden]).T
+            ]
+            filled[hidden] = np.exp(line).T
         return filled
 
 
-def count_filled(surface: Surface) -> int:
-    """Count the cells that a fit has filled: none, unless it asked for filled values."""
-    return int(surface.borrowed.sum()) if "log_rates" in vars(surface) else 0
+def filled_cells(surface: Surface) -> Iterator[Diagnostic]:
+    """Yield the record of the cells that a fit has filled, if it asked for filled values."""
+    if "log_rates" in vars(surface) and (
+        n := int(surface.borrowed[surface.year_weights > 0].sum())
+    ):
+        yield Diagnostic(FilledCellsWarning, describe_filled(n, surface.rates.size), cells=n)
 
 
-def warn_filled(n_filled: int, n_cells: int) -> list[str]:
-    """Warn the caller of ``fit`` if cells were filled, and return what was said."""
-    if not n_filled:
-        return []
-    message = (
+def describe_filled(n_filled: int, n_cells: int) -> str:
+    """Word the warning of filled cells."""
+    return (
         f"{n_filled} of {n_cells} cells have no deaths or too few for a log rate, "
         "and took the rate of their neighbours."
     )
-    warnings.warn(message, FilledCellsWarning, stacklevel=3)
-    return [message]

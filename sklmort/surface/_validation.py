@@ -1,30 +1,63 @@
 """The boundary: from what a user passes to validated surfaces."""
 
-from collections.abc import Hashable, Iterator
+from collections.abc import Hashable, Iterator, Mapping
 from contextlib import contextmanager
-from typing import Any
+from typing import Any, TypeAlias
 
 import numpy as np
 import pandas as pd
 
 from sklmort._limits import LimitError, check_table_size
 from sklmort._typing import Array
+from sklmort.surface._foreign import column_names, to_pandas, year_column
 from sklmort.surface._labels import check_evenly_spaced, parse_ages, parse_years
-from sklmort.surface._layout import Block, split_columns
+from sklmort.surface._layout import Block, join_populations, split_columns
 from sklmort.surface._surface import Surface
 
 _FIRST_CALENDAR_YEAR = 1000
+# A handful of person-years at the oldest ages gives rates of 6 and more.
+_HIGHEST_RATE, _HIGHEST_YOUNG_RATE, _OLD = 50.0, 1.5, 85
+# Makeham's law for a rich country today, roughly. Rates in percent are some 100 times as high.
+_BACKGROUND, _SENESCENT, _SLOPE, _TIMES_MODERN = 2e-4, 2e-5, 0.1, 10
+# A wrong unit lifts every age, and a forecast that has run away only some.
+_NEARLY_ALL = 0.9
+
+Panel: TypeAlias = Mapping[Hashable, Surface]
+
+
+def is_panel(X: Any) -> bool:
+    """Whether X is surfaces by name, or one under the key None, which need no validation."""
+    return isinstance(X, Mapping) and set(map(type, X.values())) == {Surface}
+
+
+def panel_frame(panel: Panel) -> pd.DataFrame:
+    """Return surfaces as one table."""
+    return join_populations({population: s.to_frame() for population, s in panel.items()})
+
+
+def names_ages(X: Any) -> bool:
+    """Whether X has labels on its columns, unlike a bare array."""
+    return isinstance(X, pd.DataFrame) or bool(column_names(X))
+
+
+def names_years(X: Any) -> bool:
+    """Whether X has labels on its rows, or a column of years in their place."""
+    return isinstance(X, pd.DataFrame) or year_column(X) is not None
 
 
 def as_frame(X: Any, first_year: int = 0, step: int = 1) -> pd.DataFrame:
-    """Return a frame as it is, and label a bare array with years and with ages from 0."""
+    """Return X as a pandas frame. Where labels are missing, years and ages are counted."""
     if isinstance(X, pd.DataFrame):
         return X
-    # Imported here so that reading a file does not load scikit-learn.
-    from sklearn.utils import check_array
+    if column_names(X):
+        frame = to_pandas(X)
+    else:
+        # Imported here so that reading a file does not load scikit-learn.
+        from sklearn.utils import check_array
 
-    values = check_array(X, dtype=float, ensure_all_finite="allow-nan", input_name="X")
-    return pd.DataFrame(values, index=first_year + step * np.arange(len(values)))
+        values = check_array(X, dtype=float, ensure_all_finite="allow-nan", input_name="X")
+        frame = pd.DataFrame(values)
+    return frame if names_years(X) else frame.set_axis(first_year + step * np.arange(len(frame)))
 
 
 def read_surfaces(X: Any, ages_are_real: bool = True) -> dict[Hashable, Surface]:
@@ -38,12 +71,14 @@ def read_surfaces(X: Any, ages_are_real: bool = True) -> dict[Hashable, Surface]
     surfaces = {}
     for population, block in blocks.items():
         with naming(population):
-            surfaces[population] = _surface(block, years, order, ages_are_real and frame is X)
+            surfaces[population] = _surface(block, years, order, ages_are_real and names_ages(X))
     return surfaces
 
 
 def read_training(X: Any, ages_are_real: bool = True) -> dict[Hashable, Surface]:
     """Return surfaces to fit on: empty years at either end are trimmed, and none is skipped."""
+    if is_panel(X):
+        return dict(X)
     surfaces = read_surfaces(X, ages_are_real)
     for population, surface in surfaces.items():
         with naming(population):
@@ -132,11 +167,26 @@ def check_values(values: Array, name: str, rows: Any, ages: Array) -> None:
     raise ValueError(f"Negative values in data: {where}. Correct it, or use NaN if it is missing.")
 
 
-def check_scale(rates: Array, ages: Array | None, from_counts: bool = False) -> None:
-    """Refuse an age whose rate is impossibly high in most years."""
-    # A handful of person-years at the oldest ages gives rates of 6 and more.
-    ceiling = 50.0 if ages is None else np.where(ages <= 85, 1.5, 50.0)
-    high = 2 * (rates > ceiling).sum(axis=0) > np.isfinite(rates).sum(axis=0)
+def check_scale(
+    rates: Array, ages: Array | None, from_counts: bool = False, *, stray: bool = False
+) -> None:
+    """Refuse rates in the wrong unit: impossibly high at some age, and far too high at all.
+
+    A single age that is wildly off is refused too, unless ``stray`` allows it.
+    """
+
+    def mostly_above(ceiling: Any) -> Array:
+        return 2 * (rates > ceiling).sum(axis=0) > np.isfinite(rates).sum(axis=0)
+
+    high = mostly_above(np.inf if stray else _HIGHEST_RATE)
+    if ages is not None and (suspect := mostly_above(_HIGHEST_YOUNG_RATE) & (ages <= _OLD)).any():
+        young = ages <= _OLD
+        # A table may end with q = 1, which is a rate of 2 or more.
+        suspect[-1] &= len(ages) == 1
+        modern = _BACKGROUND + _SENESCENT * np.exp(_SLOPE * np.minimum(ages, _OLD))
+        far_too_high = (rates > _TIMES_MODERN * modern)[:, young].sum()
+        if far_too_high >= _NEARLY_ALL * (rates[:, young] > 0).sum():
+            high |= suspect
     if not high.any():
         return
     column = np.flatnonzero(high)[0]

@@ -7,13 +7,17 @@ import numpy as np
 import pandas as pd
 from sklearn.base import BaseEstimator
 
+from sklmort._diagnostics import report
 from sklmort._limits import check_table_size
 from sklmort._typing import Array
-from sklmort.surface import Surface
-from sklmort.surface._filling import sparse_ages
-from sklmort.surface._labels import check_evenly_spaced, parse_years
-from sklmort.surface._surface import count_filled, warn_filled
-from sklmort.surface._validation import read_one_population
+from sklmort.surface import (
+    Surface,
+    check_evenly_spaced,
+    filled_cells,
+    parse_years,
+    read_one_population,
+    sparse_ages,
+)
 
 # Rates of older ages scatter so much that they would hide a change of trend.
 _OLDEST = 100
@@ -46,7 +50,8 @@ class Detector(BaseEstimator, ABC):
             return self._fit_trend(*_read_series(X), None)
         surface = read_one_population(X, "A detector")
         self._fit_surface(surface)
-        warn_filled(count_filled(surface), surface.rates.size)
+        for diagnostic in filled_cells(surface):
+            report(diagnostic)
         return self
 
     def _fit_surface(self, surface: Surface) -> Self:

@@ -139,7 +139,7 @@ class JanicLedwina(Detector):
         """Test each row of increments."""
         candidates, statistics = scan(rankdata(increments, axis=1), self.trim, self.max_degree)
         settings = (self.trim, self.max_degree, self.n_permutations, self._seed)
-        null, largest = _null_statistics(increments.shape[1], *settings), statistics.max(axis=1)
+        null, largest = null_statistics(increments.shape[1], *settings), statistics.max(axis=1)
         p_values = (1 + len(null) - np.searchsorted(null, largest - 1e-9)) / (1 + len(null))
         columns = (largest, p_values, candidates[statistics.argmax(axis=1)])
         return [_Split(*row) for row in zip(*(column.tolist() for column in columns), strict=True)]
@@ -182,7 +182,7 @@ def scan(ranks: Array, trim: float, max_degree: int) -> tuple[Array, Array]:
 
 
 @lru_cache(maxsize=256)
-def _null_statistics(n: int, trim: float, max_degree: int, count: int, seed: int) -> Array:
+def null_statistics(n: int, trim: float, max_degree: int, count: int, seed: int) -> Array:
     """Return sorted statistics of shuffled ranks; all series of one length share them."""
     rng = np.random.default_rng(seed)
     batches = [min(200, count - done) for done in range(0, count, 200)]

@@ -18,6 +18,11 @@ SwitchPoints: TypeAlias = Iterable[int] | Mapping[int, Iterable[int]] | str | De
 SHORTEST_REGIME = 5
 
 
+def uses_detector(switch_points: Any) -> bool:
+    """Whether the switch years are to be found in the data."""
+    return isinstance(switch_points, str) or hasattr(switch_points, "fit")
+
+
 def resolve(switch_points: Any, surface: Surface) -> list[int] | dict[int, list[int]]:
     """Return the usable switch years: one list, or a list for each age."""
     if isinstance(switch_points, str) and switch_points == "auto":

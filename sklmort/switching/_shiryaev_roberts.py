@@ -11,8 +11,7 @@ from scipy.special import expit, logit, logsumexp
 
 from sklmort._checks import check_choice, check_count, check_number
 from sklmort._typing import Array
-from sklmort.surface import Surface
-from sklmort.surface._validation import as_frame
+from sklmort.surface import Surface, as_frame
 from sklmort.switching._base import Detector, increments_of
 
 _SIGNS = {"both": [1.0, -1.0], "up": [1.0], "down": [-1.0]}

@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 
 from sklmort._checks import check_count, check_flag, check_number
-from sklmort._linalg import decorrelate_increments
+from sklmort._numerics import decorrelate_increments
 from sklmort._typing import Array
 from sklmort.surface import Surface
 from sklmort.switching._base import Detector, increments_of

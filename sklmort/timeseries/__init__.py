@@ -2,6 +2,7 @@
 
 from sklmort.timeseries._arima import ARIMA, AutoARIMA
 from sklmort.timeseries._base import IndexModel
+from sklmort.timeseries._bridge import bridge
 from sklmort.timeseries._random_walk import RandomWalkWithDrift
 from sklmort.timeseries._saturating import SaturatingTrend
 

@@ -1,6 +1,5 @@
 """ARIMA index models, with a given order or a chosen one."""
 
-import warnings
 from abc import abstractmethod
 from itertools import product
 from typing import Any
@@ -10,7 +9,8 @@ import pandas as pd
 from sklearn.exceptions import ConvergenceWarning
 
 from sklmort._checks import check_choice, check_count, check_flag, check_number
-from sklmort._linalg import correlation_root
+from sklmort._diagnostics import Diagnostic, report
+from sklmort._numerics import correlation_root, tie
 from sklmort._typing import Array
 from sklmort.timeseries._arma import Order, Process, count_differences, fit_process
 from sklmort.timeseries._base import IndexModel
@@ -37,7 +37,7 @@ class _ProcessPerIndex(IndexModel):
         self._processes = processes = [self._fit_one(column) for column in values.T]
         if not all(process.converged for process in processes):
             message = "The ARIMA likelihood did not converge. Try a lower order."
-            warnings.warn(message, ConvergenceWarning, stacklevel=3)
+            report(Diagnostic(ConvergenceWarning, message), stacklevel=4)
         longest = max(len(process.residuals) for process in processes)
         residuals = np.full((longest, len(processes)), np.nan)
         for column, process in zip(residuals.T, processes, strict=True):
@@ -95,6 +95,9 @@ class _ProcessPerIndex(IndexModel):
 
     def _simulate(self, n: int, n_paths: int, rng: np.random.Generator) -> Array:
         forecast, responses = self._project(n)
+        rng = tie(
+            rng, np.nan_to_num(self.residuals_).reshape(-1, self.n_indices_), self._shock_root
+        )
         shocks = rng.standard_normal((n_paths, n + 1, len(self._shock_root))) @ self._shock_root
         return forecast + (responses @ shocks.T).T
 

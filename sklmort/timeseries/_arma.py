@@ -5,10 +5,13 @@ from dataclasses import dataclass
 
 import numpy as np
 from scipy.linalg import solve_triangular, toeplitz
+from scipy.optimize import brentq
 
 from sklmort._typing import Array
 
 Order = tuple[int, int, int]
+# Only a series without noise comes this near to a unit root.
+_MOST_PERSISTENT = 1 - 1e-6
 
 
 @dataclass(frozen=True)
@@ -111,6 +114,9 @@ def fit_process(values: Array, order: Order, with_mean: bool, direct: bool = Fal
         mean = centre if with_mean else None
         return Process(values, d, ar, np.zeros(0), mean, variance, log_likelihood, residuals)
 
+    if (p, q) == (1, 0):
+        return _fit_first_order(values, d, centre if with_mean else None)
+
     from statsmodels.tsa.arima.model import ARIMA
 
     # Standardised, because the optimiser's tolerances are absolute and indices can be tiny.
@@ -129,6 +135,43 @@ def fit_process(values: Array, order: Order, with_mean: bool, direct: bool = Fal
         fit.llf - len(series) * np.log(scale),
         fit.resid * scale,
         fit.mle_retvals["converged"],
+    )
+
+
+def _fit_first_order(values: Array, d: int, centre: float | None) -> Process:
+    """Maximise an AR(1)'s exact likelihood, which leaves one equation in φ.
+
+    Every cohort model needs this, and a general optimiser would take longer than the model's fit.
+    """
+    series = np.diff(values, n=d) - (centre or 0.0)
+    n, ends, inner = len(series), float(series[0] + series[-1]), float(series[1:-1].sum())
+    sums = map(float, (series @ series, series[1:] @ series[:-1], series[1:-1] @ series[1:-1]))
+    squares, products, inner_squares = sums
+
+    def given(ar: float) -> tuple[float, float, float]:
+        """Return the best mean, the sum of squared shocks, and half its derivative in φ."""
+        mean = 0.0 if centre is None else (ends + (1 - ar) * inner) / (2 + (n - 2) * (1 - ar))
+        every = squares - 2 * mean * (ends + inner) + n * mean**2
+        lagged = products - mean * (ends + 2 * inner) + (n - 1) * mean**2
+        within = inner_squares - 2 * mean * inner + (n - 2) * mean**2
+        return (
+            mean,
+            max(every - 2 * ar * lagged + ar**2 * within, 1e-15 * squares),
+            ar * within - lagged,
+        )
+
+    def slope(ar: float) -> float:
+        _, total, change = given(ar)
+        return n * change / total + ar / (1 - ar**2)
+
+    low, high = -_MOST_PERSISTENT, _MOST_PERSISTENT
+    ar = low if slope(low) >= 0 else high if slope(high) <= 0 else brentq(slope, low, high)
+    mean, total, _ = given(ar)
+    residuals = np.convolve(series - mean, [1.0, -ar])[:n]
+    log_likelihood = (np.log1p(-(ar**2)) - n * (np.log(2 * np.pi * total / n) + 1)) / 2
+    fitted_mean = None if centre is None else centre + mean
+    return Process(
+        values, d, np.array([ar]), np.zeros(0), fitted_mean, total / n, log_likelihood, residuals
     )
 
 

@@ -5,7 +5,7 @@ from typing import Any, Self
 import numpy as np
 
 from sklmort._checks import check_flag
-from sklmort._linalg import covariance_root
+from sklmort._numerics import covariance_root, tie
 from sklmort._typing import Array
 from sklmort.timeseries._base import IndexModel
 from sklmort.timeseries._bridge import bridge
@@ -87,7 +87,9 @@ class RandomWalkWithDrift(IndexModel):
         ] * self.covariance_
 
     def _simulate(self, n: int, n_paths: int, rng: np.random.Generator) -> Array:
+        root = covariance_root(self.covariance_)
+        rng = tie(rng, self.residuals_.reshape(-1, len(root)), root)
         shocks = rng.standard_normal((n_paths, n, len(self._last)))
         errors = covariance_root(self._shares) @ rng.standard_normal((n_paths, 2, len(self._last)))
         walks = errors[:, :1] + (shocks + errors[:, 1:]).cumsum(axis=1)
-        return self._forecast(n) + walks @ covariance_root(self.covariance_)
+        return self._forecast(n) + walks @ root

@@ -7,6 +7,7 @@ from scipy.optimize import minimize_scalar
 from sklearn.exceptions import ConvergenceWarning
 
 from sklmort._checks import check_choice, check_number
+from sklmort._diagnostics import Diagnostic, report
 from sklmort._typing import Array
 from sklmort.laws import GrowthCurve
 from sklmort.timeseries._base import IndexModel
@@ -80,7 +81,7 @@ class SaturatingTrend(IndexModel):
         self.curves_ = [self._fit_curve(own) for own in rising - floors[:, None]]
         if any(curve.at_max_level_ for curve in self.curves_):
             message = "The index shows no sign of levelling off, so its limit is only a ceiling."
-            warnings.warn(message, ConvergenceWarning, stacklevel=3)
+            report(Diagnostic(ConvergenceWarning, message), stacklevel=4)
         self._noise = RandomWalkWithDrift().fit(values - self._curves(self._time))
         self._last = values[-1] - self._curves(self._time[-1:])[0]
 

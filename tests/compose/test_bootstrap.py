@@ -5,8 +5,8 @@ from pandas.testing import assert_frame_equal
 from sklearn.pipeline import make_pipeline
 
 from sklmort import Bootstrap, DynamicLeeCarter, LeeCarter, RenshawHaberman, death_rates
-from sklmort.base._likelihood import poisson_deviances
 from sklmort.compose._resampling import deaths_with_residual
+from sklmort.families import poisson_deviances
 from sklmort.preprocessing import AgeSelector
 from tests.support import as_surface
 
@@ -34,7 +34,7 @@ def test_bands_widen_around_the_same_forecast():
 
 def test_a_warm_start_reaches_the_cold_fit_in_fewer_steps(denmark):
     refit = Bootstrap(POISSON, n_replicates=2).fit(denmark).replicates_[0]
-    cold = LeeCarter(method="poisson").fit(refit._surface.to_frame())
+    cold = LeeCarter(method="poisson").fit(refit.projection_.populations[None].data.to_frame())
     assert refit.deviance_ == pytest.approx(cold.deviance_)
     assert refit.n_iter_ < cold.n_iter_
 

@@ -1,8 +1,11 @@
 import numpy as np
 import pandas as pd
 import pytest
+import sklearn
 from numpy.testing import assert_allclose
+from sklearn.compose import TransformedTargetRegressor
 from sklearn.dummy import DummyRegressor
+from sklearn.ensemble import VotingRegressor
 from sklearn.linear_model import Ridge
 from sklearn.model_selection import GridSearchCV
 from sklearn.neighbors import KNeighborsRegressor
@@ -44,3 +47,15 @@ def test_nested_parameters_tune_in_a_search():
 def test_takes_a_regressor_without_weights():
     model = RegressorForecaster(KNeighborsRegressor(), n_origins=3).fit(load_denmark())
     assert 0 < model.correction_.abs().max() < 0.1
+
+
+@pytest.mark.parametrize("routing", [False, True])
+def test_weights_are_passed_alike_with_routing_on_or_off(routing):
+    def correction(regressor):
+        return RegressorForecaster(regressor, n_origins=3).fit(load_denmark()).correction_
+
+    plain, repeated = correction(Ridge()), correction(TransformedTargetRegressor(Ridge()))
+    with sklearn.config_context(enable_metadata_routing=routing):
+        assert_allclose(correction(make_pipeline("passthrough", Ridge())), plain)
+        assert_allclose(correction(VotingRegressor([("ridge", Ridge())])), repeated)
+    assert not np.allclose(plain, repeated)

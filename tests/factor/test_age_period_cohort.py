@@ -51,6 +51,28 @@ def test_stmomos_forecasts(name):
     assert_allclose(ours if name == "LC" else rate_to_probability(ours), theirs, rtol=1e-6)
 
 
+# StMoMo 0.4.1 on Danish males aged 55–89: the deviance, and 2032 at ages 55, 65 and 85.
+@pytest.mark.parametrize(
+    ("model", "deviance", "forecast"),
+    [
+        (LeeCarter(method="poisson"), 1734.8387, [0.004471486, 0.009918779, 0.102910617]),
+        (AgePeriodCohort(), 1575.75568, [0.00522880, 0.01282622, 0.07095987]),
+        (CairnsBlakeDowd(), 1959.33421, [0.003631566, 0.010655714, 0.085964743]),
+        (CairnsBlakeDowd(variant="M7"), 1182.64358, [0.004828577, 0.010871516, 0.087949619]),
+    ],
+    ids=["LC", "APC", "M5", "M7"],
+)
+def test_stmomos_values_on_the_bundled_data(model, deviance, forecast, denmark):
+    rates = (
+        model.fit(AgeSelector(55, 89).fit_transform(denmark)).predict(20).loc[2032, [55, 65, 85]]
+    )
+    assert model.deviance_ == pytest.approx(deviance, rel=1e-7)
+    is_logit = isinstance(model, CairnsBlakeDowd)
+    # R stops its ARIMA's optimiser at 1e-8 of the likelihood, so at 1e-4 of the coefficients.
+    precision = 1e-4 if hasattr(model, "cohort_model_") else 1e-6
+    assert_allclose(rate_to_probability(rates) if is_logit else rates, forecast, rtol=precision)
+
+
 @pytest.mark.parametrize("country", COUNTRIES)
 def test_renshaw_haberman_reaches_one_optimum_from_different_starts(country):
     for sex in SEXES:

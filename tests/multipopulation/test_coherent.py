@@ -169,13 +169,13 @@ def test_can_be_wrapped(model):
 
 
 def test_no_test_year_of_any_population_reaches_a_backtest_fit(model, monkeypatch):
-    seen, fit_panel = [], type(model)._fit_panel
+    seen, fit_jointly = [], type(model)._fit_jointly
 
     def spy(self, panel):
         seen.append({population: surface.years[-1] for population, surface in panel.items()})
-        fit_panel(self, panel)
+        return fit_jointly(self, panel)
 
-    monkeypatch.setattr(type(model), "_fit_panel", spy)
+    monkeypatch.setattr(type(model), "_fit_jointly", spy)
     table = backtest(model, ragged(), cv=RollingOrigin(3, n_splits=2))
     assert (table["error"] == "").all()
     assert (table["log_rmse"] < 0.3).all()

@@ -3,10 +3,11 @@ import pandas as pd
 import pytest
 from numpy.testing import assert_allclose
 from pandas.testing import assert_frame_equal
+from scipy.special import expit, logit
 from sklearn.pipeline import make_pipeline
 
 from sklmort import LeeCarter, death_rates, life_expectancy
-from sklmort.laws import Gompertz
+from sklmort.laws import Gompertz, Kannisto
 from sklmort.metrics import log_rmse
 from sklmort.model_selection import backtest
 from sklmort.preprocessing import AgeGrouper, AgeSelector, OldAgeCloser
@@ -69,3 +70,11 @@ def test_life_expectancy_survives_a_cut_at_89(country):
     full = pd.concat({sex: hmd(country, sex).iloc[-10:] for sex in SEXES}, axis=1)
     closed = make_pipeline(AgeSelector(0, 89), OldAgeCloser()).fit_transform(full)
     assert (life_expectancy(closed, 65) - life_expectancy(full, 65)).mean().abs().max() < 0.25
+
+
+def test_the_life_tables_closure_is_the_closer_with_the_logit_line(denmark):
+    rates = death_rates(denmark).loc[:, :89]
+    closed = OldAgeCloser(Kannisto(method="logit"), fit_from=75).fit_transform(rates)
+    slope, level = np.polyfit(range(75, 90), logit(rates.loc[2012, 75:]), 1)
+    assert closed.loc[2012, 100] == pytest.approx(expit(level + 100 * slope))
+    assert np.allclose(life_expectancy(closed, 65), life_expectancy(rates, 65, closure="kannisto"))

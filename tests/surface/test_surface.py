@@ -7,7 +7,7 @@ from pandas.testing import assert_frame_equal
 from sklmort import LeeCarter, death_rates, make_surface
 from sklmort.datasets import load_denmark
 from sklmort.exceptions import FilledCellsWarning
-from sklmort.surface import Surface
+from sklmort.surface import Surface, split_name
 from sklmort.surface._labels import age_span
 
 COUNTS = load_denmark() + 1
@@ -115,3 +115,19 @@ def test_a_sparse_age_borrows_from_its_neighbours():
     deaths = np.random.default_rng(0).poisson(0.5 * exposure).astype(float)
     surface = Surface.from_counts(np.arange(40), np.arange(100, 106), deaths, exposure)
     assert np.abs(np.log(surface.filled_rates[:, -2:] / 0.5)).max() < 0.7
+
+
+@pytest.mark.parametrize(
+    ("name", "sex"),
+    [
+        ("Poland male", "male"),
+        ("PL_F", "female"),
+        ("Women, total", "female"),
+        ("Isle of Man", None),
+        ("Isle of Man female", "female"),
+        ("Scheme B", None),
+        (None, None),
+    ],
+)
+def test_the_sex_in_a_name(name, sex):
+    assert split_name(name)[0] == sex

@@ -75,3 +75,15 @@ def test_mistakes_are_named():
         ARIMA((2, 1, 2)).fit([1, 2, 4, 3])
     with pytest.raises(ValueError, match=r"\(p, d, q\)"):
         ARIMA((1, 1)).fit([1, 2, 4, 3])
+
+
+@pytest.mark.parametrize("drift", [True, False])
+def test_a_first_order_autoregression_is_statsmodels_maximum(drift):
+    from statsmodels.tsa.arima.model import ARIMA as Theirs
+
+    steps = np.convolve(np.random.default_rng(0).normal(0.2, 1, 40), [1, -0.5, 0.2])
+    ours = ARIMA((1, 1, 0), drift=drift).fit(np.append(0, steps.cumsum()))
+    theirs = Theirs(steps, order=(1, 0, 0), trend="c" if drift else "n").fit()
+    found = [ours.drift_, *ours.ar_, ours.volatility_**2][not drift :]
+    np.testing.assert_allclose(found, theirs.params, atol=1e-4)
+    assert ours.aicc_ == pytest.approx(theirs.aicc, abs=1e-5)

@@ -1,5 +1,7 @@
 """Years in which a war or an epidemic lifted mortality for a while."""
 
+from statistics import median
+
 import numpy as np
 
 from sklmort._typing import Array
@@ -26,10 +28,10 @@ def find_shocks(index: Array, noise: Array, trusted: Array, step: int) -> Array:
         recent = changes[max(0, at - 1 - _MEMORY) : at - 1]
         before, later = years[at - 1], years[at:]
         length = 0
-        # The medians below cost more than all else here, and most years cannot be a shock.
+        # Most years cannot be a shock. On so few values, numpy's median is ten times as slow.
         if changes[at - 1] - recent.min() > _SMALLEST / (later[0] - before):
-            drift = np.median(recent)
-            spread = 1.4826 * np.median(np.abs(recent - drift))
+            drift = median(recent.tolist())
+            spread = 1.4826 * median(np.abs(recent - drift).tolist())
             excess = index[later] - index[before] - drift * (later - before)
             limit = max(min(_DEVIATIONS * spread, _ALWAYS), _DEVIATIONS * noise[before], _SMALLEST)
             length = int(np.cumprod(excess > limit).sum())

@@ -6,9 +6,8 @@ Each constant is a prior standard deviation or a memory, in log rates and years.
 from dataclasses import dataclass
 
 import numpy as np
-from scipy.linalg import solveh_banded
 
-from sklmort._linalg import curvature, differences, gaussian_kernel, smooth_over_ages
+from sklmort._numerics import Whittaker, curvature, differences, gaussian_kernel, smooth_over_ages
 from sklmort._typing import Array
 from sklmort.surface import Surface
 
@@ -27,8 +26,8 @@ _COHORT_AGES, _PERIOD_WIDTH = (20, 40), 15.0
 class AgeSmoother:
     """Whittaker smoothing, on an axis that stretches childhood, where rates change fastest."""
 
-    first: Array
-    second: Array
+    first: Whittaker
+    second: Whittaker
 
     @classmethod
     def of(cls, surface: Surface) -> "AgeSmoother":
@@ -38,18 +37,11 @@ class AgeSmoother:
         steps = differences(len(axis), 1) / np.sqrt(np.diff(axis))[:, None]
         # The infant's rate lies on no smooth curve.
         bends = curvature(axis)[int(surface.ages[0] == 0) :]
-        return cls(_bands(steps), _bands(bends))
+        return cls(Whittaker.of(steps.T @ steps), Whittaker.of(bends.T @ bends))
 
     def __call__(self, values: Array, precision: Array, prior: float, order: int = 1) -> Array:
         """Smooth (age,) or (age, series); differences of this order have the size ``prior``."""
-        bands = (self.first if order == 1 else self.second) / prior**2
-        bands[-1] += precision
-        return solveh_banded(bands, (values.T * precision).T, check_finite=False)
-
-
-def _bands(matrix: Array) -> Array:
-    penalty = matrix.T @ matrix
-    return np.array([np.pad(np.diag(penalty, k), (k, 0))[: len(penalty)] for k in (2, 1, 0)])
+        return (self.first if order == 1 else self.second)(values, precision, prior**-2)
 
 
 def information(surface: Surface, weights: Array) -> Array:

@@ -5,11 +5,24 @@ likelihood and the line's generalised least squares (de Jong 1991, The diffuse K
 """
 
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 
 from sklmort._typing import Array
-from sklmort.dynamic._filters import System
+
+
+@dataclass(frozen=True)
+class System:
+    """dz = A z dt + exp(ζ t) G dw; and by periods z ← F z + N(0, exp(2 ζ t) Q) from N(0, P)."""
+
+    drift: Array
+    noise: Array
+    loadings: Array
+    transition: Array
+    step_covariance: Array
+    initial_covariance: Array
+    growth: Any = 0.0
 
 
 @dataclass(frozen=True)

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from sklmort._optimize import Objective, minimize_each
+from sklmort._numerics._optimize import Objective, minimize_each
 from sklmort._typing import Array
 
 # The yearly persistence exp(−β); outside these bounds β is undefined or the trend is.

@@ -29,3 +29,11 @@ def fit_svd(logs: Array, n_components: int = 1, year_weights: Array | None = Non
     sums = np.where(np.abs(sums) > 1e-8, sums, 1.0)
     index = (logs - pattern) @ right[:n_components].T * sums
     return Factors(pattern, index, right[:n_components] / sums[:, None])
+
+
+def principal_components(logs: Array, most: int, weights: Array) -> Factors:
+    """Return as many factors as the table holds, up to ``most``, with sensitivities of length 1."""
+    n = min(most, int(np.count_nonzero(weights)) - 1, logs.shape[1])
+    pattern, indices, sensitivity = fit_svd(logs, n, weights)
+    lengths = np.linalg.norm(sensitivity, axis=1)
+    return Factors(pattern, indices * lengths, sensitivity / lengths[:, None])

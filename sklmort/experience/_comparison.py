@@ -7,9 +7,8 @@ import pandas as pd
 from scipy.special import gammaincinv
 
 from sklmort._checks import check_choice, check_number
-from sklmort.actuarial._schedules import read_table_of_rates, years_of_rows
-from sklmort.surface._labels import common_ages
-from sklmort.surface._validation import check_values, read_surfaces
+from sklmort.actuarial import read_table_of_rates, years_of_rows
+from sklmort.surface import check_values, common_ages, read_surfaces
 
 
 def actual_to_expected(
@@ -44,7 +43,7 @@ def actual_to_expected(
     --------
     >>> import pandas as pd
     >>> from sklmort import make_surface
-    >>> from sklmort.actuarial import actual_to_expected
+    >>> from sklmort.experience import actual_to_expected
     >>> actual_to_expected(make_surface([[10]], [[1000]]), pd.Series([0.02])).round(2).tolist()
     [10.0, 20.0, 0.5, 0.24, 0.92]
     """

@@ -3,9 +3,7 @@
 from typing import Any
 
 import numpy as np
-from scipy import sparse
 from scipy.fft import dst
-from scipy.linalg import solveh_banded
 
 from sklmort._typing import Array
 
@@ -50,35 +48,3 @@ def decorrelate_increments(increments: Array, lasting_shares: Array) -> tuple[Ar
     """
     waves = np.cos(np.pi * np.arange(1, len(increments) + 1) / (len(increments) + 1))
     return dst(increments, type=1, axis=0, norm="ortho"), 1 - np.outer(1 - lasting_shares, waves)
-
-
-def differences(n: int, order: int) -> Array:
-    """Return the matrix that takes differences of the given order of n values."""
-    return np.diff(np.eye(n), n=min(order, n), axis=0)
-
-
-def curvature(points: Array) -> Array:
-    """Return the matrix of second differences at unevenly spaced points."""
-    slopes = differences(len(points), 1) / np.diff(points)[:, None]
-    return np.diff(slopes, axis=0) / np.sqrt((points[2:] - points[:-2]) / 2)[:, None]
-
-
-def solve_penalised(penalty: sparse.sparray, weights: Array, target: Array) -> Array:
-    """Solve (diag(weights) + penalty) x = target for a symmetric banded penalty."""
-    entries = sparse.triu(penalty, format="coo")
-    width = int((entries.col - entries.row).max(initial=0))
-    bands = np.zeros((width + 1, len(weights)))
-    bands[width + entries.row - entries.col, entries.col] = entries.data
-    bands[-1] += weights
-    return solveh_banded(bands, target)
-
-
-def gaussian_kernel(points: Array, width: float) -> Array:
-    """Return the nearness of each pair of points, which is 1 on the diagonal."""
-    return np.exp(-0.5 * ((points[:, None] - points) / width) ** 2)
-
-
-def smooth_over_ages(values: Array, ages: Array, width: float) -> Array:
-    """Return the Gaussian-weighted means along the last axis, over about ``width`` years of age."""
-    kernel = gaussian_kernel(ages, width)
-    return values @ (kernel / kernel.sum(axis=0))

@@ -3,18 +3,23 @@
 from collections.abc import Hashable, Mapping, Sequence
 from dataclasses import replace
 from functools import cached_property
-from typing import Any
 
 import numpy as np
 import pandas as pd
 
 from sklmort._checks import check_flag, check_number
-from sklmort._linalg import correlation_root, smooth_over_ages
+from sklmort._numerics import correlation_root, smooth_over_ages, tie
 from sklmort._typing import Array
-from sklmort.base import MortalityForecaster
-from sklmort.base._noise import residual_variance
-from sklmort.base._year_weights import YearWeights
-from sklmort.dynamic._discounting import (
+from sklmort.base import (
+    MortalityForecaster,
+    Projection,
+    YearWeights,
+    project_hooks,
+    residual_variance,
+)
+from sklmort.families import bounded_exp
+from sklmort.surface import Surface
+from sklmort.trend._discounting import (
     AgeSmoother,
     Window,
     cell_precision,
@@ -22,8 +27,7 @@ from sklmort.dynamic._discounting import (
     cohort_loading,
     information,
 )
-from sklmort.dynamic._shocks import find_shocks
-from sklmort.surface import Surface
+from sklmort.trend._shocks import find_shocks
 
 # Recent slopes give way to the longest half-life's, smoothed further, over about this many years.
 _FADING_YEARS, _LONG_RUN_AGES = 25.0, 8.0
@@ -144,17 +148,21 @@ class LocalTrend(MortalityForecaster):
         cells = cohort_cells(first, n, len(self.ages_))
         return effects.take(cells, mode="clip") * cohort_loading(self._surface.ages)
 
-    def _fit_populations(self, surfaces: Mapping[Hashable, Surface]) -> dict[Hashable, Any]:
-        members = super()._fit_populations(surfaces)
-        if self.pooling:
-            slopes = pd.concat([member.slope_ for member in members.values()], axis=1).mean(axis=1)
-            long_run = pd.concat(
-                [pd.Series(member._long_run, member.ages_) for member in members.values()], axis=1
-            ).mean(axis=1)
-            for own in members.values():
-                own.slope_ += self.pooling * (slopes.loc[own.ages_] - own.slope_)
-                own._long_run += self.pooling * (long_run.loc[own.ages_].to_numpy() - own._long_run)
-        return members
+    def _join_members(self, apart: Mapping[Hashable, Projection]) -> Projection:
+        if not self.pooling:
+            return super()._join_members(apart)
+        members = self.estimators_.values()
+        slopes = pd.concat([own.slope_ for own in members], axis=1).mean(axis=1)
+        long_run = pd.concat([pd.Series(own._long_run, own.ages_) for own in members], axis=1)
+        for own in members:
+            own.slope_ = own.slope_ + self.pooling * (slopes.loc[own.ages_] - own.slope_)
+            gaps = long_run.mean(axis=1).loc[own.ages_].to_numpy() - own._long_run
+            own._long_run = own._long_run + self.pooling * gaps
+        pooled = {
+            p: replace(project_hooks(own), diagnostics=apart[p].diagnostics)
+            for p, own in self.estimators_.items()
+        }
+        return super()._join_members(pooled)
 
     def _ahead(self, n: int) -> Array:
         """Return the periods since the last trusted year, for each of the next n."""
@@ -168,11 +176,11 @@ class LocalTrend(MortalityForecaster):
             + np.outer(ahead, self._long_run)
             + np.outer(own[ahead - 1], self.slope_.to_numpy() - self._long_run)
         )
-        return np.exp(logs + self._cohort_terms(len(self._window.logs) + ahead[0] - 1, n))
+        return bounded_exp(logs + self._cohort_terms(len(self._window.logs) + ahead[0] - 1, n))
 
     @cached_property
     def _uncertainty(self) -> tuple[Array, Array, Array]:
-        """The variances of a period's lasting change and of the slope, and their correlation."""
+        """The variances of a period's lasting change and of the slope, and the past changes."""
         window, ages = self._window, self._surface.midpoints
         rows = np.flatnonzero(window.weights)
         # Over five periods, lasting changes outweigh the passing noise at both ends.
@@ -182,18 +190,19 @@ class LocalTrend(MortalityForecaster):
         changes = (changes - gaps * changes.sum(axis=0) / gaps.sum()) / np.sqrt(gaps)
         walk = (changes**2).mean(axis=0)
         remembered = min(len(rows), 2 * np.mean(self.half_lives) / window.step)
-        return walk, walk / remembered + self._slopes.var(axis=0), correlation_root(changes)
+        return walk, walk / remembered + self._slopes.var(axis=0), changes
 
     def _log_variance(self, n: int) -> Array:
         walk, slope, _ = self._uncertainty
         return np.outer(self._ahead(n), walk) + np.outer(self._ahead(n) ** 2, slope)
 
     def _random_paths(self, n: int, n_paths: int, rng: np.random.Generator) -> Array:
-        (walk, slope, root), ahead = self._uncertainty, self._ahead(n)
-        shocks = rng.standard_normal((n_paths, ahead[-1] + 1, len(root))) @ root
+        (walk, slope, changes), ahead = self._uncertainty, self._ahead(n)
+        root = correlation_root(changes)
+        shocks = tie(rng, changes, root).standard_normal((n_paths, ahead[-1] + 1, len(root))) @ root
         logs = shocks[:, 1:].cumsum(axis=1)[:, ahead - 1] * np.sqrt(walk)
         logs += ahead[:, None] * (shocks[:, :1] * np.sqrt(slope))
-        return self._central_path(n) * np.exp(logs)
+        return self._central_path(n) * bounded_exp(logs)
 
     def _residual_variance(self) -> Array:
         years = self._surface.years
@@ -201,7 +210,7 @@ class LocalTrend(MortalityForecaster):
         # Each line is partly fitted to the very cell that it is compared with.
         rest = np.eye(len(years)) - _local_lines(self._year_weights, self._surface)
         left = max(np.average((rest**2).sum(axis=1), weights=recent), 0.1)
-        return residual_variance(self._surface, self._fitted(), recent) / left
+        return residual_variance(self._surface, self.fitted_rates_, recent) / left
 
 
 def _local_lines(weights: Array, surface: Surface) -> Array:

@@ -1,0 +1,56 @@
+"""Whittaker's smoother, its penalties, and kernel means."""
+
+from dataclasses import dataclass
+from typing import Self
+
+import numpy as np
+from scipy import sparse
+from scipy.linalg import solveh_banded
+
+from sklmort._typing import Array
+
+
+@dataclass(frozen=True)
+class Whittaker:
+    """Finds the x that minimises Σ w (y − x)² + λ x' P x, for a banded penalty P."""
+
+    # P's upper diagonals, in LAPACK's layout.
+    bands: Array
+
+    @classmethod
+    def of(cls, penalty: Array | sparse.sparray) -> Self:
+        """Return the smoother of a symmetric penalty, dense or sparse."""
+        rows, columns = penalty.nonzero()
+        width = int((columns - rows).max(initial=0))
+        bands = np.zeros((width + 1, penalty.shape[0]))
+        for offset in np.flatnonzero(np.bincount(np.abs(columns - rows))):
+            bands[width - offset, offset:] = penalty.diagonal(offset)
+        return cls(bands)
+
+    def __call__(self, values: Array, weights: Array, strength: float = 1.0) -> Array:
+        """Smooth y, which is (point,) or (point, series); ``strength`` is λ."""
+        bands = strength * self.bands
+        bands[-1] += weights
+        return solveh_banded(bands, (values.T * weights).T, check_finite=False)
+
+
+def differences(n: int, order: int) -> Array:
+    """Return the matrix that takes differences of the given order of n values."""
+    return np.diff(np.eye(n), n=min(order, n), axis=0)
+
+
+def curvature(points: Array) -> Array:
+    """Return the matrix of second differences at unevenly spaced points."""
+    slopes = differences(len(points), 1) / np.diff(points)[:, None]
+    return np.diff(slopes, axis=0) / np.sqrt((points[2:] - points[:-2]) / 2)[:, None]
+
+
+def gaussian_kernel(points: Array, width: float) -> Array:
+    """Return the nearness of each pair of points, which is 1 on the diagonal."""
+    return np.exp(-0.5 * ((points[:, None] - points) / width) ** 2)
+
+
+def smooth_over_ages(values: Array, ages: Array, width: float) -> Array:
+    """Return the Gaussian-weighted means along the last axis, over about ``width`` years of age."""
+    kernel = gaussian_kernel(ages, width)
+    return values @ (kernel / kernel.sum(axis=0))

@@ -1,0 +1,296 @@
+"""All that the rest of the package may know of a fitted model."""
+
+from collections.abc import Callable, Hashable, Mapping, Sequence
+from dataclasses import dataclass, field, replace
+from functools import partial
+from typing import Any, Protocol, TypeAlias
+
+import numpy as np
+import pandas as pd
+
+from sklmort._diagnostics import Diagnostic
+from sklmort._limits import check_simulation_size
+from sklmort._typing import Array
+from sklmort.base._horizon import steps_ahead
+from sklmort.base._noise import last_exposure, poisson_variance, residual_variance
+from sklmort.families import Family, Poisson, extra_variance
+from sklmort.surface import Surface, join_populations, label_columns
+
+# Simulated values at a time, which bounds the temporary arrays of a draw.
+_CHUNK_VALUES = 2_000_000
+
+Paths: TypeAlias = dict[Hashable, Array]
+# From a population and calendar years to values (year, age).
+ByYear: TypeAlias = Callable[[Hashable, Array], Array]
+
+
+class Draw(Protocol):
+    """Returns joint paths (path, year, age) of some populations, in future calendar years."""
+
+    def __call__(
+        self,
+        populations: Sequence[Hashable],
+        years: Array,
+        n_paths: int,
+        rng: np.random.Generator,
+        /,
+    ) -> Paths:
+        """Draw the paths."""
+
+
+class NoPathsError(NotImplementedError, ValueError):
+    """Bands or paths were asked of a point forecaster."""
+
+
+@dataclass(frozen=True, eq=False)
+class Marginal:
+    """One population's part of a `Projection`. Arrays are (year, age).
+
+    Its functions take an array of calendar years after those of ``surface``.
+
+    Attributes
+    ----------
+    surface : Surface
+        What the fit saw, with the weight that it gave each year.
+    fitted : ndarray
+        The model's rates in those years.
+    forecast : callable
+        The central rates.
+    parameters : mapping
+        The estimator's fitted attributes, by their names.
+    log_variance : callable, optional
+        The variance of the paths' log rates, or None unless those are Gaussian.
+    scatter : callable, optional
+        Without arguments, each age's variance of observed log rates around the underlying ones.
+        By default that of the residuals.
+    family : Family
+        The distribution of deaths, for residuals, noise and resampling.
+    cell_weights : ndarray or float
+        The weights of the likelihood.
+    index, fuzzy_spread : callable, optional
+        The period index, labelled; and the half-width of a fuzzy log rate.
+    given : Surface, optional
+        The data, if they hold years that the fit did not see.
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> from sklmort import LeeCarter
+    >>> from sklmort.datasets import load_denmark
+    >>> own = LeeCarter().fit(load_denmark()).projection_.populations[None]
+    >>> own.central(np.array([2000, 2050])).shape
+    (2, 100)
+    """
+
+    surface: Surface
+    fitted: Array
+    forecast: Callable[[Array], Array]
+    parameters: Mapping[str, Any] = field(default_factory=dict, kw_only=True)
+    log_variance: Callable[[Array], Array | None] | None = field(default=None, kw_only=True)
+    scatter: Callable[[], Array] | None = field(default=None, kw_only=True)
+    family: Family = field(default_factory=Poisson, kw_only=True)
+    cell_weights: Array | float = field(default=1.0, kw_only=True)
+    index: Callable[[Array], Any] | None = field(default=None, kw_only=True)
+    fuzzy_spread: Callable[[Array], Array] | None = field(default=None, kw_only=True)
+    given: Surface | None = field(default=None, kw_only=True)
+
+    def __repr__(self) -> str:
+        years, ages = self.data.years, self.data.ages
+        return f"<Marginal of {years[0]}–{years[-1]}, ages {ages[0]}–{ages[-1]}>"
+
+    @property
+    def data(self) -> Surface:
+        """The data, also of the years without weight."""
+        return self.surface if self.given is None else self.given
+
+    def central(self, years: Array) -> Array:
+        """Return fitted or forecast rates; NaN in years before the first that was fitted."""
+        steps = steps_ahead(self.surface, years)
+        if steps.min() > 0:
+            return self.forecast(years)
+        rows = len(self.fitted) - 1 + steps
+        rates = np.where(rows[:, None] < 0, np.nan, self.fitted.take(rows, axis=0, mode="clip"))
+        if steps.max() > 0:
+            rates[steps > 0] = self.forecast(years[steps > 0])
+        return rates
+
+    def variance(self, years: Array) -> Array | None:
+        """Return the variance of the paths' log rates, if those are Gaussian."""
+        steps_ahead(self.surface, years, future_only=True)
+        return None if self.log_variance is None else self.log_variance(years)
+
+    def residual_variance(self) -> Array:
+        """Return each age's variance of observed log rates around the underlying ones."""
+        if self.scatter is not None:
+            return self.scatter()
+        return residual_variance(self.surface, self.fitted, self.surface.year_weights)
+
+    def noise_variance(self, years: Array) -> Array:
+        """Return the same by year; with counts, at least the family's at the last exposure."""
+        central, exposure = self.central(years), last_exposure(self.surface)
+        variance = np.broadcast_to(self.residual_variance(), central.shape)
+        if exposure is None:
+            return variance
+        least = poisson_variance(exposure * central) + extra_variance(self.family)
+        return np.maximum(variance, least)
+
+
+@dataclass(frozen=True, eq=False)
+class Projection:
+    """What a fit yields: its future, its past and its diagnostics, for all populations at once.
+
+    It does not change when its estimator is fitted again. A wrapper maps one to another.
+
+    Attributes
+    ----------
+    populations : mapping
+        A `Marginal` by name, or one under the key None.
+    draw : callable or None
+        ``draw(populations, years, n_paths, rng)`` returns the joint paths of those populations, as
+        a dict of arrays (path, year, age). A point forecast has none.
+    diagnostics : tuple of Diagnostic
+        What the fit warned of.
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> from sklmort import LeeCarter
+    >>> from sklmort.datasets import load_denmark
+    >>> projection = LeeCarter().fit(load_denmark(["female", "male"])).projection_
+    >>> projection.paths(np.array([2030, 2050]), 5, np.random.default_rng(0))["male"].shape
+    (5, 2, 100)
+    """
+
+    populations: Mapping[Hashable, Marginal]
+    draw: Draw | None = None
+    diagnostics: tuple[Diagnostic, ...] = ()
+
+    def __repr__(self) -> str:
+        return f"<Projection {dict(self.populations)}>"
+
+    def central(self, years: Array) -> dict[Hashable, Array]:
+        """Return each population's fitted or forecast rates, (year, age)."""
+        return {p: own.central(years) for p, own in self.populations.items()}
+
+    def paths(
+        self, years: Array, n_paths: int, rng: np.random.Generator, *, noisy: bool = False
+    ) -> dict[Hashable, Array]:
+        """Return each population's paths (path, year, age), with observation noise if asked."""
+        parts = self.populations
+        for own in parts.values():
+            steps_ahead(own.surface, years, future_only=True)
+        n_ages = sum(len(own.data.ages) for own in parts.values())
+        check_simulation_size(n_paths * len(years) * n_ages)
+        paths = {p: np.empty((n_paths, len(years), len(m.data.ages))) for p, m in parts.items()}
+        noise = {p: np.sqrt(own.noise_variance(years)) for p, own in parts.items() if noisy}
+        n_steps = max(steps_ahead(own.data, years).max() for own in parts.values())
+        # Populations that were fitted apart share a normal for each past year.
+        n_shared = max(len(own.data.years) for own in parts.values()) * (len(parts) > 1)
+        size = max(1, _CHUNK_VALUES // (max(int(n_steps), 1) * max(n_ages, n_shared)))
+        for start in range(0, n_paths, size):
+            for p, drawn in draw_paths(
+                self, list(parts), years, min(size, n_paths - start), rng
+            ).items():
+                chunk = paths[p][start : start + size]
+                chunk[:] = drawn
+                if noisy:
+                    chunk *= np.exp(noise[p] * rng.standard_normal(chunk.shape))
+        return paths
+
+
+def draw_paths(
+    projection: Projection,
+    populations: Sequence[Hashable],
+    years: Array,
+    n_paths: int,
+    rng: np.random.Generator,
+) -> Paths:
+    """Draw at one go, which is how one projection's paths are made from another's."""
+    if projection.draw is None:
+        raise NoPathsError(
+            "The model is a point forecaster: it has no _random_paths, and so no paths or bands. "
+            "Add that hook, or wrap the model in CalibratedForecaster."
+        )
+    return projection.draw(populations, years, n_paths, rng)
+
+
+def calendar(projection: Projection) -> tuple[int, int]:
+    """Return the last year of any data, and the length of a period."""
+    return max((int(m.data.years[-1]), m.data.step) for m in projection.populations.values())
+
+
+def label_rates(
+    projection: Projection, values: Mapping[Hashable, Any], index: pd.Index
+) -> pd.DataFrame:
+    """Label each population's array (row, age), or its arrays by bound, as one frame."""
+    ages = {p: (m.data.ages, m.data.open_age) for p, m in projection.populations.items()}
+    return join_populations(
+        {p: label_columns(v, index, *ages[p], "bound") for p, v in values.items()}
+    )
+
+
+def with_parts(
+    projection: Projection, change: Callable[[Any, Marginal], dict[str, Any]]
+) -> Projection:
+    """Return the projection with the fields that ``change(population, marginal)`` gives."""
+    parts = {p: replace(own, **change(p, own)) for p, own in projection.populations.items()}
+    return replace(projection, populations=parts)
+
+
+def parameters_of(projection: Projection) -> dict[Hashable, Mapping[str, Any]]:
+    """Return each population's fitted attributes."""
+    return {p: own.parameters for p, own in projection.populations.items()}
+
+
+def with_parameters(projection: Projection, parameters: Mapping[Hashable, Any]) -> Projection:
+    """Return the projection with a wrapper's own fitted attributes, by population."""
+    return with_parts(projection, lambda p, _: {"parameters": parameters[p]})
+
+
+def only(projection: Projection, population: Hashable) -> Projection:
+    """Return one population's part, under the key None."""
+    found = (d for d in projection.diagnostics if d.population == population)
+    return Projection(
+        {None: projection.populations[population]},
+        projection.draw and partial(_draw_one, projection.draw, population),
+        tuple(replace(diagnostic, population=None) for diagnostic in found),
+    )
+
+
+def _draw_one(draw: Draw, population: Hashable, _: Any, *arguments: Any) -> Paths:
+    return {None: draw([population], *arguments)[population]}
+
+
+def rescaled(projection: Projection, factors: ByYear) -> Projection:
+    """Return the projection with its forecast and paths times the factors."""
+    moved = with_parts(projection, lambda p, own: {"forecast": partial(_times, own, factors, p)})
+    return replace(moved, draw=projection.draw and partial(_draw_times, projection.draw, factors))
+
+
+def _times(own: Marginal, factors: ByYear, population: Hashable, years: Array) -> Array:
+    return own.forecast(years) * factors(population, years)
+
+
+def _draw_times(draw: Draw, factors: ByYear, populations: Any, years: Array, *rest: Any) -> Paths:
+    return {p: paths * factors(p, years) for p, paths in draw(populations, years, *rest).items()}
+
+
+def recentred(projection: Projection, other: Projection) -> Projection:
+    """Return the projection moved to the other's forecast."""
+    return rescaled(projection, partial(_ratio, other, projection))
+
+
+def with_spread_of(projection: Projection, other: Projection) -> Projection:
+    """Return the projection with the other's uncertainty and noise around its own forecast."""
+    moved = recentred(other, projection)
+    spread = {
+        p: {"log_variance": own.log_variance, "scatter": own.residual_variance}
+        for p, own in other.populations.items()
+    }
+    return replace(with_parts(projection, lambda p, _: spread[p]), draw=moved.draw)
+
+
+def _ratio(top: Projection, bottom: Projection, population: Hashable, years: Array) -> Array:
+    return top.populations[population].central(years) / bottom.populations[population].central(
+        years
+    )

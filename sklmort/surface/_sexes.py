@@ -1,0 +1,56 @@
+"""The sex that a word, a heading or a population's name stands for."""
+
+import re
+import unicodedata
+from collections.abc import Hashable
+
+SEXES = ("female", "male", "total")
+
+_WORDS = {
+    "female": r"females?|wom[ae]n|girls|kobiet[ay]|frauen|weiblich|femmes?|mujeres|vrouwen",
+    "male": r"males?|m[ae]n|boys|mezcz\w*|manner|mannlich|hommes?|hombres|mannen",
+    "total": r"total|both( sexes)?|all( persons| sexes)?|persons|ogolem|razem|insgesamt|ensemble",
+}
+_LETTERS = {
+    "f": "female",
+    "k": "female",
+    "w": "female",
+    "m": "male",
+    "t": "total",
+    "b": "total",
+}
+# In the name of a population these are more often something else, as in "Isle of Man" or "Plan B".
+_NOT_IN_NAMES = {"man", "k", "w", "t", "b"}
+
+
+def plain_words(text: str) -> str:
+    """Return the words of a text in lower case, without accents and punctuation."""
+    text = unicodedata.normalize("NFKD", text.lower().replace("ł", "l"))
+    bare = "".join(letter for letter in text if not unicodedata.combining(letter))
+    return " ".join(re.findall(r"[^\W_]+", bare))
+
+
+def sex_named(words: str) -> str | None:
+    """Return the sex that plain words, or a letter, stand for as a whole."""
+    whole = (sex for sex, pattern in _WORDS.items() if re.fullmatch(pattern, words))
+    return _LETTERS.get(words) or next(whole, None)
+
+
+def find_sex(words: str) -> tuple[str | None, str]:
+    """Return the sex that plain words mention, if just one, and the other words."""
+    named = [sex for sex, pattern in _WORDS.items() if re.search(rf"\b({pattern})\b", words)]
+    named = [sex for sex in named if sex != "total"] or named
+    if len(named) != 1:
+        return None, words
+    return named[0], " ".join(re.sub(rf"\b({_WORDS[named[0]]})\b", "", words).split())
+
+
+def split_name(population: Hashable) -> tuple[str | None, str]:
+    """Return the sex in a name such as "Poland male" or "PL_f", and the rest of the name."""
+    words = plain_words("" if population is None else str(population)).split()
+    sexes = [None if word in _NOT_IN_NAMES else sex_named(word) for word in words]
+    found = [at for at, sex in enumerate(sexes) if sex]
+    if not found:
+        return None, " ".join(words)
+    at = max(found, key=lambda at: (sexes[at] != "total", len(words[at]) > 1, at))
+    return sexes[at], " ".join(words[:at] + words[at + 1 :])
