@@ -45,7 +45,10 @@ def api_page(package: ModuleType) -> str:
     lines += ["   :nosignatures:", "", *(f"   {name}" for name in package.__all__)]
     for name in package.__all__:
         member = getattr(package, name)
-        if not inspect.isclass(member):
+        home = member.__module__.partition("._")[0]
+        if home not in (title, "sklmort"):
+            lines += ["", f"``{name}`` is `{home}.{name}`."]
+        elif not inspect.isclass(member):
             lines += ["", f".. auto{'function' if callable(member) else 'data'}:: {name}"]
         elif issubclass(member, BaseException):
             lines += ["", f".. autoexception:: {name}"]

@@ -84,12 +84,12 @@ class Blend:
         weights = np.array([_over(span, own.surface, own.surface.year_weights) for own in parts])
         cells = np.array(
             [
-                _over(span, own.surface, np.multiply(own.cell_weights, own.surface.mask))
+                _over(span, own.surface, np.where(own.surface.mask, own.cell_weights, 0.0))
                 for own in parts
             ]
         )
         seen = np.array(
-            [_over(span, own.surface, 1.0 * own.surface.mask.any(axis=1)) for own in parts]
+            [_over(span, own.surface, 1.0 * own.surface.mask.max(axis=1)) for own in parts]
         )
         return Marginal(
             replace(span.weighted(seen.max(axis=0)), weights=self._year_weights(shares, weights)),
