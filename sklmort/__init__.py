@@ -38,7 +38,7 @@ if TYPE_CHECKING:
     )
     from sklmort.multipopulation import LiLee, ProductRatio
     from sklmort.surface import death_rates, make_surface
-    from sklmort.trend import LocalTrend
+    from sklmort.trend import LocalTrend, StateSpaceTrend
 
 __version__ = "0.1.0"
 
@@ -74,6 +74,7 @@ __all__ = [
     "QuaternionLeeCarter",
     "RegressorForecaster",
     "RenshawHaberman",
+    "StateSpaceTrend",
     "Vasicek",
     "annuity_value",
     "death_rates",

@@ -57,3 +57,11 @@ def fastest(*jobs: Callable[[], object], seconds: float = 1.5) -> np.ndarray:
             best[at] = min(best[at], time.perf_counter() - began)
         rounds += 1
     return best
+
+
+def print_table(table: pd.DataFrame) -> None:
+    """Print a table and its index as Markdown."""
+    table = table.reset_index().astype(str)
+    for line in [table.columns, ["---"] * table.shape[1], *table.to_numpy()]:
+        print("|", " | ".join(line), "|")
+    print()

@@ -1,11 +1,12 @@
-"""Score every forecaster on the accuracy protocol, and print the league table."""
+"""Score every forecaster on an accuracy protocol, and print the league table."""
 
 import time
 import warnings
+from pathlib import Path
 
 import numpy as np
 import pandas as pd
-from common import SEXES, load, start
+from common import SEXES, load, print_table, start
 from joblib import Parallel, delayed
 from sklearn.base import clone
 from sklearn.linear_model import Ridge
@@ -15,8 +16,13 @@ from sklmort.base import MortalityForecaster
 from sklmort.laws import Siler
 
 COUNTRIES = "POL USA BEL JPN AUS GBRTENW FRATNP SWE CZE HUN NLD"
-ORIGINS, HORIZON = [1989, 1994, 1999, 2004, 2009], 10
-ERRORS = ["all ages", "55–89", "life expectancy"]
+RECENT_COUNTRIES = "BEL DNK FRATNP JPN LVA NLD POL SWE USA"
+# The first year of training, the origins and the horizon.
+PROTOCOLS = {
+    "ten": (1960, [1989, 1994, 1999, 2004, 2009], 10),
+    "thirty": (1950, [1974, 1979, 1984, 1989], 30),
+}
+ERRORS = ["all ages", "55–89", "e₀", "CRPS of e₆₅"]
 ARGUMENTS = {
     "Bootstrap": [sm.LeeCarter(), {"n_replicates": 20}],
     "CalibratedForecaster": [sm.LeeCarter(), {}],
@@ -25,94 +31,127 @@ ARGUMENTS = {
     "LongTermRate": [sm.AgePeriodCohortImprovement(), {}],
     "RegressorForecaster": [Ridge(1000), {}],
 }
+LOCAL_TREND = "AutoForecaster, local trend"
 # These are also given all series in one frame.
-POOLED = ["AutoForecaster", "RegressorForecaster", "LiLee", "ProductRatio"]
+POOLED = ["AutoForecaster", LOCAL_TREND, "RegressorForecaster", "LiLee", "ProductRatio"]
 
 
 def forecasters() -> dict[str, MortalityForecaster]:
     """Return every public forecaster, with default arguments where it has them."""
-    classes = {name: getattr(sm, name) for name in sm.__all__}
-    return {
+    # StateSpaceTrend() would repeat AutoForecaster().
+    classes = {name: getattr(sm, name) for name in sm.__all__ if name != "StateSpaceTrend"}
+    return {LOCAL_TREND: sm.AutoForecaster(method="local_trend")} | {
         name: cls(ARGUMENTS[name][0], **ARGUMENTS[name][1]) if name in ARGUMENTS else cls()
         for name, cls in classes.items()
         if isinstance(cls, type) and issubclass(cls, MortalityForecaster)
     }
 
 
-def score(name: str, model: MortalityForecaster, X: pd.DataFrame, origin: int) -> list[dict]:
+def score(
+    name: str, model: MortalityForecaster, X: pd.DataFrame, origin: int, horizon: int
+) -> list[dict]:
     """Return the errors and the coverage of each series in a frame, from one origin."""
     warnings.simplefilter("ignore")
     model = clone(model).fit(X.loc[:origin])
-    forecast = model.predict(HORIZON)
-    bands = {
-        level: model.predict_interval(HORIZON, level=level, n_paths=200) for level in (0.8, 0.95)
-    }
-    paths = model.simulate(HORIZON, n_paths=200, random_state=0)
+    forecast, band = model.predict(horizon), model.predict_interval(horizon, n_paths=200)
+    paths = model.simulate(horizon, n_paths=200, random_state=0)
     rows = []
     for series in X.columns.unique(0):
-        observed = sm.death_rates(X[series].loc[origin + 1 : origin + HORIZON].dropna(how="all"))
+        observed = sm.death_rates(X[series].loc[origin + 1 : origin + horizon].dropna(how="all"))
         truth, years = observed.where(observed > 0).to_numpy(), observed.index
-        squares, seen = np.log(truth / forecast[series].loc[years].to_numpy()) ** 2, truth > 0
-        inside = {
-            level: (band[series]["lower"].loc[years].to_numpy() <= truth)
-            & (truth <= band[series]["upper"].loc[years].to_numpy())
-            for level, band in bands.items()
-        }
-        lived = sm.life_expectancy(observed)
-        drawn = sm.life_expectancy(paths[series]).unstack()[years]
+        central, lower, upper = (
+            table.loc[years]
+            for table in (forecast[series], band[series]["lower"], band[series]["upper"])
+        )
+        squares = np.log(truth / central.to_numpy()) ** 2
+        inside = (lower.to_numpy() <= truth) & (truth <= upper.to_numpy())
+        drawn = sm.life_expectancy(paths[series], 65).unstack()[years].to_numpy()
+        errors = np.sort(drawn - sm.life_expectancy(observed, 65).to_numpy(), axis=0)
+        low, high = np.quantile(errors, [0.025, 0.975], axis=0)
+        ranks = (2 * np.arange(len(errors)) - len(errors) + 1) / len(errors) ** 2
         rows.append(
             {
                 "model": name,
                 "series": series,
                 "all ages": np.sqrt(np.nanmean(squares)),
                 "55–89": np.sqrt(np.nanmean(squares[:, 55:90])),
-                "life expectancy": (sm.life_expectancy(forecast[series]) - lived).abs().mean(),
-                "80% band": inside[0.8][seen].mean(),
-                "95% band": inside[0.95][seen].mean(),
-                "at h = 1": inside[0.95][0][seen[0]].mean(),
-                "at h = 10": inside[0.95][-1][seen[-1]].mean(),
-                "at 55–89": inside[0.95][:, 55:90].mean(),
-                "of e₀": lived.between(drawn.quantile(0.025), drawn.quantile(0.975)).mean(),
+                "e₀": (sm.life_expectancy(central) - sm.life_expectancy(observed)).abs().mean(),
+                "CRPS of e₆₅": (np.abs(errors).mean(axis=0) - ranks @ errors).mean(),
+                "band holds": inside[truth > 0].mean(),
+                "at 55–89": inside[:, 55:90].mean(),
+                "of e₆₅": ((low <= 0) & (high >= 0)).mean(),
+                "its last width": (high - low)[-1],
             }
         )
     return rows
 
 
-def score_apart(name: str, model: MortalityForecaster, X: pd.DataFrame) -> list[dict]:
-    """Score one series from every origin."""
-    return [row for origin in ORIGINS for row in score(name, model, X, origin)]
+def league(models: dict, folder: Path, protocol: str, jobs: int) -> pd.DataFrame:
+    """Return each model's errors relative to Lee–Carter's, and its coverage."""
+    first, origins, horizon = PROTOCOLS[protocol]
+    panel = {
+        f"{country} {sex}": load(folder, country, sex, years=(first, 2019))
+        for country in COUNTRIES.split()
+        for sex in SEXES
+    }
+    together = pd.concat(panel, axis=1, sort=True)
+    fits = [(f"{name}, one frame", models[name], together) for name in POOLED if name in models]
+    apart = [pd.concat({series: X}, axis=1) for series, X in panel.items()]
+    fits += [(name, model, X) for name, model in models.items() for X in apart]
+    parts = Parallel(jobs)(delayed(score)(*fit, o, horizon) for fit in fits for o in origins)
+    means = (
+        pd.DataFrame([row for part in parts for row in part]).groupby(["model", "series"]).mean()
+    )
+    ratios = np.log(means[ERRORS] / means.loc["LeeCarter", ERRORS]).groupby("model").mean()
+    shares = means.drop(columns=ERRORS).groupby("model").mean()
+    widths = shares.pop("its last width").map("{:.1f}".format)
+    table = np.exp(ratios).sort_values("all ages").map("{:.3f}".format)
+    return table.join(shares.map("{:.1%}".format)).join(widths)
+
+
+def follow_pandemic(name: str, model: MortalityForecaster, X: pd.DataFrame) -> dict:
+    """Return one series' errors in its last year, and the revisions that each year brought."""
+    warnings.simplefilter("ignore")
+    last, errors, far = X.index[-1], [], []
+    for origin in [2013, *range(2019, last + 1)]:
+        rates = clone(model).fit(X.loc[:origin]).predict(2050 - origin)
+        far.append(sm.life_expectancy(rates, year=2050))
+        if origin < last:
+            errors.append(sm.life_expectancy(rates, 65)[last] - sm.life_expectancy(X, 65)[last])
+    revisions = np.abs(np.diff(far[1:]))
+    return {
+        "model": name,
+        "error from 2013": abs(errors[0]),
+        "from 2019 on": np.abs(errors[1:]).mean(),
+        "mean revision": revisions.mean(),
+        "largest": revisions.max(),
+    }
+
+
+def pandemic(models: dict, folder: Path, jobs: int) -> pd.DataFrame:
+    """Return each model's errors and revisions through the pandemic, in years."""
+    panel = [
+        load(folder, c, sex, years=(1960, None)) for c in RECENT_COUNTRIES.split() for sex in SEXES
+    ]
+    rows = Parallel(jobs)(
+        delayed(follow_pandemic)(*one, X) for one in models.items() for X in panel
+    )
+    by_model = pd.DataFrame(rows).groupby("model")
+    table = by_model.mean().assign(largest=by_model["largest"].max())
+    return table.sort_values("from 2019 on").map("{:.3f}".format)
 
 
 if __name__ == "__main__":
     parser = start(__doc__)
+    parser.add_argument("--protocol", choices=[*PROTOCOLS, "pandemic"], default="ten")
     parser.add_argument("--jobs", type=int, default=1, help="the number of workers")
     parser.add_argument("--models", nargs="+", help="class names; by default, all")
     options = parser.parse_args()
-    panel = {
-        f"{country} {sex}": load(options.folder, country, sex, years=(1960, 2019))
-        for country in COUNTRIES.split()
-        for sex in SEXES
-    }
     wanted = options.models and ["LeeCarter", *options.models]
     models = {name: model for name, model in forecasters().items() if name in (wanted or [name])}
-    together = pd.concat(panel, axis=1, sort=True)
-    tasks = [
-        delayed(score)(f"{name}, one frame", models[name], together, origin)
-        for name in POOLED
-        if name in models
-        for origin in ORIGINS
-    ] + [
-        delayed(score_apart)(name, model, pd.concat({series: X}, axis=1))
-        for name, model in models.items()
-        for series, X in panel.items()
-    ]
     began = time.perf_counter()
-    rows = pd.DataFrame([row for part in Parallel(options.jobs)(tasks) for row in part])
-    means = rows.groupby(["model", "series"]).mean()
-    ratios = np.log(means[ERRORS] / means.loc["LeeCarter", ERRORS]).groupby("model").mean()
-    coverage = means.drop(columns=ERRORS).groupby("model").mean()
-    table = np.exp(ratios).sort_values("all ages").map("{:.3f}".format)
-    table = table.join(coverage.map("{:.1%}".format)).reset_index()
-    for line in [table.columns, ["---"] * table.shape[1], *table.to_numpy()]:
-        print("|", " | ".join(line), "|")
+    if options.protocol == "pandemic":
+        print_table(pandemic(models, options.folder, options.jobs))
+    else:
+        print_table(league(models, options.folder, options.protocol, options.jobs))
     print(f"{time.perf_counter() - began:.0f} s on {options.jobs} workers")

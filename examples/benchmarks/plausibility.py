@@ -5,7 +5,7 @@ from itertools import product
 from pathlib import Path
 
 import pandas as pd
-from common import COUNTRIES, SEXES, load, start
+from common import COUNTRIES, SEXES, load, print_table, start
 from joblib import Parallel, delayed
 from league import forecasters
 
@@ -39,6 +39,4 @@ if __name__ == "__main__":
     tasks = product(forecasters().items(), COUNTRIES.split())
     parts = Parallel(options.jobs)(delayed(judge)(*model, options.folder, c) for model, c in tasks)
     rows = pd.DataFrame([row for part in parts for row in part])
-    table = rows.groupby("model").sum().astype(int)[[*SPANS, "without a warning"]].reset_index()
-    for line in [table.columns, ["---"] * table.shape[1], *table.astype(str).to_numpy()]:
-        print("|", " | ".join(line), "|")
+    print_table(rows.groupby("model").sum().astype(int)[[*SPANS, "without a warning"]])

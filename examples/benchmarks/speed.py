@@ -12,7 +12,8 @@ from sklmort.laws import Gompertz, HeligmanPollard
 
 # Each model with its target, if it has one.
 FITS = [
-    (sm.AutoForecaster(), 1000),
+    (sm.AutoForecaster(), 100),
+    (sm.AutoForecaster(method="local_trend"), 1000),
     (sm.LeeCarter(), 5),
     (sm.LeeCarter(method="weighted_svd"), None),
     (sm.LeeCarter(method="poisson"), None),

@@ -47,7 +47,8 @@ def curvature(points: Array) -> Array:
 
 def gaussian_kernel(points: Array, width: float) -> Array:
     """Return the nearness of each pair of points, which is 1 on the diagonal."""
-    return np.exp(-0.5 * ((points[:, None] - points) / width) ** 2)
+    # Held above 1e-40: products of smaller numbers underflow, which is very slow.
+    return np.exp(-np.minimum(0.5 * ((points[:, None] - points) / width) ** 2, 92))
 
 
 def smooth_over_ages(values: Array, ages: Array, width: float) -> Array:

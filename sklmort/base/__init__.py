@@ -69,6 +69,7 @@ from sklmort.base._year_weights import (
     YearWeights,
     last_trusted,
     read_year_weights,
+    weights_of,
 )
 
 if TYPE_CHECKING:

@@ -102,6 +102,7 @@ class Blend:
             log_variance=partial(self.variance, population),
             scatter=partial(self._mean_of, "residual_variance", population),
             family=parts[0].family if len({type(own.family) for own in parts}) == 1 else Poisson(),
+            dispersion=float(shares @ [own.dispersion for own in parts]),
             cell_weights=np.tensordot(shares, cells, 1),
             index=parts[0].index and partial(self._mean_of, "index", population),
             fuzzy_spread=parts[0].fuzzy_spread

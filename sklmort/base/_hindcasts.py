@@ -81,7 +81,10 @@ def _truth(given: Surface, own: Marginal) -> tuple[Array, Array, Array]:
     seen = own.surface
     rates, exposure = np.full((2, len(given.years), len(seen.ages)), np.nan)
     rows = np.searchsorted(given.years, seen.years)
-    rates[rows], exposure[rows] = seen.rates, 0 if seen.exposure is None else seen.exposure
+    rates[rows], exposure[rows] = (
+        seen.rates,
+        0 if seen.exposure is None else seen.exposure / own.dispersion,
+    )
     if np.isin(seen.ages, given.ages).any() and _same_groups(given, seen):
         in_given, in_seen = common_ages(given.ages, seen.ages)
         rates[:, in_seen] = given.rates[:, in_given]

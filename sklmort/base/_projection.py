@@ -65,6 +65,8 @@ class Marginal:
         By default that of the residuals.
     family : Family
         The distribution of deaths, for residuals, noise and resampling.
+    dispersion : float
+        The counts' variance over the family's: the typical amount, if they are amounts.
     cell_weights : ndarray or float
         The weights of the likelihood.
     index, fuzzy_spread : callable, optional
@@ -89,6 +91,7 @@ class Marginal:
     log_variance: Callable[[Array], Array | None] | None = field(default=None, kw_only=True)
     scatter: Callable[[], Array] | None = field(default=None, kw_only=True)
     family: Family = field(default_factory=Poisson, kw_only=True)
+    dispersion: float = field(default=1.0, kw_only=True)
     cell_weights: Array | float = field(default=1.0, kw_only=True)
     index: Callable[[Array], Any] | None = field(default=None, kw_only=True)
     fuzzy_spread: Callable[[Array], Array] | None = field(default=None, kw_only=True)
@@ -131,7 +134,7 @@ class Marginal:
         variance = np.broadcast_to(self.residual_variance(), central.shape)
         if exposure is None:
             return variance
-        least = poisson_variance(exposure * central) + extra_variance(self.family)
+        least = poisson_variance(exposure * central / self.dispersion) + extra_variance(self.family)
         return np.maximum(variance, least)
 
 
@@ -284,7 +287,11 @@ def with_spread_of(projection: Projection, other: Projection) -> Projection:
     """Return the projection with the other's uncertainty and noise around its own forecast."""
     moved = recentred(other, projection)
     spread = {
-        p: {"log_variance": own.log_variance, "scatter": own.residual_variance}
+        p: {
+            "log_variance": own.log_variance,
+            "scatter": own.residual_variance,
+            "dispersion": own.dispersion,
+        }
         for p, own in other.populations.items()
     }
     return replace(with_parts(projection, lambda p, _: spread[p]), draw=moved.draw)

@@ -33,6 +33,7 @@ def backtest(options: Namespace) -> None:
             cv=cv,
             ages=options.score_ages,
             level=options.level,
+            life_expectancy_age=options.life_expectancy,
             n_jobs=options.jobs,
             cache_dir=options.cache_dir,
         )

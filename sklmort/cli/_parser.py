@@ -91,6 +91,7 @@ def _add_backtest_arguments(command: argparse.ArgumentParser) -> None:
     add("--origin", type=int, action="append", help="a last training year; may be repeated")
     add("--score-ages", type=span, metavar="FIRST-LAST", help="score only these ages")
     add("--level", type=float, default=0.95, help="the bands' level (default: %(default)s)")
+    add("--life-expectancy", type=int, metavar="AGE", help="score it at AGE, not the first age")
     add("--jobs", type=int, help="worker processes; -1 for one a core")
     add("--scheduler", metavar="ADDRESS", help="run on this Dask cluster, as in tcp://HOST:8786")
     add("--cache-dir", metavar="DIR", help="keep finished folds here, and resume from them")

@@ -141,7 +141,7 @@ def _refit(fitted: MortalityForecaster, method: str, seed: int) -> MortalityFore
     rng, panel = np.random.default_rng(seed), {}
     for population, own in fitted.projection_.populations.items():
         if method == "semiparametric" or (method == "auto" and own.surface.deaths is not None):
-            panel[population] = redraw_deaths(own.surface, own.family, rng)
+            panel[population] = redraw_deaths(own, rng)
         else:
             panel[population] = reshuffle_residuals(own.surface, own.fitted, rng)
     return refit(fitted, panel)

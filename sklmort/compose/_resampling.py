@@ -5,15 +5,18 @@ from dataclasses import replace
 import numpy as np
 
 from sklmort._typing import Array
-from sklmort.base import residuals_of
-from sklmort.families import Family, Poisson, draw_deaths, poisson_deviances
+from sklmort.base import Marginal, residuals_of
+from sklmort.families import Poisson, draw_deaths, poisson_deviances
 from sklmort.surface import Surface
 
 
-def redraw_deaths(surface: Surface, family: Family, rng: np.random.Generator) -> Surface:
+def redraw_deaths(own: Marginal, rng: np.random.Generator) -> Surface:
     """Draw each cell's deaths around the observed ones."""
+    surface = own.surface
     surface.counts('method="semiparametric"', 'method="residual"')
-    return _with_deaths(surface, draw_deaths(family, np.asarray(surface.deaths), rng))
+    return _with_deaths(
+        surface, draw_deaths(own.family, np.asarray(surface.deaths), rng, own.dispersion)
+    )
 
 
 def reshuffle_residuals(surface: Surface, fitted: Array, rng: np.random.Generator) -> Surface:

@@ -25,15 +25,22 @@ from sklmort.base import (
     parameters_of,
     trusted_fits,
     with_parameters,
+    with_parts,
     with_spread_of,
     yearly_changes,
 )
 from sklmort.families import bounded_exp
-from sklmort.surface import Panel, Surface
+from sklmort.surface import Panel, Surface, counts_of, estimate_dispersion
 
 _SOURCES = ["jump_off", "walk", "slope"]
 # One series has few independent errors at each age, so neighbours within these years lend theirs.
 _VARIANCE_AGES, _CORRELATION_AGES = 8.0, 4.0
+# Below the first of these deaths a year, errors are all noise; from the second on they can be read.
+_FEW_DEATHS, _ENOUGH_DEATHS = 500, 5000
+# The yearly standard deviations of the walk and of the slope's error that are usual in nations.
+_USUAL_WALK, _USUAL_SLOPE = 0.015, 0.006
+# Counts that scatter more than this many times Poisson's variance are not of lives.
+_MOST_DISPERSION = 3.0
 
 
 class CalibratedForecaster(Wrapper):
@@ -43,7 +50,8 @@ class CalibratedForecaster(Wrapper):
     less observation noise and smoothed over age, are fitted by v(x, h) = a(x) + b(x) h + c(x) h²
     with no negative term: an error of the jump-off, a random walk and an error of the slope. Paths
     draw these three, correlated across ages as the errors were, and across populations. Errors of
-    overlapping forecasts are few, ν in effect, so v grows by 1 + 1/ν.
+    overlapping forecasts are few, ν in effect, so v grows by 1 + 1/ν. Under 5,000 deaths a year,
+    noise hides the errors, and v is drawn towards values that are usual in nations.
 
     Parameters
     ----------
@@ -78,6 +86,9 @@ class CalibratedForecaster(Wrapper):
     25
     """
 
+    # For how long an error of the slope acts, which is for ever unless the model's slopes fade.
+    _lasting_years = np.inf
+
     def __init__(
         self,
         estimator: Any,
@@ -97,16 +108,19 @@ class CalibratedForecaster(Wrapper):
         return with_parameters(with_spread_of(inner.projection_, spread), parameters_of(spread))
 
     def _calibrate(self, estimator: Any, panel: Panel, whole: Projection) -> Projection:
+        whole = with_parts(whole, _with_unit)
         origins = list(hindcasts(estimator, panel, whole, self.horizon, self.n_origins))
         variances, roots, parameters = {}, {}, {}
         for p, own in whole.populations.items():
             found, table = [one[p] for one in origins if p in one], None
             if found:
-                variances[p] = _fit_variance(found, own.surface)
+                variances[p] = _steadied(_fit_variance(found, own.surface), own.surface)
                 roots[p] = _error_patterns(found, own.surface, self.n_origins)
                 table = pd.DataFrame(variances[p].T, pd.Index(own.data.ages, name="age"), _SOURCES)
             parameters[p] = {"error_variance_": table, "n_origins_": len(found)}
-        return with_parameters(_with_errors(whole, variances, roots), parameters)
+        return with_parameters(
+            _with_errors(whole, variances, roots, self._lasting_years), parameters
+        )
 
     def _released_whole(self) -> Projection:
         state = vars(self)
@@ -114,7 +128,10 @@ class CalibratedForecaster(Wrapper):
 
 
 def _with_errors(
-    inner: Projection, variances: Mapping[Hashable, Array], roots: Mapping[Hashable, Array]
+    inner: Projection,
+    variances: Mapping[Hashable, Array],
+    roots: Mapping[Hashable, Array],
+    lasting_years: float = np.inf,
 ) -> Projection:
     """Return the projection with its errors' uncertainty, in the populations that have any."""
     if not variances:
@@ -122,7 +139,7 @@ def _with_errors(
     apart = {p: only(inner, p) for p in inner.populations}
     for p, terms in variances.items():
         own = inner.populations[p]
-        errors = _Errors(own, terms, roots[p])
+        errors = _Errors(own, terms, roots[p], lasting_years / own.surface.step)
         # With counts, whatever scatter exceeds Poisson's is already in the errors.
         none = (
             own.scatter if own.surface.exposure is None else partial(np.zeros, len(own.data.ages))
@@ -140,6 +157,15 @@ class _Errors:
     own: Marginal
     terms: Array
     root: Array
+    lasting_periods: float
+
+    def _reach(self, steps: Array) -> Array:
+        """Return the periods for which the slope's error has acted; later it fades, if at all."""
+        late, fading = (
+            np.maximum(steps - self.lasting_periods, 0),
+            min(self.lasting_periods, steps.max()) / 3,
+        )
+        return steps - late - fading * np.expm1(-late / fading)
 
     def _steps(self, years: Array) -> Array:
         """Count from the last year with any weight: those left out lengthen every horizon."""
@@ -148,7 +174,7 @@ class _Errors:
 
     def variance(self, years: Array) -> Array:
         steps = self._steps(years)
-        return _powers(steps.max())[steps - 1] @ self.terms
+        return np.column_stack([np.ones(len(steps)), steps, self._reach(steps) ** 2]) @ self.terms
 
     def draw(
         self, _: Any, years: Array, n_paths: int, rng: np.random.Generator
@@ -161,8 +187,9 @@ class _Errors:
         rng = tie(rng, changes, self.root)
         first = rng.standard_normal((n_paths, 2, len(self.root))) @ self.root
         yearly = rng.standard_normal((n_paths, steps.max(), len(self.root))) @ self.root
-        logs = (yearly * walk + first[:, 1:] * slope).cumsum(axis=1) + first[:, :1] * jump_off
-        return {None: self.own.central(years) * bounded_exp(logs[:, steps - 1])}
+        logs = yearly.cumsum(axis=1)[:, steps - 1] * walk + first[:, :1] * jump_off
+        logs += first[:, 1:] * slope * self._reach(steps)[:, None]
+        return {None: self.own.central(years) * bounded_exp(logs)}
 
 
 def _powers(n: int) -> Array:
@@ -196,6 +223,22 @@ def _fit_variance(found: list[Hindcast], surface: Surface) -> Array:
     if (at_end > 0).any():
         terms[2] += np.maximum(np.quantile(at_end[at_end > 0], 0.25) - at_end, 0)
     return smooth_over_ages(terms, ages, 2)
+
+
+def _with_unit(_: Hashable, own: Marginal) -> dict[str, float]:
+    """Return the dispersion of counts that are amounts or thousands."""
+    found = 1.0 if own.surface.deaths is None else float(estimate_dispersion(own.surface)[0])
+    return {} if 1 <= found <= _MOST_DISPERSION else {"dispersion": found}
+
+
+def _steadied(terms: Array, surface: Surface) -> Array:
+    """Draw a, b and c towards usual values where few die: there they would be zero, or wild."""
+    lives_lost = counts_of(surface)[0] / estimate_dispersion(surface)
+    deaths = max(lives_lost[surface.mask.any(axis=1)][-10:].sum(axis=1).mean(), 1.0)
+    trust = np.clip(np.log(deaths / _FEW_DEATHS) / np.log(_ENOUGH_DEATHS / _FEW_DEATHS), 0, 1)
+    # The jump-off rests on about a year's deaths, and the slope on about ten years'.
+    usual = np.array([1 / deaths, _USUAL_WALK**2, _USUAL_SLOPE**2 + 1 / (1000 * deaths)])
+    return trust * terms + (1 - trust) * usual[:, None]
 
 
 def _error_patterns(found: list[Hindcast], surface: Surface, n_origins: int) -> Array:

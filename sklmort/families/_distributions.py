@@ -168,11 +168,13 @@ def extra_variance(family: Family) -> float:
     return family._alpha() if isinstance(family, NegativeBinomial) else 0.0
 
 
-def draw_deaths(family: Family, expected: Array, rng: np.random.Generator) -> Array:
-    """Draw Poisson deaths; for the negative binomial, around means that are gamma distributed."""
+def draw_deaths(
+    family: Family, expected: Array, rng: np.random.Generator, unit: float = 1.0
+) -> Array:
+    """Draw Poisson deaths of that unit; for the negative binomial, around gamma means."""
     if dispersion := extra_variance(family):
         expected = expected * rng.gamma(1 / dispersion, dispersion, expected.shape)
-    return rng.poisson(expected).astype(float)
+    return float(unit) * rng.poisson(expected / unit)
 
 
 def log_likelihoods(family: Family, deaths: Array, exposure: Array, deviances: Array) -> Array:

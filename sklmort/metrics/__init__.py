@@ -1,23 +1,29 @@
 """Errors of forecasts, coverage of bands, and scorers for searches."""
 
-from sklmort.metrics._cells import Ages, Cells, bounds, choose_ages, compare, mean
+from sklmort.metrics._cells import Ages, Cells, bounds, choose_ages, compare, first_scored, mean
 from sklmort.metrics._functions import (
+    crps,
     interval_coverage,
     interval_score,
     interval_width,
+    life_expectancy_coverage,
+    life_expectancy_crps,
     life_expectancy_error,
     log_bias,
     log_mae,
     log_rmse,
     poisson_deviance,
 )
-from sklmort.metrics._scorer import ForecastScorer
+from sklmort.metrics._scorer import SCORED_PATHS, ForecastScorer
 
 __all__ = [
     "ForecastScorer",
+    "crps",
     "interval_coverage",
     "interval_score",
     "interval_width",
+    "life_expectancy_coverage",
+    "life_expectancy_crps",
     "life_expectancy_error",
     "log_bias",
     "log_mae",

@@ -7,26 +7,28 @@ from typing import Any, TypeAlias
 import numpy as np
 import pandas as pd
 
-from sklmort._checks import list_words
+from sklmort._checks import check_count, list_words
 from sklmort._typing import Array
-from sklmort.actuarial import first_expectancy, mend_oldest_ages, survive
+from sklmort.actuarial import first_expectancy, mend_oldest_ages, survive, years_of_rows
 from sklmort.base import check_same_populations, log_errors, read_truth
 from sklmort.families import poisson_deviances
-from sklmort.surface import Surface, as_frame, common_ages, parse_years, split_columns
+from sklmort.surface import Surface, as_frame, common_ages, split_columns
 
 Ages: TypeAlias = Iterable[int] | None
 
 
 @dataclass(frozen=True)
 class Cells:
-    """One population's observed cells, and forecasts (year, age) of the same cells."""
+    """One population's observed cells, and forecasts (year, age) or paths of the same cells."""
 
     observed: Surface
     forecasts: tuple[Array, ...]
 
     def rows(self, rows: Array) -> "Cells":
         """Return some of the years."""
-        return Cells(self.observed.rows(rows), tuple(values[rows] for values in self.forecasts))
+        return Cells(
+            self.observed.rows(rows), tuple(values[..., rows, :] for values in self.forecasts)
+        )
 
     def log_errors(self) -> Array:
         """Return ln(forecast / observed); like all losses here, NaN where there is none."""
@@ -43,16 +45,34 @@ class Cells:
         expected = np.where(self.observed.mask, exposure * self.forecasts[0], np.nan)
         return poisson_deviances(deaths, expected)
 
-    def life_expectancy_errors(self) -> Array:
-        """Return forecast less observed life expectancy at the first age, as (year, 1)."""
-        ages, widths = self.observed.ages, self.observed.life_table_widths
-        forecast, observed = (
-            first_expectancy(
-                *survive(mend_oldest_ages(rates, widths), ages, widths, None, "uniform")
+    def life_expectancy_errors(self, age: int | None = None) -> Array:
+        """Return forecast less observed life expectancy, as (..., year, 1)."""
+        ages = self.observed.ages
+        first = 0 if age is None else first_scored(self.observed, age)
+        ages, widths = ages[first:], self.observed.life_table_widths[first:]
+
+        def expectancy(rates: Array) -> Array:
+            rows = mend_oldest_ages(rates[..., first:].reshape(-1, len(ages)), widths)
+            return first_expectancy(*survive(rows, ages, widths, None, "uniform")).reshape(
+                *rates.shape[:-1], 1
             )
-            for rates in (self.forecasts[0], self.observed.rates)
+
+        return expectancy(self.forecasts[0]) - expectancy(self.observed.rates)
+
+    def ranked_scores(self) -> Array:
+        """Return the continuous ranked probability score of the paths' log rates."""
+        return _crps(self.log_errors())
+
+    def life_expectancy_scores(self, age: int | None) -> Array:
+        """Return the same of their life expectancy, as (year, 1)."""
+        return _crps(self.life_expectancy_errors(age))
+
+    def life_expectancy_inside(self, age: int | None, level: float) -> Array:
+        """Return 1 where the paths' band holds the observed life expectancy, as (year, 1)."""
+        low, high = np.quantile(
+            self.life_expectancy_errors(age), [(1 - level) / 2, (1 + level) / 2], axis=0
         )
-        return (forecast - observed)[:, None]
+        return np.where(np.isnan(low), np.nan, (low <= 0) & (high >= 0))
 
     def inside(self) -> Array:
         """Return 1 where the band holds the observed rate, and 0 where it does not."""
@@ -74,6 +94,23 @@ class Cells:
         return log_errors(self.observed, lower), log_errors(self.observed, upper)
 
 
+def _crps(errors: Array) -> Array:
+    """Return E|e| − E|e − e′| / 2 over the first axis, the second over pairs of different paths."""
+    n = len(errors)
+    ranks = (2 * np.arange(n) - n + 1) / max(n * (n - 1), 1)
+    return np.abs(errors).mean(axis=0) - np.tensordot(ranks, np.sort(errors, axis=0), 1)
+
+
+def first_scored(surface: Surface, age: int) -> int:
+    """Return the position of the age at which life expectancy is scored."""
+    if check_count("The age of life expectancy", age, 0) not in surface.ages:
+        raise ValueError(
+            f"Life expectancy is to be scored at {age}, but the ages scored are "
+            f"{list_words(surface.ages)}. Choose one of them."
+        )
+    return int(np.searchsorted(surface.ages, age))
+
+
 def mean(losses: Array, axis: int | None = None) -> Any:
     """Average the losses that exist; NaN, without a warning, if none does."""
     count = (~np.isnan(losses)).sum(axis=axis)
@@ -93,7 +130,7 @@ def compare(observed: Any, forecasts: list[Any], ages: Ages) -> dict[Hashable, C
     frames = [as_frame(forecast) for forecast in forecasts]
     blocks = [split_columns(frame) for frame in frames]
     check_same_populations(surfaces, blocks[0])
-    years = parse_years(frames[0].index)
+    years = years_of_rows(frames[0].index)
     cells = {}
     for population, surface in surfaces.items():
         _, observed_rows, rows = np.intersect1d(surface.years, years, return_indices=True)
@@ -105,9 +142,18 @@ def compare(observed: Any, forecasts: list[Any], ages: Ages) -> dict[Hashable, C
         observed_columns, columns = common_ages(surface.ages, blocks[0][population].ages)
         surface = surface.rows(observed_rows).columns(observed_columns)
         chosen = choose_ages(surface, ages)
-        values = (block[population].rates()[np.ix_(rows, columns[chosen])] for block in blocks)
+        values = (
+            _by_path(block[population].rates(), frame.index, len(years))[..., rows, :][
+                ..., columns[chosen]
+            ]
+            for block, frame in zip(blocks, frames, strict=True)
+        )
         cells[population] = Cells(surface.columns(chosen), tuple(values))
     return cells
+
+
+def _by_path(rates: Array, rows: pd.Index, n_years: int) -> Array:
+    return rates.reshape(-1, n_years, rates.shape[1]) if rows.nlevels > 1 else rates
 
 
 def choose_ages(surface: Surface, ages: Ages) -> Array:

@@ -90,11 +90,13 @@ def poisson_deviance(observed: Any, predicted: Any, *, ages: Ages = None) -> flo
     return float(pooled(Cells.deviances, observed, [predicted], ages).sum())
 
 
-def life_expectancy_error(observed: Any, predicted: Any, *, ages: Ages = None) -> float:
-    """Return the mean absolute error, in years, of period life expectancy at the first age scored.
+def life_expectancy_error(
+    observed: Any, predicted: Any, *, ages: Ages = None, age: int | None = None
+) -> float:
+    """Return the mean absolute error, in years, of period life expectancy.
 
-    The parameters are those of `log_rmse`. If the last age scored is not open, only the years
-    lived up to its end count.
+    It is taken at ``age``, by default the first that is scored; the other parameters are those of
+    `log_rmse`. If the last age scored is not open, only the years lived up to its end count.
 
     Examples
     --------
@@ -103,7 +105,9 @@ def life_expectancy_error(observed: Any, predicted: Any, *, ages: Ages = None) -
     >>> life_expectancy_error(pd.DataFrame({"85+": [0.2]}), pd.DataFrame({"85+": [0.25]}))
     1.0
     """
-    return float(np.abs(pooled(Cells.life_expectancy_errors, observed, [predicted], ages)).mean())
+    return float(
+        np.abs(pooled(lambda c: c.life_expectancy_errors(age), observed, [predicted], ages)).mean()
+    )
 
 
 def interval_coverage(observed: Any, band: pd.DataFrame, *, ages: Ages = None) -> float:
@@ -163,3 +167,80 @@ def interval_score(
     """
     check_number("level", level, 0, 1, strict=True)
     return float(pooled(lambda c: c.interval_scores(level), observed, bounds(band), ages).mean())
+
+
+def crps(observed: Any, paths: pd.DataFrame, *, ages: Ages = None) -> float:
+    """Return the mean continuous ranked probability score of log rates, over cells with deaths.
+
+    A cell scores E|X − y| − E|X − X′| / 2, where X and X′ are two paths and y is observed. It is
+    lowest for the true distribution, and is the absolute error if all paths are alike. ``paths``
+    is from ``simulate(..., observation_noise=True)``; the rest is as in `log_rmse`.
+
+    References
+    ----------
+    Gneiting and Raftery (2007), Strictly proper scoring rules, JASA 102.
+
+    Examples
+    --------
+    >>> from sklmort import LeeCarter
+    >>> from sklmort.datasets import load_denmark
+    >>> from sklmort.metrics import crps, log_mae
+    >>> X = load_denmark()
+    >>> model = LeeCarter().fit(X[:30])
+    >>> paths = model.simulate(9, n_paths=200, observation_noise=True, random_state=0)
+    >>> crps(X[30:], paths) < log_mae(X[30:], model.predict(9))
+    True
+    """
+    return float(pooled(Cells.ranked_scores, observed, _paths(paths), ages).mean())
+
+
+def life_expectancy_crps(
+    observed: Any, paths: pd.DataFrame, *, ages: Ages = None, age: int | None = None
+) -> float:
+    """Return the mean of `crps`'s score for period life expectancy, in years.
+
+    ``age`` is as in `life_expectancy_error`.
+
+    Examples
+    --------
+    >>> import pandas as pd
+    >>> from sklmort.metrics import life_expectancy_crps
+    >>> paths = pd.concat([pd.DataFrame({"85+": [0.25]})] * 2, keys=[0, 1])
+    >>> life_expectancy_crps(pd.DataFrame({"85+": [0.2]}), paths)
+    1.0
+    """
+    return float(
+        pooled(lambda c: c.life_expectancy_scores(age), observed, _paths(paths), ages).mean()
+    )
+
+
+def life_expectancy_coverage(
+    observed: Any,
+    paths: pd.DataFrame,
+    *,
+    level: float = 0.95,
+    ages: Ages = None,
+    age: int | None = None,
+) -> float:
+    """Return the share of years whose observed life expectancy lies in the band of the paths'.
+
+    ``level`` is that of the band; the rest is as in `life_expectancy_crps`.
+
+    Examples
+    --------
+    >>> import pandas as pd
+    >>> from sklmort.metrics import life_expectancy_coverage
+    >>> paths = pd.concat([pd.DataFrame({"85+": [m, m]}) for m in (0.1, 0.3)], keys=[0, 1])
+    >>> life_expectancy_coverage(pd.DataFrame({"85+": [0.2, 0.5]}), paths)
+    0.5
+    """
+    check_number("level", level, 0, 1, strict=True)
+    return float(
+        pooled(lambda c: c.life_expectancy_inside(age, level), observed, _paths(paths), ages).mean()
+    )
+
+
+def _paths(paths: Any) -> list[Any]:
+    if getattr(getattr(paths, "index", None), "nlevels", 1) != 2:
+        raise ValueError("paths has no rows (path, year). Pass the result of simulate.")
+    return [paths]

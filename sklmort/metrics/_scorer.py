@@ -1,6 +1,7 @@
 """Metrics as scorers for searches and cross-validation."""
 
 from dataclasses import KW_ONLY, dataclass
+from functools import partial
 from typing import Any
 
 import pandas as pd
@@ -13,6 +14,8 @@ from sklmort.metrics._cells import Ages
 
 _OF_RATES = ("log_rmse", "log_mae", "log_bias", "poisson_deviance", "life_expectancy_error")
 _OF_BANDS = ("interval_coverage", "interval_score", "interval_width")
+_OF_PATHS = ("crps", "life_expectancy_crps", "life_expectancy_coverage")
+SCORED_PATHS = 200
 
 
 @dataclass(frozen=True)
@@ -33,6 +36,8 @@ class ForecastScorer:
         The level of the band, for the interval metrics; for a fuzzy band, the coverage wanted.
     band : {"interval", "fuzzy"}, default "interval"
         Whether those score ``predict_interval`` or the support from ``predict_fuzzy``.
+    age : int, optional
+        For the metrics of life expectancy; by default the first age scored.
 
     Examples
     --------
@@ -55,13 +60,17 @@ class ForecastScorer:
     ages: Ages = None
     level: float = 0.95
     band: str = "interval"
+    age: int | None = None
 
     def __post_init__(self) -> None:
-        check_choice("metric", self.metric, _OF_RATES + _OF_BANDS)
+        check_choice("metric", self.metric, _OF_RATES + _OF_BANDS + _OF_PATHS)
         check_number("level", self.level, 0, 1, strict=True)
         check_choice("band", self.band, ("interval", "fuzzy"))
-        if (self.level, self.band) != (0.95, "interval") and self.metric not in _OF_BANDS:
+        level = 0.95 if self.metric == "life_expectancy_coverage" else self.level
+        if (level, self.band) != (0.95, "interval") and self.metric not in _OF_BANDS:
             raise ValueError(f"{self.metric} has no band. Leave level and band out.")
+        if self.age is not None and not self.metric.startswith("life_expectancy"):
+            raise ValueError(f"{self.metric} is not of life expectancy. Leave age out.")
 
     def __call__(self, estimator: Any, X: Any, y: None = None) -> float:
         """Score a fitted forecaster, pipeline or search on the years in X."""
@@ -75,8 +84,17 @@ class ForecastScorer:
             raise ValueError("There is nothing to score: the test years hold no deaths.")
         horizon = pd.DataFrame(index=sorted(set().union(*years)))
         metric = getattr(_functions, self.metric)
+        if self.age is not None:
+            metric = partial(metric, age=self.age)
         if self.metric in _OF_RATES:
             return -abs(metric(truth, forecaster.predict(horizon), ages=self.ages))
+        if self.metric in _OF_PATHS:
+            paths = forecaster.simulate(
+                horizon, n_paths=SCORED_PATHS, observation_noise=True, random_state=0
+            )
+            if self.metric == "life_expectancy_coverage":
+                return -abs(metric(truth, paths, level=self.level, ages=self.ages) - self.level)
+            return -metric(truth, paths, ages=self.ages)
         if self.band == "interval":
             band = forecaster.predict_interval(horizon, level=self.level)
         elif hasattr(forecaster, "predict_fuzzy"):

@@ -10,13 +10,13 @@ import pandas as pd
 from sklearn.base import clone
 from tqdm.auto import tqdm
 
-from sklmort._checks import check_number, list_words
+from sklmort._checks import check_count, check_number, list_words
 from sklmort.base import is_joint
 from sklmort.exceptions import BacktestWarning
-from sklmort.metrics import Ages, choose_ages
+from sklmort.metrics import SCORED_PATHS, Ages, choose_ages, first_scored
 from sklmort.model_selection._cache import FoldCache
 from sklmort.model_selection._dispatch import dispatch
-from sklmort.model_selection._evaluation import Outcome
+from sklmort.model_selection._evaluation import Outcome, Scoring
 from sklmort.model_selection._folds import Fold, joint_folds, separate_folds
 from sklmort.model_selection._split import RollingOrigin
 from sklmort.surface import naming, read_training
@@ -37,6 +37,8 @@ def backtest(
     cv: Any = None,
     ages: Ages = None,
     level: float = 0.95,
+    life_expectancy_age: int | None = None,
+    n_paths: int = SCORED_PATHS,
     n_jobs: int | None = None,
     progress: bool | None = None,
     cache_dir: str | os.PathLike[str] | None = None,
@@ -59,6 +61,10 @@ def backtest(
         The ages to score.
     level : float, default 0.95
         The level of the bands.
+    life_expectancy_age : int, optional
+        The age at which life expectancy is scored; by default the first age scored.
+    n_paths : int, default 200
+        The paths behind the CRPS and the coverage of life expectancy; 0 leaves those out.
     n_jobs : int, optional
         The number of joblib workers. Under ``joblib.parallel_config(backend="dask")`` the fits
         go to the whole cluster, and this need not be given.
@@ -91,18 +97,21 @@ def backtest(
     """
     models = name_models(estimators)
     check_number("level", level, 0, 1, strict=True)
+    scoring = Scoring(ages, level, life_expectancy_age, check_count("n_paths", n_paths, 0))
     surfaces = read_training(X)
     for population, surface in surfaces.items():
         with naming(population):
-            choose_ages(surface, ages)
+            scored = surface.columns(choose_ages(surface, ages))
+            if life_expectancy_age is not None:
+                first_scored(scored, life_expectancy_age)
     folds = separate_folds(surfaces, RollingOrigin() if cv is None else cv)
     together = [] if None in surfaces else [name for name in models if is_joint(models[name])]
     # Joint fits are the longest; started last, they would leave the other workers idle.
     joint = joint_folds(surfaces, folds) if together else []
     tasks = [_Task(name, None, fold) for fold in joint for name in together]
     tasks += [_Task(name, p, fold) for p, fold in folds for name in models if name not in together]
-    cache = None if cache_dir is None else FoldCache(cache_dir, models, ages, level)
-    outcomes = _run(tasks, models, ages, level, n_jobs, progress, cache)
+    cache = None if cache_dir is None else FoldCache(cache_dir, models, scoring)
+    outcomes = _run(tasks, models, scoring, n_jobs, progress, cache)
 
     parts = {}
     heard: dict[tuple[Hashable, type[Warning]], str] = {}
@@ -127,8 +136,7 @@ def backtest(
 def _run(
     tasks: list[_Task],
     models: dict[Hashable, Any],
-    ages: Ages,
-    level: float,
+    scoring: Scoring,
     n_jobs: int | None,
     progress: bool | None,
     cache: FoldCache | None,
@@ -137,7 +145,7 @@ def _run(
     stored = [cache.load(task.name, task.fold) if cache else None for task in tasks]
     outcomes = {i: outcome for i, outcome in enumerate(stored) if outcome is not None}
     fits = {i: (models[t.name], t.fold) for i, t in enumerate(tasks) if i not in outcomes}
-    arrivals = chain(list(outcomes.items()), dispatch(fits, ages, level, n_jobs))
+    arrivals = chain(list(outcomes.items()), dispatch(fits, scoring, n_jobs))
     hidden = None if progress is None else not progress
     first_ages: dict[Hashable, tuple[Hashable, tuple[int, ...]]] = {}
     with tqdm(arrivals, "backtest", len(tasks), unit="fit", disable=hidden) as bar:

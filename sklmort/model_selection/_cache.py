@@ -17,8 +17,7 @@ import numpy as np
 
 from sklmort import __version__
 from sklmort.exceptions import BacktestWarning
-from sklmort.metrics import Ages
-from sklmort.model_selection._evaluation import Outcome
+from sklmort.model_selection._evaluation import Outcome, Scoring
 from sklmort.model_selection._fingerprint import fingerprint, software
 from sklmort.model_selection._folds import Fold
 
@@ -32,11 +31,10 @@ class FoldCache:
         self,
         directory: str | os.PathLike[str],
         models: Mapping[Hashable, Any],
-        ages: Ages,
-        level: float,
+        scoring: Scoring,
     ) -> None:
         self._directory = _writable(directory)
-        shared = [__version__, software(), [version(name) for name in _LIBRARIES], ages, level]
+        shared = [__version__, software(), [version(name) for name in _LIBRARIES], scoring]
         self._models = {}
         for name, model in models.items():
             try:

@@ -10,8 +10,7 @@ from joblib import Parallel, delayed, parallel_config
 from joblib.parallel import get_active_backend
 from sklearn import config_context, get_config
 
-from sklmort.metrics import Ages
-from sklmort.model_selection._evaluation import Outcome, evaluate
+from sklmort.model_selection._evaluation import Outcome, Scoring, evaluate
 from sklmort.model_selection._folds import Fold
 
 # Warning filters belong to the process, and models and pandas change them too, so fits on two
@@ -21,7 +20,7 @@ _ONE_FIT_AT_A_TIME = threading.RLock()
 
 
 def dispatch(
-    fits: Mapping[int, tuple[Any, Fold]], ages: Ages, level: float, n_jobs: int | None
+    fits: Mapping[int, tuple[Any, Fold]], scoring: Scoring, n_jobs: int | None
 ) -> Iterator[tuple[int, Outcome]]:
     """Yield the number and the outcome of each fit as it finishes."""
     if not fits:
@@ -36,13 +35,13 @@ def dispatch(
     # Dask would scatter large arguments, and what is scattered is lost with its worker. Inside a
     # partial they stay in the task, which the scheduler can send again.
     yield from parallel(
-        delayed(partial(_work, number, model, fold, ages, level, config))()
+        delayed(partial(_work, number, model, fold, scoring, config))()
         for number, (model, fold) in fits.items()
     )
 
 
 def _work(
-    number: int, model: Any, fold: Fold, ages: Ages, level: float, config: dict[str, Any]
+    number: int, model: Any, fold: Fold, scoring: Scoring, config: dict[str, Any]
 ) -> tuple[int, Outcome]:
     # A search must not send its own fits back to the cluster, whose threads wait for the lock.
     on_dask = type(get_active_backend()[0]).__name__ == "DaskDistributedBackend"
@@ -51,4 +50,4 @@ def _work(
         parallel_config(backend="sequential") if on_dask else nullcontext(),
         config_context(**config),
     ):
-        return number, evaluate(model, fold, ages, level)
+        return number, evaluate(model, fold, scoring)

@@ -40,7 +40,7 @@ def rank_models(table: pd.DataFrame, by: str = "log_rmse") -> pd.DataFrame:
     poisson      5             0
     svd          5             0
     """
-    check_choice("by", by, [name for name in METRICS if name != "interval_coverage"])
+    check_choice("by", by, [name for name in METRICS if not name.endswith("coverage")])
     failed = table["error"].fillna("") != ""
     scored = table[~failed]
     if (scored.groupby([*_FOLD, "horizon"], sort=False)["n_cells"].nunique() > 1).any():

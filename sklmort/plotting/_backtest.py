@@ -11,6 +11,9 @@ from sklmort.plotting._inputs import choose_population
 from sklmort.plotting._style import DARK, add_legend, label_axes, line_style
 
 _METRICS = {
+    "crps": "CRPS of log rates",
+    "life_expectancy_crps": "CRPS of life expectancy (years)",
+    "life_expectancy_coverage": "Share of life expectancies inside the band",
     "log_rmse": "Root mean squared error of log rates",
     "log_mae": "Mean absolute error of log rates",
     "log_bias": "Mean of ln(forecast / observed)",

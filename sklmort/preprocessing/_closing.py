@@ -1,7 +1,6 @@
 """Extend rates to the oldest ages with a law."""
 
 import warnings
-from collections.abc import Hashable, Iterator
 from typing import Any, Self
 
 import numpy as np
@@ -18,10 +17,10 @@ from sklmort.surface import (
     COUNTS,
     Block,
     age_widths,
+    couples_among,
     join_populations,
     naming,
     split_columns,
-    split_name,
 )
 
 _USUAL_FIRST_AGE, _FEWEST_YEARS_OF_AGE = 80, 10
@@ -87,7 +86,7 @@ class OldAgeCloser(SurfaceTransformer):
         for population, block in blocks.items():
             with naming(population):
                 tails[population] = self._tail(block)
-        for female, male in _pairs_of_sexes(list(blocks)) if self.coherent else ():
+        for female, male in couples_among(blocks) if self.coherent else ():
             shared = min(tails[female].shape[1], tails[male].shape[1])
             women, men = tails[female][:, -shared:], tails[male][:, -shared:]
             crossing = men < women
@@ -148,10 +147,3 @@ class OldAgeCloser(SurfaceTransformer):
             name: np.hstack([own[:, kept], extra[name]]) for name, own in block.quantities.items()
         }
         return Block(np.append(block.ages[kept], new), self.max_age, quantities)
-
-
-def _pairs_of_sexes(names: list[Hashable]) -> Iterator[tuple[Hashable, Hashable]]:
-    parts = {split_name(name): name for name in names}
-    for (sex, rest), name in parts.items():
-        if sex == "female" and ("male", rest) in parts:
-            yield name, parts["male", rest]

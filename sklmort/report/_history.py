@@ -11,7 +11,7 @@ from sklmort.report._blocks import Block, Table, Text, percent
 from sklmort.report._pictures import picture
 from sklmort.report._population import Population
 from sklmort.switching import TrendBreaks
-from sklmort.trend import LocalTrend
+from sklmort.trend import StateSpaceTrend
 
 # The detector takes all years to be equally volatile, and those of famines and wars are not.
 _YEARS_SEARCHED = 70
@@ -71,16 +71,13 @@ def quality(population: Population) -> Iterator[Block]:
 
 
 def _shock_years(population: Population) -> str:
-    surface, trend = population.surface, LocalTrend()
+    surface, trend = population.surface, StateSpaceTrend()
     if len(surface.years) < fewest_years(trend):
         return "too few years to tell"
-    shocks = trend.fit(surface.to_frame()).shock_years_
-    if not shocks:
-        return "none"
-    left_out = getattr(population.fitted, "shock_years_", [])
-    kept = [year for year in shocks if year not in left_out]
-    listed = list_words(map(population.period, shocks), most=len(shocks))
-    return listed if kept else f"{listed}; the model leaves them out"
+    own = getattr(population.fitted, "shock_years_", None)
+    shocks = own or trend.fit({None: surface}).shock_years_
+    listed = list_words(map(population.period, shocks), most=len(shocks)) or "none"
+    return f"{listed}; the model leaves them out of its trend" if own else listed
 
 
 def switches(population: Population) -> Iterator[Block]:

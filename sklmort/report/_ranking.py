@@ -52,7 +52,7 @@ def ranking(
     """Yield the chosen model's place in a sentence, and then the backtest behind it."""
     shortest = min((own.surface for own in populations), key=lambda surface: len(surface.years))
     cv, ages = _splitter(len(shortest.years), shortest.step), _scored_ages(populations)
-    table = backtest(models, X, cv=cv, ages=ages, level=level, progress=False)
+    table = backtest(models, X, cv=cv, ages=ages, level=level, n_paths=0, progress=False)
     ranks, chosen = rank_models(table), next(iter(models))
 
     yield _verdict(ranks, chosen, level)

@@ -13,6 +13,7 @@ from sklmort.report._forecast import FORECAST, forecast
 from sklmort.report._history import QUALITY, SWITCHES, quality, switches
 from sklmort.report._population import Population
 from sklmort.report._ranking import ranking
+from sklmort.report._revisions import REVISIONS, earlier_fits, revisions
 from sklmort.report._settings import Settings
 from sklmort.report._values import VALUES, Valuation
 from sklmort.surface import Surface
@@ -50,11 +51,14 @@ def compute_sections(
     say("valuing life expectancies and annuities")
     headlines: list[Block] = []
     values: list[Block] = [Text(VALUES)]
+    moves: list[Block] = [Text(REVISIONS)]
+    earlier = [] if fitted is None else earlier_fits(model, surfaces)
     for population in populations:
         # Both at once, so that only one population's paths are held at a time.
         valuation = Valuation(population)
         headlines += _of_population(population, "Life-table values", valuation.headlines())
         values += _of_population(population, "Life-table values", valuation.details())
+        moves += _of_population(population, "The revisions", revisions(valuation, earlier))
     if fitted is not None:
         level = percent(settings.level)
         headlines.append(Text(f"The forecasts are those of {name}, with {level} intervals."))
@@ -65,6 +69,7 @@ def compute_sections(
         "Model ranking": ranks,
         "Forecast": rates,
         "Life expectancy and annuities": values,
+        "How the forecast has moved": moves,
     }
 
 

@@ -48,7 +48,7 @@ class Valuation:
         fallback = "kannisto" if reaches_old_age and not self.is_open else None
         self.closure = self.settings.closure or fallback
         conventions: dict[str, Any] = {"sex": population.sex, "closure": self.closure}
-        self._expectancy = partial(life_expectancy, **conventions)
+        self.expectancy: Callable[..., Any] = partial(life_expectancy, **conventions)
         self._annuity = partial(annuity_value, interest=self.settings.interest, **conventions)
         self.first_age = int(self.ages[0])
         wanted = _PENSION_AGE if self.ages[-1] >= _PENSION_AGE else self.first_age
@@ -59,17 +59,17 @@ class Valuation:
         """Yield the few figures that a reader wants first."""
         self._check_closed()
         young, age, period = self.first_age, self.pension_age, self.population.period
-        now = f"Life expectancy at {_at(young)} in {period(self.observed.index[0])}"
+        now = f"Life expectancy at {at_age(young)} in {period(self.observed.index[0])}"
         cards = {now: Estimate(number(self._observed_expectancy(young)))}
         if self.population.fitted is not None:
             first, last = self.population.years_shown[0], self.population.years_shown[-1]
             annuity = f"Annuity at {age} in {first}, at {percent(self.settings.interest)} interest"
             cards |= {
-                f"Life expectancy at {_at(young)} in {period(last)}": self._estimate(
-                    self._expectancy, young, "period", last
+                f"Life expectancy at {at_age(young)} in {period(last)}": self._estimate(
+                    self.expectancy, young, "period", last
                 ),
-                f"Cohort life expectancy at {_at(age)} in {first}": self._estimate(
-                    self._expectancy, age, "cohort", first
+                f"Cohort life expectancy at {at_age(age)} in {first}": self._estimate(
+                    self.expectancy, age, "cohort", first
                 ),
                 annuity: self._estimate(self._annuity, age, "cohort", first),
             }
@@ -98,9 +98,9 @@ class Valuation:
         observed = [number(self._observed_expectancy(age)) for age in ages]
         rows: list[Any] = [(f"{population.period(self.observed.index[0])} observed", *observed)]
         for year in [] if population.fitted is None else population.years_shown:
-            cells = [self._estimate(self._expectancy, age, "period", year) for age in ages]
+            cells = [self._estimate(self.expectancy, age, "period", year) for age in ages]
             rows.append((population.period(year), *cells))
-        header = ("Year", *(f"At {_at(age)}" for age in ages))
+        header = ("Year", *(f"At {at_age(age)}" for age in ages))
         yield Table(f"Period life expectancy in years, with {level} intervals", header, rows)
         for age in [] if population.fitted is None else ages:
             yield from picture(
@@ -113,13 +113,13 @@ class Valuation:
                 sex=population.sex,
                 closure=self.closure,
                 random_state=settings.random_state,
-                alt=f"Fan chart of life expectancy at {_at(age)}. The table above gives values.",
-                caption=f"Period life expectancy at {_at(age)}, with its {level} interval.",
+                alt=f"Fan chart of life expectancy at {at_age(age)}. The table above gives values.",
+                caption=f"Period life expectancy at {at_age(age)}, with its {level} interval.",
             )
 
     def _by_age(self) -> Iterator[Block]:
         year, settings = self.population.years_shown[0], self.settings
-        kinds = [(v, b) for v in (self._expectancy, self._annuity) for b in ("period", "cohort")]
+        kinds = [(v, b) for v in (self.expectancy, self._annuity) for b in ("period", "cohort")]
         rows = [
             (age, *(self._estimate(value, age, basis, year) for value, basis in kinds))
             for age in nearest_ages(self.ages, _AGES_IN_TABLE)
@@ -155,7 +155,7 @@ class Valuation:
         return self._estimates[key]
 
     def _observed_expectancy(self, age: int) -> float:
-        return self._expectancy(self.observed, age).iloc[0]
+        return self.expectancy(self.observed, age).iloc[0]
 
     def _check_closed(self) -> None:
         if not self.is_open and self.closure is None:
@@ -180,5 +180,6 @@ class Valuation:
         )
 
 
-def _at(age: int) -> str:
+def at_age(age: int) -> str:
+    """Name an age after "at"."""
     return str(age) if age else "birth"

@@ -212,7 +212,9 @@ def _extended(own: Marginal, rates: Array, noise: Array, rng: np.random.Generato
         return Surface(
             years, surface.ages, np.vstack([surface.rates, observed]), open_age=surface.open_age
         )
-    deaths = np.vstack([np.asarray(surface.deaths), draw_deaths(own.family, exposure * rates, rng)])
+    deaths = np.vstack(
+        [np.asarray(surface.deaths), draw_deaths(own.family, exposure * rates, rng, own.dispersion)]
+    )
     exposure = np.vstack([np.asarray(surface.exposure), exposure])
     return Surface.from_counts(years, surface.ages, deaths, exposure, surface.open_age)
 

@@ -1,5 +1,12 @@
 """The data shape: years by ages in a plain DataFrame, and its validated form."""
 
+from sklmort.surface._dispersion import (
+    CELL_SCATTER,
+    counts_of,
+    estimate_dispersion,
+    rough_rates,
+    standard_log_rates,
+)
 from sklmort.surface._filling import sparse_ages
 from sklmort.surface._frames import death_rates, make_surface
 from sklmort.surface._labels import (
@@ -22,7 +29,14 @@ from sklmort.surface._layout import (
     split_columns,
 )
 from sklmort.surface._open_age import joint_attrs, open_age_attrs, open_ages_of
-from sklmort.surface._sexes import SEXES, find_sex, plain_words, sex_named, split_name
+from sklmort.surface._sexes import (
+    SEXES,
+    couples_among,
+    find_sex,
+    plain_words,
+    sex_named,
+    split_name,
+)
 from sklmort.surface._surface import Surface, describe_filled, filled_cells
 from sklmort.surface._validation import (
     Panel,

@@ -2,7 +2,7 @@
 
 import re
 import unicodedata
-from collections.abc import Hashable
+from collections.abc import Hashable, Iterable, Iterator
 
 SEXES = ("female", "male", "total")
 
@@ -54,3 +54,11 @@ def split_name(population: Hashable) -> tuple[str | None, str]:
         return None, " ".join(words)
     at = max(found, key=lambda at: (sexes[at] != "total", len(words[at]) > 1, at))
     return sexes[at], " ".join(words[:at] + words[at + 1 :])
+
+
+def couples_among(names: Iterable[Hashable]) -> Iterator[tuple[Hashable, Hashable]]:
+    """Yield the women's and the men's name, where two names differ only in the sex."""
+    parts = {split_name(name): name for name in names}
+    for (sex, rest), name in parts.items():
+        if sex == "female" and ("male", rest) in parts:
+            yield name, parts["male", rest]

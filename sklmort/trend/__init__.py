@@ -1,5 +1,6 @@
 """Forecasters that follow the recent trend, smoothly over age."""
 
 from sklmort.trend._local_trend import LocalTrend
+from sklmort.trend._state_space_trend import StateSpaceTrend
 
-__all__ = ["LocalTrend"]
+__all__ = ["LocalTrend", "StateSpaceTrend"]

@@ -22,6 +22,11 @@ _COHORT_SIZE, _COHORT_HALF_LIFE, _COHORT_ROUNDS = 0.03, 10.0, 8
 _COHORT_AGES, _PERIOD_WIDTH = (20, 40), 15.0
 
 
+def stretched(ages: Array) -> Array:
+    """Return u = x + 10 ln(1 + x), on which childhood's fast changes are as smooth as the rest."""
+    return ages + 10 * np.log1p(ages)
+
+
 @dataclass(frozen=True)
 class AgeSmoother:
     """Whittaker smoothing, on an axis that stretches childhood, where rates change fastest."""
@@ -32,8 +37,7 @@ class AgeSmoother:
     @classmethod
     def of(cls, surface: Surface) -> "AgeSmoother":
         """Return the smoother of a surface's ages."""
-        ages = surface.midpoints - 0.5
-        axis = ages + 10 * np.log1p(ages)
+        axis = stretched(surface.midpoints - 0.5)
         steps = differences(len(axis), 1) / np.sqrt(np.diff(axis))[:, None]
         # The infant's rate lies on no smooth curve.
         bends = curvature(axis)[int(surface.ages[0] == 0) :]

@@ -3,6 +3,7 @@
 from statistics import median
 
 import numpy as np
+import pandas as pd
 
 from sklmort._typing import Array
 
@@ -13,6 +14,15 @@ _ALWAYS = 0.15
 # A rise that lasts longer than a world war is a new level.
 _LONGEST_YEARS = 7
 _MEMORY, _FEWEST_CHANGES = 30, 7
+# A normal law's standard deviation over its median absolute deviation.
+_PER_MAD = 1.4826
+
+
+def stands_out(excess: Array) -> Array:
+    """Return True where an excess is far above its usual yearly change; NaN has no data."""
+    nearby = pd.Series(excess).diff().abs().rolling(_MEMORY, min_periods=1, center=True)
+    spread = _PER_MAD * nearby.median().fillna(0).to_numpy()
+    return excess > np.clip(_DEVIATIONS * spread, _SMALLEST, _ALWAYS)
 
 
 def find_shocks(index: Array, noise: Array, trusted: Array, step: int) -> Array:
@@ -31,7 +41,7 @@ def find_shocks(index: Array, noise: Array, trusted: Array, step: int) -> Array:
         # Most years cannot be a shock. On so few values, numpy's median is ten times as slow.
         if changes[at - 1] - recent.min() > _SMALLEST / (later[0] - before):
             drift = median(recent.tolist())
-            spread = 1.4826 * median(np.abs(recent - drift).tolist())
+            spread = _PER_MAD * median(np.abs(recent - drift).tolist())
             excess = index[later] - index[before] - drift * (later - before)
             limit = max(min(_DEVIATIONS * spread, _ALWAYS), _DEVIATIONS * noise[before], _SMALLEST)
             length = int(np.cumprod(excess > limit).sum())

@@ -48,12 +48,13 @@ def test_beats_lee_carter_on_data_outside_the_protocol(form):
     assert auto > textbook
 
 
-def test_a_ragged_frame_has_joint_paths():
+@pytest.mark.parametrize("method", ["state_space", "local_trend"])
+def test_a_ragged_frame_has_joint_paths(method):
     series = {
         f"{c} {s}": hmd(c, s, (50, 90), (1970, None)) for c in ("BEL", "CHL", "RUS") for s in SEXES
     }
-    model = AutoForecaster().fit(pd.concat(series, axis=1, sort=True))
-    assert "boosting" in model.summary()
+    model = AutoForecaster(method=method).fit(pd.concat(series, axis=1, sort=True))
+    assert ("boosting" in model.summary()) == (method == "local_trend")
     paths = np.log(model.simulate(5, n_paths=500, random_state=0).xs(80, axis=1, level="age"))
     last = paths.groupby("path").last()
     assert last["RUS male"].corr(last["RUS female"]) > 0.5

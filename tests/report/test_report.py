@@ -140,8 +140,11 @@ def test_icelands_empty_cells_are_counted(no_pictures):
     assert facts["Cells with no deaths"][0].startswith(f"{(rates == 0).sum()} (")
     assert facts["Missing cells"][0].startswith(f"{np.isnan(rates).sum()} (")
     assert facts["Open age"] == ["110 and over"]
-    assert "took the rate of their neighbours" in page.text
     assert "could not be computed" not in page.text
+    # The default takes zeros by their likelihood; a model of log rates has to fill them.
+    filled = "took the rate of their neighbours"
+    assert filled not in page.text
+    assert filled in quick(X).text
 
 
 def test_shock_years_are_listed(no_pictures):
@@ -277,3 +280,15 @@ def test_a_mistake_in_the_model_raises_and_leaves_the_old_file(tmp_path):
     with pytest.raises(ValueError, match="limit"):
         make_report(MEN.iloc[::5], horizon=300, path=path)
     assert path.read_text() == "old"
+
+
+def test_the_page_shows_how_the_forecast_has_moved(denmark):
+    X = denmark.loc[1995:]
+    page = make_report(X, model=LeeCarter(), compare=[], sex="male", horizon=10)
+    section = page[page.rindex("How the forecast has moved") :]
+    before, after = (
+        life_expectancy(LeeCarter().fit(X.loc[:last]).predict(20), 65, year=2022)
+        for last in (2007, 2008)
+    )
+    assert f"{before:.2f}" in section
+    assert f"{abs(after - before):.2f}" in section

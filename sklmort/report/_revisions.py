@@ -1,0 +1,74 @@
+"""The section on how the forecast has moved with each of the last years of data."""
+
+import warnings
+from collections.abc import Hashable, Iterator, Mapping
+from typing import Any
+
+import pandas as pd
+
+from sklmort.base import fit_inner, members
+from sklmort.report._blocks import Block, Table, Text, number
+from sklmort.report._values import Valuation, at_age
+from sklmort.surface import Panel
+
+REVISIONS = (
+    "The same model was fitted to the data as they stood in each earlier year. A forecast that "
+    "moves far with one more year of data will move as far again with the next."
+)
+_N_REVISIONS = 5
+
+
+def earlier_fits(model: Any, surfaces: Panel) -> list[Mapping[Hashable, Any]]:
+    """Return the members fitted without the last period, without the last two, and so on."""
+    last, step = max((surface.years[-1], surface.step) for surface in surfaces.values())
+    fits: list[Mapping[Hashable, Any]] = []
+    for origin in range(last - step, last - step * (_N_REVISIONS + 1), -step):
+        known = {p: s.rows(s.years <= origin) for p, s in surfaces.items()}
+        try:
+            with warnings.catch_warnings(action="ignore"):
+                fits.append(members(fit_inner(model, known)))
+        except ValueError:
+            # It fitted the whole history, so this part is too short for it.
+            break
+    return fits
+
+
+def revisions(valuation: Valuation, earlier: list[Mapping[Hashable, Any]]) -> Iterator[Block]:
+    """Yield life expectancy in the last year shown, as forecast from each origin."""
+    population = valuation.population
+    fits = {
+        fit.years_[-1]: fit
+        for fit in (*(own[population.name] for own in earlier[::-1]), population.model)
+    }
+    if len(fits) < 2:
+        yield Text("The history is too short to fit the model without its last year.")
+        return
+    year, ages = population.years_shown[-1], sorted({valuation.first_age, valuation.pension_age})
+    # The forecast itself has been judged already.
+    with warnings.catch_warnings(action="ignore"):
+        rates = {origin: fit.predict(pd.DataFrame(index=[year])) for origin, fit in fits.items()}
+    values = pd.DataFrame(
+        {
+            age: [valuation.expectancy(own, age=age).iloc[0] for own in rates.values()]
+            for age in ages
+        },
+        list(rates),
+    )
+    changes = values.diff()
+    rows = [
+        (
+            population.period(origin),
+            *(
+                cell
+                for age in ages
+                for cell in (number(values.at[origin, age]), _signed(changes.at[origin, age]))
+            ),
+        )
+        for origin in values.index
+    ]
+    header = ("Data to", *(title for age in ages for title in (f"At {at_age(age)}", "Change")))
+    yield Table(f"Period life expectancy in {population.period(year)}, in years", header, rows)
+
+
+def _signed(change: float) -> str:
+    return "+" * bool(round(change, 2) > 0) + number(change)
