@@ -6,6 +6,7 @@ __all__ = [
     "DataWarning",
     "FilledCellsWarning",
     "ImplausibleForecastWarning",
+    "IneffectiveSettingWarning",
     "NegativeSpreadWarning",
 ]
 
@@ -32,3 +33,7 @@ class ImplausibleForecastWarning(UserWarning):
 
 class ChangedForecastWarning(UserWarning):
     """A saved model, fitted again, does not give the forecast that was saved with it."""
+
+
+class IneffectiveSettingWarning(UserWarning):
+    """A setting has no effect on a fit or on its score, so a search cannot choose its value."""

@@ -32,6 +32,13 @@ ARGUMENTS = {
     "RegressorForecaster": [Ridge(1000), {}],
 }
 LOCAL_TREND = "AutoForecaster, local trend"
+AVERAGED = [
+    "LeeCarter",
+    "DynamicLeeCarter",
+    "MilevskyPromislow",
+    "GiacomettiOrtobelliBertocchi",
+    "ModifiedMilevskyPromislow",
+]
 # These are also given all series in one frame.
 POOLED = ["AutoForecaster", LOCAL_TREND, "RegressorForecaster", "LiLee", "ProductRatio"]
 
@@ -40,7 +47,8 @@ def forecasters() -> dict[str, MortalityForecaster]:
     """Return every public forecaster, with default arguments where it has them."""
     # StateSpaceTrend() would repeat AutoForecaster().
     classes = {name: getattr(sm, name) for name in sm.__all__ if name != "StateSpaceTrend"}
-    return {LOCAL_TREND: sm.AutoForecaster(method="local_trend")} | {
+    averaged = {f"{name}, average": getattr(sm, name)(switch_points="average") for name in AVERAGED}
+    return {LOCAL_TREND: sm.AutoForecaster(method="local_trend"), **averaged} | {
         name: cls(ARGUMENTS[name][0], **ARGUMENTS[name][1]) if name in ARGUMENTS else cls()
         for name, cls in classes.items()
         if isinstance(cls, type) and issubclass(cls, MortalityForecaster)
@@ -148,7 +156,11 @@ if __name__ == "__main__":
     parser.add_argument("--models", nargs="+", help="class names; by default, all")
     options = parser.parse_args()
     wanted = options.models and ["LeeCarter", *options.models]
-    models = {name: model for name, model in forecasters().items() if name in (wanted or [name])}
+    models = {
+        name: model
+        for name, model in forecasters().items()
+        if not wanted or name.partition(",")[0] in wanted
+    }
     began = time.perf_counter()
     if options.protocol == "pandemic":
         print_table(pandemic(models, options.folder, options.jobs))

@@ -18,6 +18,8 @@ FITS = [
     (sm.LeeCarter(method="weighted_svd"), None),
     (sm.LeeCarter(method="poisson"), None),
     (sm.LeeCarter(switch_points="auto"), 20),
+    (sm.LeeCarter(switch_points="average"), 100),
+    (sm.DynamicLeeCarter(switch_points="average"), 100),
     (sm.DynamicLeeCarter(), 20),
     (sm.DynamicLeeCarter(method="extended", switch_points=[1991]), 20),
     (sm.Vasicek(), 20),

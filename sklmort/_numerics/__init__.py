@@ -9,6 +9,7 @@ from sklmort._numerics._linalg import (
     correlation_root,
     covariance_root,
     decorrelate_increments,
+    expm_each,
     stack_matrix,
 )
 from sklmort._numerics._optimize import minimize_each

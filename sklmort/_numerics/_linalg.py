@@ -48,3 +48,20 @@ def decorrelate_increments(increments: Array, lasting_shares: Array) -> tuple[Ar
     """
     waves = np.cos(np.pi * np.arange(1, len(increments) + 1) / (len(increments) + 1))
     return dst(increments, type=1, axis=0, norm="ortho"), 1 - np.outer(1 - lasting_shares, waves)
+
+
+def expm_each(matrices: Array) -> Array:
+    """Return the exponentials of small matrices (..., n, n), by scaling, Taylor and squaring.
+
+    SciPy's takes them one by one, which for a hundred ages is twenty times as slow.
+    """
+    norm = np.abs(matrices).sum(axis=-1).max(initial=0.0)
+    # At a norm of 1/4, the terms after the twelfth are below the rounding error.
+    n_squarings = int(np.ceil(np.log2(max(4 * norm, 1.0))))
+    scaled, same = matrices / 2.0**n_squarings, np.eye(matrices.shape[-1])
+    power = same + scaled / 12
+    for degree in range(11, 0, -1):
+        power = same + scaled @ power / degree
+    for _ in range(n_squarings):
+        power = power @ power
+    return power

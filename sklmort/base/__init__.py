@@ -28,8 +28,10 @@ from sklmort.base._noise import last_exposure, poisson_variance, residual_varian
 from sklmort.base._projection import (
     Marginal,
     NoPathsError,
+    Paths,
     Projection,
     calendar,
+    draw_paths,
     label_rates,
     only,
     parameters_of,
@@ -43,6 +45,8 @@ from sklmort.base._regimes import RegimeForecaster
 from sklmort.base._residuals import goodness_of_fit, information_criteria, residuals_of
 from sklmort.base._scoring import check_same_populations, log_errors, read_truth
 from sklmort.base._summary import fitted_parameters
+from sklmort.base._switches import SwitchingForecaster
+from sklmort.base._ties import warn_if_tied
 from sklmort.base._unwrap import (
     fewest_years,
     final_forecaster,
@@ -66,10 +70,7 @@ from sklmort.base._year_weights import (
     INNER_WEIGHTS,
     WHOLE_WEIGHTS,
     LeastWeights,
-    YearWeights,
     last_trusted,
-    read_year_weights,
-    weights_of,
 )
 
 if TYPE_CHECKING:

@@ -28,6 +28,7 @@ from sklmort.base._projection import Projection, calendar, label_rates
 from sklmort.base._residuals import residuals_of
 from sklmort.base._scoring import check_same_populations, check_year_weights, log_errors, read_truth
 from sklmort.base._summary import describe, warnings_of
+from sklmort.base._ties import warn_if_tied
 from sklmort.exceptions import DataWarning
 from sklmort.families import bounded_exp
 from sklmort.surface import (
@@ -260,7 +261,9 @@ class MortalityForecaster(Picklable):
             count += by_year @ (~np.isnan(errors)).sum(axis=1)
         if count == 0:
             raise ValueError("There is nothing to score: no cell has both deaths and weight.")
-        return -float(np.sqrt(total / count))
+        score = -float(np.sqrt(total / count))
+        warn_if_tied(self, "log_rmse", (weight_of.index.min(), weight_of.index.max()), score)
+        return score
 
     def residuals(self, kind: str = "log") -> pd.DataFrame:
         """Return the training years' residuals; NaN in cells without data or weight.

@@ -13,7 +13,7 @@ from sklmort.base._year_weights import ANY_WEIGHTS, INNER_WEIGHTS, WHOLE_WEIGHTS
 from sklmort.families import LINKS
 from sklmort.surface import join_populations
 from sklmort.switching import uses_detector
-from sklmort.timeseries import RandomWalkWithDrift, bridge
+from sklmort.timeseries import MarkovSwitchingDrift, RandomWalkWithDrift, bridge, has_gaussian_paths
 
 
 def fit_index_model(index_model: Any, values: Array, weights: Array | None = None) -> Any:
@@ -100,6 +100,14 @@ class IndexForecaster(HasIndex):
     def _fit_index_model(self, index_model: Any, values: Array) -> None:
         """Set ``index_model_``, and show its drift and volatility as the forecaster's own."""
         self.index_model_ = fit_index_model(index_model, values, self._year_weights)
+        if isinstance(self.index_model_, MarkovSwitchingDrift):
+            self.index_model_.regime_probabilities_.index = self.years_[1:]
+            self.regime_probabilities_ = self.index_model_.regime_probabilities_
+            self.drift_ = by_component(
+                self.index_model_.drift_.reshape(self.index_model_.n_regimes, -1),
+                self.regime_probabilities_.columns,
+            )
+            return
         for name in ("drift_", "volatility_"):
             if hasattr(self.index_model_, name):
                 own = np.ravel(getattr(self.index_model_, name))
@@ -134,7 +142,7 @@ class IndexForecaster(HasIndex):
         return LINKS[self._link].to_rates(self._random_predictor(n, n_paths, rng))
 
     def _log_variance(self, n: int) -> Array | None:
-        if self._link != "log" or not hasattr(self.index_model_, "forecast_covariance"):
+        if self._link != "log" or not has_gaussian_paths(self.index_model_):
             return None
         covariance = self.index_model_.forecast_covariance(n)
         return np.maximum(((covariance @ self._loadings) * self._loadings).sum(axis=1), 0.0)

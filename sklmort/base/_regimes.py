@@ -5,32 +5,28 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
-from sklearn.base import clone
 
-from sklmort.base._forecaster import MortalityForecaster
 from sklmort.base._projection import Projection
+from sklmort.base._switches import SwitchingForecaster
 from sklmort.surface import Surface
 from sklmort.switching import resolve_common, spans
 
 
-class RegimeForecaster(MortalityForecaster):
+class RegimeForecaster(SwitchingForecaster):
     """Fits a model of its own kind to each regime, and continues the last one."""
 
-    switch_points: Any
-
-    def _project_surface(self, surface: Surface) -> Projection:
-        switch_years = resolve_common(self.switch_points, surface, type(self).__name__)
+    def _project_regimes(self, surface: Surface) -> Projection:
+        name = type(self).__name__
+        switch_years = resolve_common(self.switch_points, surface, name, self.year_weights)
         if not switch_years:
             self.switch_points_ = switch_years
-            return super()._project_surface(surface)
-        regimes = {}
-        for rows in spans(switch_years, surface.years):
-            regime = clone(self)
-            # The surface already carries the weights.
-            regime.switch_points = regime.year_weights = None
-            regime._fit_panel({None: surface.rows(rows)})
-            regimes[int(surface.years[rows.start])] = regime
-        return self._join(regimes, surface)
+            return super()._project_regimes(surface)
+        rows = spans(switch_years, surface.years)
+        starts = [int(surface.years[own.start]) for own in rows]
+        return self._join(dict(zip(starts, self._fit_regimes(surface, rows), strict=True)), surface)
+
+    def _fit_regimes(self, surface: Surface, rows: list[slice]) -> list[Any]:
+        return [self._part(surface.rows(own)) for own in rows]
 
     def _join(self, regimes: dict[int, Any], surface: Surface) -> Projection:
         parts = [regime.projection_.populations[None] for regime in regimes.values()]

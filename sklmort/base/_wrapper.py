@@ -13,15 +13,8 @@ from sklmort.base._forecaster import MortalityForecaster, future_years, members
 from sklmort.base._joint import JointForecaster
 from sklmort.base._projection import Projection, label_rates, with_parameters, with_parts
 from sklmort.base._unwrap import fewest_years, fit_inner, innermost, is_joint
-from sklmort.base._year_weights import (
-    WHOLE_WEIGHTS,
-    LeastWeights,
-    YearWeights,
-    levels,
-    read_year_weights,
-    weights_of,
-)
-from sklmort.surface import Panel, join_populations
+from sklmort.base._year_weights import WHOLE_WEIGHTS, LeastWeights, levels
+from sklmort.surface import Panel, YearWeights, join_populations, read_year_weights, weights_of
 
 
 class Composite(JointForecaster):

@@ -1,16 +1,12 @@
-"""The ``year_weights`` argument."""
+"""The fits that make a forecast continuous in every year's weight."""
 
-from collections.abc import Hashable, Iterator, Mapping
-from typing import Any, NamedTuple, TypeAlias
+from collections.abc import Hashable, Iterator
+from typing import Any, NamedTuple
 
 import numpy as np
-import pandas as pd
 
-from sklmort._checks import check_number, is_count
 from sklmort._typing import Array
-from sklmort.surface import Panel, Surface, naming
-
-YearWeights: TypeAlias = Mapping[int, float] | None
+from sklmort.surface import Panel, Surface, naming, read_year_weights, weights_of
 
 _FEWEST_YEARS = 3
 # Even a fit that weighs years fills cells and counts them in whole, so it jumps a little at 0.
@@ -31,26 +27,6 @@ class LeastWeights(NamedTuple):
 ANY_WEIGHTS = LeastWeights(_TRACE, _TRACE)
 INNER_WEIGHTS = LeastWeights(_TRACE, 1.0)
 WHOLE_WEIGHTS = LeastWeights(1.0, 1.0)
-
-
-def read_year_weights(year_weights: Any) -> dict[int, float]:
-    """Return the argument as a checked dict."""
-    if year_weights is None:
-        return {}
-    if not isinstance(year_weights, Mapping | pd.Series) or not all(
-        map(is_count, year_weights.keys())
-    ):
-        raise ValueError(f"year_weights is {year_weights!r}. Give a mapping such as {{2020: 0}}.")
-    return {int(y): check_number(f"The weight of {y}", w, 0, 1) for y, w in year_weights.items()}
-
-
-def weights_of(surface: Surface, year_weights: Mapping[int, float]) -> Array:
-    """Return the weight of each period: the least that is given for any of its years."""
-    weights = surface.year_weights.copy()
-    for year, weight in year_weights.items():
-        period = (surface.years <= year) & (year < surface.years + surface.step)
-        weights[period] = np.minimum(weights[period], weight)
-    return weights
 
 
 def levels(thresholds: Any) -> Iterator[tuple[float, float]]:

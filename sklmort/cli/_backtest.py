@@ -14,6 +14,11 @@ from sklmort.cli._parser import DEFAULT_MODEL
 def backtest(options: Namespace) -> None:
     """Write the ranking of the models, or every row behind it."""
     models = {text: build_model(text, options.set) for text in options.model or [DEFAULT_MODEL]}
+    baseline = options.baseline or next(iter(models))
+    if options.baseline and (options.details or len(models) < 2 or baseline not in models):
+        raise ValueError(
+            "--baseline must repeat one of two or more --model values, and goes without --details."
+        )
     if options.score_ages and None in options.score_ages:
         raise ValueError("--score-ages needs both ends, as in 55-89.")
     cv = model_selection.RollingOrigin(
@@ -39,7 +44,11 @@ def backtest(options: Namespace) -> None:
         )
     if (table["error"] != "").all():
         raise ValueError("Every model failed in every fold; the warnings above say why.")
-    ranking = model_selection.rank_models(table).reset_index()
+    ranking = model_selection.rank_models(table)
+    if len(models) > 1 and not options.details:
+        compared = model_selection.compare_models(table, baseline=baseline, level=options.level)
+        ranking = ranking.join(compared)
+    ranking = ranking.reset_index()
     if options.details or options.output or not sys.stdout.isatty():
         write_output(table if options.details else ranking, options)
     else:

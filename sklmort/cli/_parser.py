@@ -92,6 +92,7 @@ def _add_backtest_arguments(command: argparse.ArgumentParser) -> None:
     add("--score-ages", type=span, metavar="FIRST-LAST", help="score only these ages")
     add("--level", type=float, default=0.95, help="the bands' level (default: %(default)s)")
     add("--life-expectancy", type=int, metavar="AGE", help="score it at AGE, not the first age")
+    add("--baseline", metavar="MODEL", help="the --model to test against (default: the first)")
     add("--jobs", type=int, help="worker processes; -1 for one a core")
     add("--scheduler", metavar="ADDRESS", help="run on this Dask cluster, as in tcp://HOST:8786")
     add("--cache-dir", metavar="DIR", help="keep finished folds here, and resume from them")
@@ -113,7 +114,8 @@ def _add_switches_arguments(command: argparse.ArgumentParser) -> None:
     command.add_argument(
         "--detector",
         default="trend-breaks",
-        help="trend-breaks (default), janic-ledwina, shiryaev-roberts, or a constructor",
+        help="trend-breaks (default), janic-ledwina, shiryaev-roberts, or a constructor; "
+        "or average, for each year's chance of being a switch",
     )
     _add_settings(command)
 

@@ -14,7 +14,6 @@ from sklmort.base import (
     MortalityForecaster,
     Projection,
     Wrapper,
-    YearWeights,
     draw_chosen,
     members,
     refit,
@@ -23,7 +22,7 @@ from sklmort.base import (
     with_parts,
 )
 from sklmort.compose._resampling import redraw_deaths, reshuffle_residuals
-from sklmort.surface import Panel
+from sklmort.surface import Panel, YearWeights
 
 
 class Bootstrap(Wrapper):

@@ -13,14 +13,13 @@ from sklmort.base import (
     MortalityForecaster,
     Projection,
     Wrapper,
-    YearWeights,
     next_years,
     rescaled,
     steps_ahead,
     with_parameters,
     with_parts,
 )
-from sklmort.surface import Panel
+from sklmort.surface import Panel, YearWeights
 
 
 class LongTermRate(Wrapper):

@@ -15,7 +15,6 @@ from sklmort.base import (
     MortalityForecaster,
     Projection,
     Wrapper,
-    YearWeights,
     blend,
     hindcasts,
     parameters_of,
@@ -27,7 +26,7 @@ from sklmort.base import (
 )
 from sklmort.compose._features import as_table, describe_origin
 from sklmort.compose._weighted_fit import fit_weighted
-from sklmort.surface import Panel
+from sklmort.surface import Panel, YearWeights
 from sklmort.trend import LocalTrend
 
 # The usual error of a ten-year slope, a year. It caps the weight of ages with many deaths.

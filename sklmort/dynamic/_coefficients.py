@@ -3,8 +3,8 @@
 from typing import Any
 
 import numpy as np
-from scipy.linalg import expm
 
+from sklmort._numerics import expm_each
 from sklmort._typing import Array
 
 
@@ -13,7 +13,8 @@ class LinearRegime:
 
     x has n coordinates and there are m Wiener processes. The scale u of the additive noise is 1
     at the first time. Numbers stand for n = m = 1. Further leading axes, such as ages, make a
-    batch of systems.
+    batch of systems. Any coefficient may be a function of the time t, as in (2.3.4); its value at
+    t = 0 gives the shapes.
 
     Parameters
     ----------
@@ -38,7 +39,12 @@ class LinearRegime:
     >>> oscillator = LinearRegime([[0, 1], [-4, -0.5]], additive_noise=[0, 0.1])
     >>> oscillator.additive_noise.shape
     (2, 1)
+    >>> LinearRegime(-0.1, additive_noise=lambda t: 1 + t).at(2).additive_noise
+    array([[3.]])
     """
+
+    # The arguments, if any is a function of time.
+    _of_time: dict[str, Any] | None = None
 
     def __init__(
         self,
@@ -49,6 +55,17 @@ class LinearRegime:
         parametric_noise: Any = None,
         noise_growth: Any = 0.0,
     ) -> None:
+        given = {
+            "drift_matrix": drift_matrix,
+            "drift_constant": drift_constant,
+            "additive_noise": additive_noise,
+            "parametric_noise": parametric_noise,
+            "noise_growth": noise_growth,
+        }
+        if any(map(callable, given.values())):
+            self._of_time = given
+            vars(self).update(vars(self.at(0.0)))
+            return
         matrix = np.array(drift_matrix, dtype=float, ndmin=2)
         n = matrix.shape[-1]
         additive = np.array(np.zeros(n) if additive_noise is None else additive_noise, dtype=float)
@@ -80,6 +97,17 @@ class LinearRegime:
             self.noise_growth,
         ) = (np.broadcast_to(part, batch + core) for part, core in zip(parts, cores, strict=True))
 
+    @property
+    def is_constant(self) -> bool:
+        """Whether no coefficient is a function of time."""
+        return self._of_time is None
+
+    def at(self, time: float | None) -> "LinearRegime":
+        """Return the regime with the coefficients of that time."""
+        if self._of_time is None:
+            return self
+        return LinearRegime(**{k: v(time) if callable(v) else v for k, v in self._of_time.items()})
+
 
 def homogeneous(regime: LinearRegime) -> tuple[Array, Array]:
     """Return A and the Gₖ of the same system for (x, 1, u), which has no additive terms."""
@@ -104,14 +132,14 @@ def moment_generator(drift: Array, noise: Array) -> Array:
 def gaussian_transition(regime: LinearRegime, duration: float) -> tuple[Array, Array, Array]:
     """Return F, c and Q such that, with additive noise, x moves to N(F x + c, u² Q)."""
     *batch, n, _ = regime.additive_noise.shape
-    flow = expm(homogeneous(regime)[0] * duration)
+    flow = expm_each(homogeneous(regime)[0] * duration)
     # The covariance and u² form a linear system of their own.
     system = np.zeros((*batch, n * n + 1, n * n + 1))
     system[..., :-1, :-1] = moment_generator(regime.drift_matrix, regime.parametric_noise)
     intensity = regime.additive_noise @ regime.additive_noise.swapaxes(-1, -2)
     system[..., :-1, -1] = intensity.reshape(*batch, n * n)
     system[..., -1, -1] = 2 * regime.noise_growth
-    covariance = expm(system * duration)[..., :-1, -1].reshape(*batch, n, n)
+    covariance = expm_each(system * duration)[..., :-1, -1].reshape(*batch, n, n)
     return flow[..., :n, :n], flow[..., :n, n], covariance
 
 

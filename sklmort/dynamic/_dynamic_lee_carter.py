@@ -6,16 +6,10 @@ import pandas as pd
 from sklmort._checks import check_choice
 from sklmort._numerics import decorrelate_increments, fit_svd, stack_matrix
 from sklmort._typing import Array
-from sklmort.base import (
-    ANY_WEIGHTS,
-    WHOLE_WEIGHTS,
-    HasIndex,
-    LeastWeights,
-    YearWeights,
-    steps_ahead,
-)
+from sklmort.base import ANY_WEIGHTS, WHOLE_WEIGHTS, HasIndex, LeastWeights, steps_ahead
+from sklmort.dynamic._lines import chained_starts
 from sklmort.dynamic._per_age import Estimates, LinearForecaster
-from sklmort.surface import Surface
+from sklmort.surface import Surface, YearWeights
 from sklmort.switching import Batch, SwitchPoints, spans, uses_detector
 from sklmort.timeseries import bridge
 
@@ -41,8 +35,16 @@ class DynamicLeeCarter(LinearForecaster, HasIndex):
     year_weights : mapping, optional
         A weight from 0 to 1 for some years, such as ``{2020: 0, 2021: 0}``. It acts on the fit, on
         the drift and volatility, and on the jump-off. The horizon still counts from the last year.
-    switch_points : list of int, dict, "auto" or detector, optional
-        The first years of new regimes, for all ages or as ``{age: years}``.
+    switch_points : list of int, dict, "average", "auto", detector or Markov chain, optional
+        The first years of new regimes, for all ages or as ``{age: years}``. With a
+        `sklmort.timeseries.MarkovSwitchingDrift`, each age's drift follows that estimated chain.
+    future_switches : bool, optional
+        As in `sklmort.LeeCarter`.
+    at_switch : {"jump", "continuous"}, default "jump"
+        Whether each regime has a level of its own, or fitted rates are continuous at a switch, as
+        in (3.3.9). A forecast that starts from observed rates is the same either way.
+    drift_smoothing : float, default 0
+        The standard deviation, in years of age, of a Gaussian kernel that smooths the drifts.
 
     Attributes
     ----------
@@ -58,6 +60,8 @@ class DynamicLeeCarter(LinearForecaster, HasIndex):
         q²(x), with ``"extended"``.
     switch_points_ : list or dict
         The switch years used.
+    chain_, regime_probabilities_, regime_effects_
+        With a Markov chain: its fit, its regimes by year, and what each adds to each age's drift.
 
     References
     ----------
@@ -80,14 +84,23 @@ class DynamicLeeCarter(LinearForecaster, HasIndex):
         method: str = "likelihood",
         year_weights: YearWeights = None,
         switch_points: SwitchPoints = None,
+        future_switches: bool | None = None,
+        at_switch: str = "jump",
+        drift_smoothing: float = 0.0,
     ) -> None:
         self.method = method
         self.year_weights = year_weights
         self.switch_points = switch_points
+        self.future_switches = future_switches
+        self.at_switch = at_switch
+        self.drift_smoothing = drift_smoothing
 
     def _least_weights(self) -> LeastWeights:
         weighs = self.method != "extended" and not uses_detector(self.switch_points)
         return ANY_WEIGHTS if weighs else WHOLE_WEIGHTS
+
+    def _regimes_are_apart(self) -> bool:
+        return self.method != "extended" and super()._regimes_are_apart()
 
     def _index_in(self, years: Array) -> pd.Series:
         if not hasattr(self, "period_index_"):
@@ -107,16 +120,21 @@ class DynamicLeeCarter(LinearForecaster, HasIndex):
             variance, noise = split_variance(residuals, n)
         variance, noise = (part * n / np.maximum(n - lost, 1) for part in (variance, noise))
         drift_variance = variance / n + 2 * noise / n**2
-        parameters = {}
+        parameters, drift = {}, self._smoothed(drift, drift_variance, batch)
         if self.method == "extended":
             by_age = self._fit_extended(surface, batch.put(logs))
             sensitivity, constant, variance, drift_variance = (v[batch.columns] for v in by_age)
             drift = constant + sensitivity * np.diff(self.period_index_)[batch.starts]
+            drift = self._smoothed(drift, drift_variance, batch)
             parameters["age_sensitivity"] = sensitivity
         elif isinstance(self.switch_points_, list):
             parameters["age_sensitivity"] = self._fit_index(surface, drift, self.switch_points_)
 
         pattern = (logs * batch.valid).sum(axis=0) / batch.lengths
+        if self._is_continuous():
+            middles = chained_starts(0 * drift, drift * n, np.ones(len(n)), batch) + drift * n / 2
+            misses = np.bincount(batch.columns, n * (pattern - middles)) / (len(surface.years) - 1)
+            pattern = middles + misses[batch.columns]
         parameters |= {"age_pattern": pattern, "drift": drift}
         parameters |= {"volatility": np.sqrt(variance), "noise": np.sqrt(noise)}
         # The state is the log rate and its drift; both inherit the last observation's noise.

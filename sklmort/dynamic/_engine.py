@@ -5,13 +5,13 @@ from itertools import pairwise
 from typing import Any, NamedTuple
 
 import numpy as np
-from scipy.linalg import expm
 
 from sklmort._checks import check_choice, check_count, check_number, make_generator
 from sklmort._limits import check_simulation_size
 from sklmort._numerics import covariance_root
 from sklmort._typing import Array, Seed
 from sklmort.dynamic._coefficients import LinearRegime, apply
+from sklmort.dynamic._hybrid import HybridSystem, check_times
 from sklmort.dynamic._moments import gaussian_moments, moments_by_equations
 from sklmort.dynamic._schemes import Step, has_exact_step, make_step
 
@@ -36,7 +36,7 @@ class Moments(NamedTuple):
         return self.covariance + self.mean[..., :, None] * self.mean[..., None, :]
 
 
-class HybridLinearSDE:
+class HybridLinearSDE(HybridSystem):
     """A linear Itô equation whose coefficients switch by time, by state or by a Markov chain.
 
     In regime l, dx = (A(l) x + a(l)) dt + Σₖ (Gₖ(l) x + gₖ(l)) dwₖ, and x is continuous at a
@@ -49,7 +49,9 @@ class HybridLinearSDE:
     switch_times : list of float, optional
         When each next regime of the list starts. List a regime again to return to it.
     generator : array (regime, regime), optional
-        The intensities of a Markov chain that starts in the first regime; each row sums to 0.
+        The intensities of a Markov chain; each row sums to 0.
+    initial_probabilities : array (regime,), optional
+        Where that chain starts; by default in the first regime.
     rule : callable, optional
         ``rule(t, x)`` gives the regime's number for each state in x (path, ..., n).
     shock_loadings : array (shock, system), optional
@@ -78,17 +80,18 @@ class HybridLinearSDE:
         *,
         switch_times: Sequence[float] | None = None,
         generator: Any = None,
+        initial_probabilities: Any = None,
         rule: Callable[[float, Array], Any] | None = None,
         shock_loadings: Any = None,
     ) -> None:
-        self.regimes = [regimes] if isinstance(regimes, LinearRegime) else list(regimes)
-        self.switch_times = np.array([] if switch_times is None else switch_times, dtype=float)
-        self.generator = None if generator is None else np.array(generator, dtype=float)
-        self.rule = rule
         self.shock_loadings = None if shock_loadings is None else np.array(shock_loadings, float)
-        if sum(given is not None for given in (switch_times, generator, rule)) > 1:
-            raise ValueError("Give only one of switch_times, generator and rule.")
-        self._check()
+        super().__init__(
+            [regimes] if isinstance(regimes, LinearRegime) else regimes,
+            switch_times=switch_times,
+            generator=generator,
+            initial_probabilities=initial_probabilities,
+            rule=rule,
+        )
         self._steps: dict[tuple[int, str, float], tuple[Step, int]] = {}
 
     def moments(
@@ -111,13 +114,14 @@ class HybridLinearSDE:
         initial, times, initial_covariance
             As in `simulate`.
         n_paths, max_step, random_state
-            As in `simulate`; they matter only when switching is by state.
+            As in `simulate`; they matter only when switching is by state. Coefficients that vary
+            with time are held for ``max_step`` at their value in its middle.
 
         Returns
         -------
         Moments
         """
-        times, start = _check_times(times), self._start(initial, initial_covariance)
+        times, start = check_times(times), self._start(initial, initial_covariance)
         if self.rule is not None:
             paths = self.simulate(
                 start[0],
@@ -130,10 +134,23 @@ class HybridLinearSDE:
             centred = paths - paths.mean(axis=0)
             covariance = np.einsum("p...i,p...j->...ij", centred, centred) / (n_paths - 1)
             return Moments(paths.mean(axis=0), covariance)
-        legs = [list(self._legs(*interval, self.switch_times)) for interval in pairwise(times)]
-        if self.generator is None and not any(r.parametric_noise.any() for r in self.regimes):
+        is_constant = all(regime.is_constant for regime in self.regimes)
+        max_step = np.inf if is_constant else _longest_step(max_step, times)
+        legs = [
+            [
+                (number, length, None if is_constant else now + length / 2)
+                for number, now, length in self._stretches(*interval, max_step)
+            ]
+            for interval in pairwise(times)
+        ]
+        is_additive = not any(regime.parametric_noise.any() for regime in self.regimes)
+        if self.generator is None and is_constant and is_additive:
             return Moments(*gaussian_moments(self.regimes, legs, *start))
-        return Moments(*moments_by_equations(self.regimes, legs, *start, self.generator))
+        return Moments(
+            *moments_by_equations(
+                self.regimes, legs, *start, self.generator, self.initial_probabilities
+            )
+        )
 
     def simulate(
         self,
@@ -159,9 +176,10 @@ class HybridLinearSDE:
         n_paths : int, default 1000
             The number of paths.
         scheme : {"auto", "exact", "euler", "milstein"}, default "auto"
-            Exact paths exist for additive noise and for geometric Brownian motions, unless
-            switching is by state; under a Markov chain they are drawn one by one. ``"auto"``
-            is exact where that is possible and switching is by time, and otherwise Euler's.
+            Exact paths exist for constant coefficients with additive noise, and for geometric
+            Brownian motions, unless switching is by state; under a Markov chain they are drawn one
+            by one. ``"auto"`` is exact where that is possible and switching is by time, and
+            otherwise Euler's.
         max_step : float, optional
             The longest step. By default an approximate scheme takes at least 1,000.
         random_state : int, Generator or None
@@ -171,13 +189,11 @@ class HybridLinearSDE:
         -------
         ndarray
         """
-        times, scheme = _check_times(times), self._choose_scheme(scheme)
+        times, scheme = check_times(times), self._choose_scheme(scheme)
         mean, covariance = self._start(initial, initial_covariance)
         check_simulation_size(check_count("n_paths", n_paths) * len(times) * mean.size)
-        if max_step is None:
-            max_step = np.inf if scheme == "exact" else (times[-1] - times[0]) / 1000
-        else:
-            check_number("max_step", max_step, 0, strict=True)
+        is_whole = scheme == "exact" and max_step is None
+        max_step = np.inf if is_whole else _longest_step(max_step, times)
         rng = make_generator(random_state)
         state = np.ones((n_paths, *mean.shape[:-1], mean.shape[-1] + 2))
         normals = self._normals(rng, state.shape[:-1], mean.shape[-1])
@@ -194,33 +210,24 @@ class HybridLinearSDE:
     ) -> Array:
         paths = np.empty((len(state), len(times), *state[0, ..., :-2].shape))
         paths[:, 0] = state[..., :-2]
-        chain = np.zeros(len(state), dtype=int)
-        for at, (now, end) in enumerate(pairwise(times), start=1):
-            for by_time, duration in self._legs(now, end, self.switch_times):
-                n_steps = max(1, int(np.ceil(duration / max_step - 1e-9)))
-                length = float(f"{duration / n_steps:.12g}")
-                for _ in range(n_steps):
-                    active = by_time if self.rule is None else self._by_rule(now, state)
-                    if self.generator is not None:
-                        active = chain.reshape(-1, *[1] * (state.ndim - 2))
-                        limits = expm(self.generator * length).cumsum(axis=1)[chain, :-1]
-                        chain = (rng.random((len(chain), 1)) > limits).sum(axis=1)
-                    state = self._advance(state, active, scheme, length, rng)
-                    now += length
+        chain = self._first_regimes(len(state), rng)
+        for at, interval in enumerate(pairwise(times), start=1):
+            for by_time, now, length in self._stretches(*interval, max_step):
+                active = by_time if self.rule is None else self._by_rule(now, state[..., :-2])
+                if self.generator is not None:
+                    active = chain.reshape(-1, *[1] * (state.ndim - 2))
+                    chain = self._next_regimes(chain, length, rng)
+                state = self._advance(state, active, (scheme, now, length), rng)
             paths[:, at] = state[..., :-2]
         return paths
 
     def _advance(
-        self, state: Array, active: Any, scheme: str, length: float, rng: np.random.Generator
+        self, state: Array, active: Any, how: tuple[str, float, float], rng: np.random.Generator
     ) -> Array:
         """Move each path one step in its regime."""
         moved, normals = state, None
         for number in np.unique(active).tolist():
-            if (number, scheme, length) not in self._steps:
-                self._steps[number, scheme, length] = make_step(
-                    self.regimes[number], scheme, length
-                )
-            step, n_shocks = self._steps[number, scheme, length]
+            step, n_shocks = self._step(number, *how)
             if normals is None:
                 normals = self._normals(rng, state.shape[:-1], n_shocks)
                 moved = step(state, normals)
@@ -228,10 +235,18 @@ class HybridLinearSDE:
                 moved = np.where((active == number)[..., None], step(state, normals), moved)
         return moved
 
+    def _step(self, number: int, scheme: str, now: float, length: float) -> tuple[Step, int]:
+        regime, key = self.regimes[number], (number, scheme, length)
+        if not regime.is_constant:
+            return make_step(regime.at(now + length / 2), scheme, length)
+        if key not in self._steps:
+            self._steps[key] = make_step(regime, scheme, length)
+        return self._steps[key]
+
     def _exact_markov(self, state: Array, times: Array, rng: np.random.Generator) -> Array:
         """Draw one path's jump times; given those, it switches by time."""
         generator = np.asarray(self.generator)
-        numbers, jumps = [0], [times[0]]
+        numbers, jumps = self._first_regimes(1, rng).tolist(), [times[0]]
         while jumps[-1] < times[-1] and (rate := -generator[numbers[-1], numbers[-1]]) > 0:
             jumps.append(jumps[-1] + rng.exponential(1 / rate))
             numbers.append(int(rng.choice(len(generator), p=generator[numbers[-1]].clip(0) / rate)))
@@ -242,30 +257,25 @@ class HybridLinearSDE:
         )
         return given._run(state, times, "exact", np.inf, rng)
 
-    def _by_rule(self, now: float, state: Array) -> Array:
-        active = np.asarray(self.rule(now, state[..., :-2]) if self.rule else 0).astype(int)
-        active = active[..., 0] if active.shape == (*state.shape[:-1], 1) else active
-        if active.shape != state.shape[:-1] or not 0 <= active.min() <= active.max() < len(
-            self.regimes
-        ):
-            raise ValueError(
-                f"rule must give a number from 0 to {len(self.regimes) - 1} for each state, "
-                f"in an array of shape {state.shape[:-1]}."
-            )
-        return active
-
     def _normals(self, rng: np.random.Generator, shape: tuple[int, ...], count: int) -> Array:
         if self.shock_loadings is None:
             return np.moveaxis(rng.standard_normal((count, *shape)), 0, -1)
         independent = rng.standard_normal((count * shape[0], len(self.shock_loadings)))
         return np.moveaxis((independent @ self.shock_loadings).reshape(count, *shape), 0, -1)
 
-    @staticmethod
-    def _legs(start: float, end: float, switch_times: Array) -> Iterator[tuple[int, float]]:
-        """Yield the regime and duration of each stretch between two times."""
-        inside = switch_times[(switch_times > start) & (switch_times < end)]
-        for begins, ends in pairwise([start, *inside, end]):
-            yield int(np.searchsorted(switch_times, begins, side="right")), float(ends - begins)
+    def _stretches(
+        self, start: float, end: float, max_step: float
+    ) -> Iterator[tuple[int, float, float]]:
+        """Yield the regime by time, the start and the length of each step between two times."""
+        switches = self.switch_times
+        for begins, ends in pairwise(
+            [start, *switches[(switches > start) & (switches < end)], end]
+        ):
+            number = int(np.searchsorted(switches, begins, side="right"))
+            n_steps = max(1, int(np.ceil((ends - begins) / max_step - 1e-9)))
+            # Rounded, so that equal steps share their matrices.
+            length = float(f"{(ends - begins) / n_steps:.12g}")
+            yield from ((number, begins + step * length, length) for step in range(n_steps))
 
     def _start(self, initial: Any, covariance: Any) -> tuple[Array, Array]:
         shape = self.regimes[0].drift_matrix.shape
@@ -289,21 +299,9 @@ class HybridLinearSDE:
         return scheme
 
     def _check(self) -> None:
-        count, rates = len(self.regimes), self.generator
         if len({regime.additive_noise.shape for regime in self.regimes}) != 1:
             raise ValueError("Give one or more regimes, with the same coordinates and noises.")
-        if rates is None and self.rule is None:
-            if self.switch_times.shape != (count - 1,) or (np.diff(self.switch_times) <= 0).any():
-                raise ValueError(f"{count} regimes need {count - 1} rising switch_times.")
-        elif rates is not None and (
-            rates.shape != (count, count)
-            or (rates[~np.eye(count, dtype=bool)] < 0).any()
-            or not np.allclose(rates.sum(axis=1), 0, atol=1e-10)
-        ):
-            raise ValueError(
-                f"generator must be {count} by {count}, with rows that sum to 0 and nothing "
-                "negative off the diagonal. It holds intensities, not probabilities."
-            )
+        super()._check()
         loadings = self.shock_loadings
         if loadings is not None and (
             loadings.shape[1:] != self.regimes[0].noise_growth.shape
@@ -312,8 +310,7 @@ class HybridLinearSDE:
             raise ValueError("shock_loadings must have one column of length 1 for each system.")
 
 
-def _check_times(times: Any) -> Array:
-    times = np.asarray(times, dtype=float)
-    if times.ndim != 1 or len(times) < 2 or not (np.diff(times) > 0).all() or np.isinf(times).any():
-        raise ValueError("times must be two or more rising numbers; the first is the start.")
-    return times
+def _longest_step(max_step: float | None, times: Array) -> float:
+    if max_step is None:
+        return (times[-1] - times[0]) / 1000
+    return check_number("max_step", max_step, 0, strict=True)

@@ -1,5 +1,6 @@
 """The Vasicek and Cox–Ingersoll–Ross models: rates that revert to a level."""
 
+from dataclasses import replace
 from typing import ClassVar
 
 import numpy as np
@@ -8,13 +9,18 @@ from scipy.special import exprel
 from sklmort._checks import check_choice, check_flag
 from sklmort._numerics import growth_limit, stack_matrix
 from sklmort._typing import Array
-from sklmort.base import YearWeights
 from sklmort.dynamic._coefficients import LinearRegime
 from sklmort.dynamic._engine import HybridLinearSDE
 from sklmort.dynamic._filters import MOST_GROWTH, step_variance
+from sklmort.dynamic._lines import chained_starts
 from sklmort.dynamic._per_age import Estimates, PerAgeForecaster
-from sklmort.dynamic._reversion_estimators import by_gmm, by_moments, by_stationary_moments
-from sklmort.surface import Surface
+from sklmort.dynamic._reversion_estimators import (
+    ReversionFit,
+    by_gmm,
+    by_moments,
+    by_stationary_moments,
+)
+from sklmort.surface import Surface, YearWeights
 from sklmort.switching import Batch, SwitchPoints
 
 _METHODS = {"gmm": by_gmm, "moments": by_moments, "stationary": by_stationary_moments}
@@ -38,12 +44,16 @@ class _MeanReverting(PerAgeForecaster):
         form: str = "continuous",
         year_weights: YearWeights = None,
         switch_points: SwitchPoints = None,
+        future_switches: bool | None = None,
+        at_switch: str = "jump",
     ) -> None:
         self.modified = modified
         self.method = method
         self.form = form
         self.year_weights = year_weights
         self.switch_points = switch_points
+        self.future_switches = future_switches
+        self.at_switch = at_switch
 
     def _estimate(self, surface: Surface, batch: Batch) -> Estimates:
         check_choice("method", self.method, _METHODS)
@@ -56,6 +66,8 @@ class _MeanReverting(PerAgeForecaster):
         rates = np.exp(batch.take(surface.log_rates))
         floor = _FLOOR_SHARE * rates.min(axis=0)
         fit = _METHODS[self.method](rates, batch, floor, self._power, growths)
+        if self._is_continuous():
+            fit = self._joined(fit, batch)
 
         speed, volatility = 1 - fit.persistence, np.sqrt(fit.variance)
         if not self._is_discrete:
@@ -77,6 +89,16 @@ class _MeanReverting(PerAgeForecaster):
             "floor": floor,
         }
         return Estimates(parameters, np.log(fit.curve), fit.residuals, np.zeros(len(floor)), state)
+
+    def _joined(self, fit: ReversionFit, batch: Batch) -> ReversionFit:
+        """Start each regime's mean where the one before it ended, as in (3.4.4)."""
+        if self.method == "stationary":
+            raise ValueError('A stationary level can only jump. Use at_switch="jump".')
+        kept = fit.persistence ** (batch.lengths - 1)
+        starts = chained_starts(fit.curve[0], fit.level * (1 - kept), kept, batch)
+        curve = fit.level + (starts - fit.level) * fit.persistence**batch.time
+        last = batch.at_end(curve) if self.method == "moments" else fit.last
+        return replace(fit, curve=curve, last=last)
 
     def _central_path(self, n: int) -> Array:
         own = self._state
@@ -105,8 +127,8 @@ class Vasicek(_MeanReverting):
         moments here, so the form changes κ and σ but not the forecast.
     year_weights : mapping, optional
         A weight from 0 to 1 for some years, as in `sklmort.LeeCarter`.
-    switch_points : list of int, dict, "auto" or detector, optional
-        The first years of new regimes, for all ages or as ``{age: years}``.
+    switch_points, future_switches, at_switch
+        As in `DynamicLeeCarter`.
 
     Attributes
     ----------
@@ -166,7 +188,7 @@ class CoxIngersollRoss(_MeanReverting):
 
     Parameters
     ----------
-    modified, method, year_weights, switch_points
+    modified, method, year_weights, switch_points, future_switches, at_switch
         As in `Vasicek`.
     form : {"continuous", "discrete"}, default "continuous"
         The equation itself, in quarterly steps, or its yearly Euler step.

@@ -1,14 +1,15 @@
 """The Milevsky–Promislow family: a straight line in logs, plus filtered noise."""
 
 from abc import abstractmethod
+from dataclasses import replace
 
 import numpy as np
 from scipy.ndimage import uniform_filter1d
 
 from sklmort._checks import check_choice
-from sklmort._numerics import System, fit_line, growth_limit, mean_of, stack_matrix
+from sklmort._numerics import System, fit_line, growth_limit, mean_of, ratio, stack_matrix
 from sklmort._typing import Array
-from sklmort.base import YearWeights, poisson_variance
+from sklmort.base import poisson_variance
 from sklmort.dynamic._filters import (
     MOST_GROWTH,
     Family,
@@ -18,9 +19,10 @@ from sklmort.dynamic._filters import (
     TwoFilters,
     VectorFilter,
 )
+from sklmort.dynamic._lines import join_lines
 from sklmort.dynamic._per_age import Estimates, LinearForecaster
 from sklmort.dynamic._trend_estimators import TrendFit, by_least_squares, by_likelihood, by_moments
-from sklmort.surface import Surface
+from sklmort.surface import Surface, YearWeights
 from sklmort.switching import Batch, SwitchPoints
 
 
@@ -35,10 +37,16 @@ class _FilteredTrend(LinearForecaster):
         method: str = "likelihood",
         year_weights: YearWeights = None,
         switch_points: SwitchPoints = None,
+        future_switches: bool | None = None,
+        at_switch: str = "jump",
+        drift_smoothing: float = 0.0,
     ) -> None:
         self.method = method
         self.year_weights = year_weights
         self.switch_points = switch_points
+        self.future_switches = future_switches
+        self.at_switch = at_switch
+        self.drift_smoothing = drift_smoothing
 
     @abstractmethod
     def _family(self, n_times: int) -> Family: ...
@@ -50,6 +58,7 @@ class _FilteredTrend(LinearForecaster):
         *rough_line, rest = fit_line(batch.take(surface.log_rates), batch.time, batch.valid)
         scale = np.sqrt(mean_of(np.diff(rest, axis=0) ** 2, batch.valid[1:])).clip(1e-6)
         fit = self._fit_scaled(family, rest / scale, batch, _poisson_noise(surface, batch, scale))
+        fit = self._tie_lines(fit, np.array(rough_line), scale, batch)
 
         intercept, drift = rough_line + scale * fit.line
         parameters = {"intercept": intercept, "drift": drift, **family.parameters(fit.point, scale)}
@@ -64,6 +73,18 @@ class _FilteredTrend(LinearForecaster):
         state["mean"][:, :2] = np.column_stack([intercept + drift * (batch.lengths - 1), drift])
         fitted = intercept + drift * batch.time
         return Estimates(parameters, fitted, fit.residuals, noise_variance, state)
+
+    def _tie_lines(self, fit: TrendFit, rough_line: Array, scale: Array, batch: Batch) -> TrendFit:
+        """Smooth the drifts over age, and then join the regimes' lines, if either is asked for."""
+        line, covariance = rough_line + scale * fit.line, scale**2 * fit.line_covariance
+        if not (self._is_continuous() or self.drift_smoothing):
+            return fit
+        change = self._smoothed(line[1], covariance[1, 1], batch) - line[1]
+        # The line turns about the time at which it is best known.
+        line = line + change * np.array([ratio(covariance[0, 1], covariance[1, 1]), 1 + 0 * change])
+        if self._is_continuous():
+            line, covariance = join_lines(line, covariance, batch)
+        return replace(fit, line=(line - rough_line) / scale, line_covariance=covariance / scale**2)
 
     def _fit_scaled(
         self, family: Family, values: Array, batch: Batch, noise: Array | None
@@ -129,8 +150,8 @@ class MilevskyPromislow(_FilteredTrend):
         then the filter from the residuals' second moments.
     year_weights : mapping, optional
         A weight from 0 to 1 for some years, as in `sklmort.LeeCarter`.
-    switch_points : list of int, dict, "auto" or detector, optional
-        The first years of new regimes, for all ages or as ``{age: years}``.
+    switch_points, future_switches, at_switch, drift_smoothing
+        As in `DynamicLeeCarter`.
 
     Attributes
     ----------
@@ -175,8 +196,8 @@ class GiacomettiOrtobelliBertocchi(_FilteredTrend):
         As in `MilevskyPromislow`; least squares is the book's (1.9.31).
     year_weights : mapping, optional
         A weight from 0 to 1 for some years, as in `sklmort.LeeCarter`.
-    switch_points : list of int, dict, "auto" or detector, optional
-        The first years of new regimes, for all ages or as ``{age: years}``.
+    switch_points, future_switches, at_switch, drift_smoothing
+        As in `DynamicLeeCarter`.
 
     Attributes
     ----------
@@ -218,8 +239,8 @@ class ModifiedMilevskyPromislow(_FilteredTrend):
         With ``"moments"`` the central forecast is the least-squares line, whatever the filter.
     year_weights : mapping, optional
         A weight from 0 to 1 for some years, as in `sklmort.LeeCarter`.
-    switch_points : list of int, dict, "auto" or detector, optional
-        The first years of new regimes, for all ages or as ``{age: years}``.
+    switch_points, future_switches, at_switch, drift_smoothing
+        As in `DynamicLeeCarter`.
 
     Attributes
     ----------
@@ -251,8 +272,18 @@ class ModifiedMilevskyPromislow(_FilteredTrend):
         method: str = "likelihood",
         year_weights: YearWeights = None,
         switch_points: SwitchPoints = None,
+        future_switches: bool | None = None,
+        at_switch: str = "jump",
+        drift_smoothing: float = 0.0,
     ) -> None:
-        super().__init__(method=method, year_weights=year_weights, switch_points=switch_points)
+        super().__init__(
+            method=method,
+            year_weights=year_weights,
+            switch_points=switch_points,
+            future_switches=future_switches,
+            at_switch=at_switch,
+            drift_smoothing=drift_smoothing,
+        )
         self.filters = filters
 
     def _family(self, n_times: int) -> Family:

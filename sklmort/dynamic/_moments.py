@@ -1,6 +1,6 @@
 """The moment equations of a switching linear system."""
 
-from functools import cache
+from functools import cache, lru_cache
 
 import numpy as np
 from scipy.linalg import expm
@@ -13,8 +13,9 @@ from sklmort.dynamic._coefficients import (
     moment_generator,
 )
 
-# For each interval between recorded times: the regime and the duration of each of its stretches.
-Legs = list[list[tuple[int, float]]]
+# For each interval between recorded times, its stretches: the regime, the duration, and the time
+# of the middle if coefficients vary.
+Legs = list[list[tuple[int, float, float | None]]]
 
 
 def gaussian_moments(
@@ -24,7 +25,7 @@ def gaussian_moments(
     transition = cache(lambda number, duration: gaussian_transition(regimes[number], duration))
     means, covariances, growth = [mean], [covariance], np.zeros(mean.shape[:-1])
     for stretches in legs:
-        for number, duration in stretches:
+        for number, duration, _ in stretches:
             matrix, constant, noise = transition(number, duration)
             mean = (matrix @ mean[..., None])[..., 0] + constant
             covariance = matrix @ covariance @ matrix.swapaxes(-1, -2)
@@ -36,29 +37,43 @@ def gaussian_moments(
 
 
 def moments_by_equations(
-    regimes: list[LinearRegime], legs: Legs, mean: Array, covariance: Array, chain: Array | None
+    regimes: list[LinearRegime],
+    legs: Legs,
+    mean: Array,
+    covariance: Array,
+    chain: Array | None,
+    first: Array | None,
 ) -> tuple[Array, Array]:
     """Return means and covariances from the linear equation of M = E[y y'], y = (x, 1, u).
 
     A Markov chain with intensities q adds Σⱼ q(j, l) M(j) to each M(l) = E[y y'; regime l].
+    ``first`` is the law of its first regime.
     """
     *batch, n = mean.shape
     state = np.concatenate([mean, np.ones((*batch, 2))], axis=-1)
     second = state[..., :, None] * state[..., None, :]
     second[..., :n, :n] += covariance
     flat = second.reshape(*batch, -1, 1)
-    generators = [moment_generator(*homogeneous(regime)) for regime in regimes]
+    size = flat.shape[-2]
     if chain is not None:
-        size = flat.shape[-2] * len(regimes)
-        blocks = np.einsum("lj,l...ab->...lajb", np.eye(len(regimes)), generators)
-        generators = [blocks.reshape(*batch, size, size) + np.kron(chain.T, np.eye(flat.shape[-2]))]
-        flat = np.concatenate([flat, *[0 * flat] * (len(regimes) - 1)], axis=-2)
+        first = np.eye(len(regimes))[0] if first is None else first
+        flat = np.concatenate([chance * flat for chance in first], axis=-2)
 
-    flow = cache(lambda number, duration: expm(generators[number] * duration))
+    @lru_cache(maxsize=16)
+    def flow(number: int, duration: float, middle: float | None) -> Array:
+        if chain is None:
+            return expm(moment_generator(*homogeneous(regimes[number].at(middle))) * duration)
+        generators = [moment_generator(*homogeneous(regime.at(middle))) for regime in regimes]
+        blocks = np.einsum("lj,l...ab->...lajb", np.eye(len(regimes)), generators)
+        coupled = blocks.reshape(*batch, *[size * len(regimes)] * 2) + np.kron(
+            chain.T, np.eye(size)
+        )
+        return expm(coupled * duration)
+
     history = [flat]
     for stretches in legs:
-        for number, duration in stretches:
-            flat = flow(number, duration) @ flat
+        for stretch in stretches:
+            flat = flow(*stretch) @ flat
         history.append(flat)
     seconds = np.reshape(history, (len(history), *batch, -1, n + 2, n + 2)).sum(axis=-3)
     means = seconds[..., :n, n]

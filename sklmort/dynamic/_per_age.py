@@ -2,18 +2,21 @@
 
 from abc import abstractmethod
 from dataclasses import dataclass, field
-from typing import Any
 
 import numpy as np
 
+from sklmort._checks import check_number
 from sklmort._numerics import correlation_root, tie
 from sklmort._typing import Array
-from sklmort.base import MortalityForecaster
+from sklmort.base import Projection, SwitchingForecaster
+from sklmort.dynamic._chain import project_on_chain
 from sklmort.dynamic._coefficients import LinearRegime
 from sklmort.dynamic._engine import HybridLinearSDE, Moments
+from sklmort.dynamic._lines import smooth_drifts
 from sklmort.families import bounded_exp
 from sklmort.surface import Surface
 from sklmort.switching import Batch, make_batch, resolve
+from sklmort.timeseries import MarkovSwitchingDrift
 
 # A volatility that has been growing does so for this many more years, and then stays. At 5% a year
 # it would otherwise be twelve times as large in fifty, and paths would leave all bounds.
@@ -32,18 +35,24 @@ class Estimates:
     state: dict[str, Array] = field(default_factory=dict)
 
 
-class PerAgeForecaster(MortalityForecaster):
+class PerAgeForecaster(SwitchingForecaster):
     """Each age has its own process in each regime, and forecasts continue the last one."""
 
-    switch_points: Any
     # A model of increments ends each regime with the step into the next one's first year.
     _uses_increments = False
 
     @abstractmethod
     def _estimate(self, surface: Surface, batch: Batch) -> Estimates: ...
 
+    def _project_regimes(self, surface: Surface) -> Projection:
+        if not isinstance(self.switch_points, MarkovSwitchingDrift):
+            return super()._project_regimes(surface)
+        if self.future_switches is not None:
+            raise ValueError("A Markov chain always switches again. Leave future_switches out.")
+        return project_on_chain(self.switch_points, surface, lambda s: self._part(s).projection_)
+
     def _fit(self, surface: Surface) -> None:
-        self.switch_points_ = resolve(self.switch_points, surface)
+        self.switch_points_ = resolve(self.switch_points, surface, self.year_weights)
         batch = make_batch(self.switch_points_, surface, overlap=self._uses_increments)
         estimates = self._estimate(surface, batch)
 
@@ -74,6 +83,12 @@ class LinearForecaster(PerAgeForecaster):
     The estimates' ``state`` holds `sklmort.dynamic.LinearRegime`'s arguments, with ``loadings``
     and the ``mean`` and ``covariance`` of the state in the last year.
     """
+
+    drift_smoothing: float
+
+    def _smoothed(self, drift: Array, variance: Array, batch: Batch) -> Array:
+        width = check_number("drift_smoothing", self.drift_smoothing, 0)
+        return smooth_drifts(drift, variance, batch, self._surface, width) if width else drift
 
     def _system(self) -> HybridLinearSDE:
         others = ("loadings", "mean", "covariance")

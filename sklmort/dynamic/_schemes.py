@@ -22,7 +22,8 @@ def has_exact_step(regime: LinearRegime) -> bool:
         regime.drift_matrix * off_diagonal,
         regime.parametric_noise * off_diagonal,
     )
-    return not regime.parametric_noise.any() or not any(part.any() for part in spoilers)
+    is_additive = not regime.parametric_noise.any()
+    return regime.is_constant and (is_additive or not any(part.any() for part in spoilers))
 
 
 def make_step(regime: LinearRegime, scheme: str, duration: float) -> tuple[Step, int]:
@@ -42,6 +43,8 @@ def make_step(regime: LinearRegime, scheme: str, duration: float) -> tuple[Step,
     flow[..., -1, -1] = np.exp(regime.noise_growth * duration)
     variances = np.einsum("...ii->...i", covariance).reshape(-1, matrix.shape[-1]).max(axis=0)
     random = np.flatnonzero(variances > 1e-14 * variances.max())
+    # A system without noise still takes one normal, and multiplies it by zero.
+    random = random if random.size else np.zeros(1, dtype=int)
     root = covariance_root(covariance[..., random[:, None], random])
 
     def step(state: Array, normals: Array) -> Array:

@@ -12,17 +12,15 @@ from sklmort.base import (
     JointForecaster,
     LeastWeights,
     Projection,
-    YearWeights,
     calendar,
     fit_inner,
     members,
-    read_year_weights,
     with_parameters,
     with_spread_of,
 )
 from sklmort.compose import RegressorForecaster
 from sklmort.ensemble._calibrated import CalibratedForecaster
-from sklmort.surface import Panel
+from sklmort.surface import Panel, YearWeights, read_year_weights
 from sklmort.trend import LocalTrend, StateSpaceTrend
 
 # From this many populations on, they are enough to train trees.

@@ -17,7 +17,6 @@ from sklmort.base import (
     MortalityForecaster,
     Projection,
     Wrapper,
-    YearWeights,
     blend,
     couple,
     hindcasts,
@@ -30,7 +29,7 @@ from sklmort.base import (
     yearly_changes,
 )
 from sklmort.families import bounded_exp
-from sklmort.surface import Panel, Surface, counts_of, estimate_dispersion
+from sklmort.surface import Panel, Surface, YearWeights, counts_of, estimate_dispersion
 
 _SOURCES = ["jump_off", "walk", "slope"]
 # One series has few independent errors at each age, so neighbours within these years lend theirs.

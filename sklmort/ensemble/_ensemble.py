@@ -17,7 +17,6 @@ from sklmort.base import (
     Composite,
     MortalityForecaster,
     Projection,
-    YearWeights,
     fit_inner,
     hindcasts,
     innermost,
@@ -27,7 +26,7 @@ from sklmort.base import (
     with_parameters,
     with_year_weights,
 )
-from sklmort.surface import Panel
+from sklmort.surface import Panel, YearWeights
 
 
 class Ensemble(Composite):

@@ -9,14 +9,14 @@ import pandas as pd
 
 from sklmort._checks import check_choice, check_count, check_number
 from sklmort._typing import Array
-from sklmort.base import INNER_WEIGHTS, LeastWeights, YearWeights, by_component, fit_index_model
+from sklmort.base import INNER_WEIGHTS, LeastWeights, by_component, fit_index_model
 from sklmort.factor._fitting import Fit, Settings, cell_weights, make_likelihood
 from sklmort.factor._likelihood_forecaster import LikelihoodForecaster
 from sklmort.factor._structure import Solution, Terms, cohort_numbers
 from sklmort.families import LINKS, Family, Likelihood, choose_family
-from sklmort.surface import Surface
+from sklmort.surface import Surface, YearWeights
 from sklmort.switching import SwitchPoints
-from sklmort.timeseries import ARIMA
+from sklmort.timeseries import ARIMA, has_gaussian_paths
 
 
 class CohortForecaster(LikelihoodForecaster):
@@ -37,6 +37,7 @@ class CohortForecaster(LikelihoodForecaster):
         index_model: Any = None,
         cohort_model: Any = None,
         switch_points: SwitchPoints = None,
+        future_switches: bool | None = None,
         max_iter: int = 200,
         tol: float = 1e-9,
     ) -> None:
@@ -49,6 +50,7 @@ class CohortForecaster(LikelihoodForecaster):
         self.index_model = index_model
         self.cohort_model = cohort_model
         self.switch_points = switch_points
+        self.future_switches = future_switches
         self.max_iter = max_iter
         self.tol = tol
 
@@ -150,7 +152,7 @@ class CohortForecaster(LikelihoodForecaster):
         variance = super()._log_variance(n)
         if variance is None or not self._has_cohort:
             return variance
-        if not hasattr(self.cohort_model_, "forecast_covariance"):
+        if not has_gaussian_paths(self.cohort_model_):
             return None
         cohorts, unseen = self._future_cohorts(n)
         own = np.append(0 * self._known_cohorts, self.cohort_model_.forecast_covariance(unseen))

@@ -9,11 +9,11 @@ import pandas as pd
 
 from sklmort._checks import check_choice, check_flag
 from sklmort._typing import Array
-from sklmort.base import YearWeights
 from sklmort.factor._cohort_forecaster import CohortForecaster
 from sklmort.factor._fitting import Settings
 from sklmort.factor._structure import Terms
 from sklmort.families import Family
+from sklmort.surface import YearWeights
 from sklmort.switching import SwitchPoints
 
 Loading: TypeAlias = str | float | pd.Series | Sequence[float] | Callable[[Array], Any]
@@ -84,8 +84,10 @@ class GeneralizedAgePeriodCohort(CohortForecaster):
         For all κ jointly; by default ``RandomWalkWithDrift()``.
     cohort_model : index model, optional
         For γ; by default ``ARIMA((1, 1, 0))``, by maximum likelihood as in StMoMo.
-    switch_points : list of int, "auto" or detector, optional
+    switch_points : list of int, "average", "auto" or detector, optional
         The years from which the whole model is fitted afresh. Forecasts continue the last regime.
+    future_switches : bool, optional
+        As in `sklmort.LeeCarter`.
     max_iter : int, default 200
         The most Newton steps in each stage.
     tol : float, default 1e-9
@@ -138,6 +140,7 @@ class GeneralizedAgePeriodCohort(CohortForecaster):
         index_model: Any = None,
         cohort_model: Any = None,
         switch_points: SwitchPoints = None,
+        future_switches: bool | None = None,
         max_iter: int = 200,
         tol: float = 1e-9,
     ) -> None:
@@ -151,6 +154,7 @@ class GeneralizedAgePeriodCohort(CohortForecaster):
             index_model=index_model,
             cohort_model=cohort_model,
             switch_points=switch_points,
+            future_switches=future_switches,
             max_iter=max_iter,
             tol=tol,
         )

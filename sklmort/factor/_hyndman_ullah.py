@@ -7,9 +7,9 @@ import pandas as pd
 
 from sklmort._checks import check_count, check_number
 from sklmort._numerics import principal_components
-from sklmort.base import IndexForecaster, RegimeForecaster, YearWeights, by_component
+from sklmort.base import IndexForecaster, RegimeForecaster, by_component
 from sklmort.preprocessing import smooth_curves
-from sklmort.surface import Surface
+from sklmort.surface import Surface, YearWeights
 from sklmort.switching import SwitchPoints
 
 
@@ -28,8 +28,10 @@ class HyndmanUllah(RegimeForecaster, IndexForecaster):
         A weight from 0 to 1 for some years, as in `sklmort.LeeCarter`.
     index_model : index model, optional
         For all k; by default ``RandomWalkWithDrift()``. The paper's is near to ``AutoARIMA()``.
-    switch_points : list of int, "auto" or detector, optional
+    switch_points : list of int, "average", "auto" or detector, optional
         The years from which the model is fitted afresh. Forecasts continue the last regime.
+    future_switches : bool, optional
+        As in `sklmort.LeeCarter`.
 
     Attributes
     ----------
@@ -61,12 +63,14 @@ class HyndmanUllah(RegimeForecaster, IndexForecaster):
         year_weights: YearWeights = None,
         index_model: Any = None,
         switch_points: SwitchPoints = None,
+        future_switches: bool | None = None,
     ) -> None:
         self.n_components = n_components
         self.smoothing = smoothing
         self.year_weights = year_weights
         self.index_model = index_model
         self.switch_points = switch_points
+        self.future_switches = future_switches
 
     def _fit(self, surface: Surface) -> None:
         most, weights = check_count("n_components", self.n_components), self._year_weights

@@ -10,14 +10,13 @@ from scipy.linalg import block_diag, cho_factor, cho_solve
 from sklmort._checks import check_number
 from sklmort._numerics import differences, untied
 from sklmort._typing import Array
-from sklmort.base import YearWeights
 from sklmort.factor._cohort_forecaster import CohortForecaster
 from sklmort.factor._fitting import Fit, Settings
 from sklmort.factor._newton import Side
 from sklmort.factor._structure import Solution, Terms, cohort_constraints, cohort_numbers
 from sklmort.families import Family, Likelihood
 from sklmort.preprocessing import DEATHS_WITHOUT_COUNTS
-from sklmort.surface import Surface
+from sklmort.surface import Surface, YearWeights
 from sklmort.switching import SwitchPoints
 from sklmort.timeseries import ARIMA
 
@@ -41,7 +40,7 @@ class AgePeriodCohortImprovement(CohortForecaster):
         For κ and γ; by default ``ARIMA((1, 1, 0), method="yule_walker")``, so the last slope fades.
     link, family, method, weights, year_weights, clip_cohorts
         As in `GeneralizedAgePeriodCohort`.
-    switch_points, max_iter, tol
+    switch_points, future_switches, max_iter, tol
         As in `GeneralizedAgePeriodCohort`, whose attributes it also has.
 
     Attributes
@@ -83,6 +82,7 @@ class AgePeriodCohortImprovement(CohortForecaster):
         index_model: Any = None,
         cohort_model: Any = None,
         switch_points: SwitchPoints = None,
+        future_switches: bool | None = None,
         max_iter: int = 200,
         tol: float = 1e-9,
     ) -> None:
@@ -96,6 +96,7 @@ class AgePeriodCohortImprovement(CohortForecaster):
             index_model=index_model,
             cohort_model=cohort_model,
             switch_points=switch_points,
+            future_switches=future_switches,
             max_iter=max_iter,
             tol=tol,
         )

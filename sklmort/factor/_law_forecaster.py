@@ -9,9 +9,9 @@ from sklearn.exceptions import ConvergenceWarning
 
 from sklmort._checks import check_choice, list_words
 from sklmort._typing import Array
-from sklmort.base import IndexForecaster, YearWeights, fit_index_model, last_trusted
+from sklmort.base import IndexForecaster, fit_index_model, last_trusted
 from sklmort.laws import AgeGroups, MortalityLaw, check_law, fit_each_row
-from sklmort.surface import Surface
+from sklmort.surface import Surface, YearWeights
 
 # Projected parameters can leave the region where a formula is a rate at all.
 _RATE_LIMITS = (1e-12, 1e3)

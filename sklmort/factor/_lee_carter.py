@@ -8,13 +8,14 @@ from sklearn.exceptions import ConvergenceWarning
 
 from sklmort._checks import check_choice, check_count, list_words
 from sklmort._numerics import Factors, fit_svd
-from sklmort.base import YearWeights, by_component, last_trusted
+from sklmort._typing import Array
+from sklmort.base import by_component, last_trusted
 from sklmort.factor._adjustment import adjust_index
 from sklmort.factor._fitting import Settings, cell_weights
 from sklmort.factor._likelihood_forecaster import LikelihoodForecaster
 from sklmort.factor._structure import Terms
 from sklmort.families import LINKS, Family, LeastSquares, Likelihood, Poisson, choose_family
-from sklmort.surface import Surface
+from sklmort.surface import Surface, YearWeights
 from sklmort.switching import SwitchPoints
 
 _METHODS = ("svd", "weighted_svd", "poisson", "binomial", "negative_binomial")
@@ -45,8 +46,13 @@ class LeeCarter(LikelihoodForecaster):
         the drift and volatility, and on the jump-off. The horizon still counts from the last year.
     index_model : index model, optional
         From `sklmort.timeseries`; by default ``RandomWalkWithDrift()``.
-    switch_points : list of int, "auto" or detector, optional
+    switch_points : list of int, "average", "auto" or detector, optional
         The years from which a, b and k are fitted afresh. Forecasts continue the last regime.
+        ``"average"`` mixes over likely years; see `sklmort.switching.SwitchPosterior`.
+    future_switches : bool, optional
+        Whether paths and bands allow for switches to come. By default they do with ``"average"``.
+    at_switch : {"jump", "continuous"}, default "jump"
+        Whether each regime has an a of its own, or the fitted rates are continuous at a switch.
 
     Attributes
     ----------
@@ -64,6 +70,12 @@ class LeeCarter(LikelihoodForecaster):
         The negative binomial's α.
     switch_points_ : list of int
         The switch years used.
+    switch_probabilities_, last_regime_shares_, shock_years_
+        With ``"average"``: each year's chance of being a switch, the share in the forecast of each
+        start of the last regime, and the years left out. Other attributes are those of one fit,
+        with the likeliest switch years.
+    switch_rate_, switch_size_ : float
+        Those of future switches, if there are any.
     regimes_ : dict
         With switches, each regime's model by its first year. The parameters above are then the
         last regime's, and ``period_index_`` joins those of all.
@@ -94,6 +106,8 @@ class LeeCarter(LikelihoodForecaster):
         year_weights: YearWeights = None,
         index_model: Any = None,
         switch_points: SwitchPoints = None,
+        future_switches: bool | None = None,
+        at_switch: str = "jump",
     ) -> None:
         self.method = method
         self.n_components = n_components
@@ -103,6 +117,19 @@ class LeeCarter(LikelihoodForecaster):
         self.year_weights = year_weights
         self.index_model = index_model
         self.switch_points = switch_points
+        self.future_switches = future_switches
+        self.at_switch = at_switch
+
+    def _fit_regimes(self, surface: Surface, rows: list[slice]) -> list[Any]:
+        if not self._is_continuous():
+            return super()._fit_regimes(surface, rows)
+        if self.adjust is not None:
+            raise ValueError('adjust would part the regimes again. Use at_switch="jump".')
+        overlapping = super()._fit_regimes(surface, [slice(r.start, r.stop + 1) for r in rows])
+        apart = [LINKS[own._link].to_predictor(own.fitted_rates_.bfill()) for own in overlapping]
+        joined = _joined([np.asarray(own) for own in apart], rows, self.n_components)
+        target = pd.DataFrame(joined, surface.years)
+        return [self._part(surface.rows(own), _target=target) for own in rows]
 
     def _fit(self, surface: Surface) -> None:
         check_choice("method", self.method, _METHODS)
@@ -111,6 +138,8 @@ class LeeCarter(LikelihoodForecaster):
         self._link = "logit" if self.method == "binomial" else "log"
         self._death_family, self._cell_weights = Poisson(), 1.0
         factors, n_parameters = self._fit_factors(surface)
+        if (target := self.__dict__.pop("_target", None)) is not None:
+            factors = fit_svd(target.loc[surface.years].to_numpy(), self.n_components)
         if self.adjust is not None:
             factors, unreached = adjust_index(factors, surface, self.adjust, self._link)
             if unreached.size:
@@ -158,3 +187,19 @@ class LeeCarter(LikelihoodForecaster):
         )
         factors = Factors(fit.solution.pattern, fit.solution.indices.T, fit.solution.loadings)
         return factors, None if self.method == "weighted_svd" else fit.n_parameters
+
+
+def _joined(regimes: list[Array], rows: list[slice], n_components: int) -> Array:
+    """Return the continuous surface that is nearest to the regimes' own, with their indices.
+
+    Each of ``regimes`` runs into the first year of the next. An index stands still outside its
+    regime, so a sum of such terms has no jump.
+    """
+    years = np.arange(rows[-1].stop)
+    indices = [
+        fit_svd(own, n_components).indices.take(years - span.start, axis=0, mode="clip")
+        for own, span in zip(regimes, rows, strict=True)
+    ]
+    design = np.column_stack([np.ones(len(years)), *indices])
+    apart = np.vstack([own[: r.stop - r.start] for own, r in zip(regimes, rows, strict=True)])
+    return design @ np.linalg.lstsq(design, apart, rcond=None)[0]

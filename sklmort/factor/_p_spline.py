@@ -7,17 +7,11 @@ from sklearn.exceptions import ConvergenceWarning
 from sklmort._checks import check_choice, check_number
 from sklmort._numerics import covariance_root, differences, spline_basis, tie
 from sklmort._typing import Array
-from sklmort.base import (
-    INNER_WEIGHTS,
-    LeastWeights,
-    MortalityForecaster,
-    YearWeights,
-    goodness_of_fit,
-)
+from sklmort.base import INNER_WEIGHTS, LeastWeights, MortalityForecaster, goodness_of_fit
 from sklmort.factor._fitting import make_likelihood
 from sklmort.factor._tensor_splines import TensorSplines
 from sklmort.families import bounded_exp
-from sklmort.surface import Surface
+from sklmort.surface import Surface, YearWeights
 
 # The year splines that reach the last year of data or later.
 _TAIL = 3

@@ -7,12 +7,12 @@ import numpy as np
 
 from sklmort._checks import check_choice, check_count, check_number
 from sklmort._typing import Array
-from sklmort.base import YearWeights
 from sklmort.factor._cohort_forecaster import CohortForecaster
 from sklmort.factor._fitting import Settings
 from sklmort.factor._generalized import named_loading
 from sklmort.factor._structure import Terms
 from sklmort.families import Family
+from sklmort.surface import YearWeights
 from sklmort.switching import SwitchPoints
 
 
@@ -25,7 +25,7 @@ class AgePeriodCohort(CohortForecaster):
     ----------
     link, family, method, weights, year_weights, clip_cohorts, index_model, cohort_model
         As in `GeneralizedAgePeriodCohort`.
-    switch_points, max_iter, tol
+    switch_points, future_switches, max_iter, tol
         As in `GeneralizedAgePeriodCohort`, whose attributes it also has.
 
     References
@@ -61,7 +61,7 @@ class RenshawHaberman(CohortForecaster):
         A seed for a random first β, in place of a constant one, to check the optimum.
     link, family, method, weights, year_weights, clip_cohorts, index_model, cohort_model
         As in `GeneralizedAgePeriodCohort`.
-    switch_points, max_iter, tol
+    switch_points, future_switches, max_iter, tol
         As in `GeneralizedAgePeriodCohort`, whose attributes it also has.
 
     References
@@ -92,6 +92,7 @@ class RenshawHaberman(CohortForecaster):
         index_model: Any = None,
         cohort_model: Any = None,
         switch_points: SwitchPoints = None,
+        future_switches: bool | None = None,
         max_iter: int = 200,
         tol: float = 1e-9,
     ) -> None:
@@ -105,6 +106,7 @@ class RenshawHaberman(CohortForecaster):
             index_model=index_model,
             cohort_model=cohort_model,
             switch_points=switch_points,
+            future_switches=future_switches,
             max_iter=max_iter,
             tol=tol,
         )
@@ -155,7 +157,7 @@ class CairnsBlakeDowd(CohortForecaster):
         As in `GeneralizedAgePeriodCohort`.
     family, method, weights, year_weights, clip_cohorts, index_model, cohort_model
         As in `GeneralizedAgePeriodCohort`.
-    switch_points, max_iter, tol
+    switch_points, future_switches, max_iter, tol
         As in `GeneralizedAgePeriodCohort`, whose attributes it also has.
 
     References
@@ -187,6 +189,7 @@ class CairnsBlakeDowd(CohortForecaster):
         index_model: Any = None,
         cohort_model: Any = None,
         switch_points: SwitchPoints = None,
+        future_switches: bool | None = None,
         max_iter: int = 200,
         tol: float = 1e-9,
     ) -> None:
@@ -200,6 +203,7 @@ class CairnsBlakeDowd(CohortForecaster):
             index_model=index_model,
             cohort_model=cohort_model,
             switch_points=switch_points,
+            future_switches=future_switches,
             max_iter=max_iter,
             tol=tol,
         )
@@ -240,7 +244,7 @@ class Plat(CohortForecaster):
         With 2, κ₃ is left out, which suits old ages.
     link, family, method, weights, year_weights, clip_cohorts, index_model, cohort_model
         As in `GeneralizedAgePeriodCohort`.
-    switch_points, max_iter, tol
+    switch_points, future_switches, max_iter, tol
         As in `GeneralizedAgePeriodCohort`, whose attributes it also has.
 
     References
@@ -268,6 +272,7 @@ class Plat(CohortForecaster):
         index_model: Any = None,
         cohort_model: Any = None,
         switch_points: SwitchPoints = None,
+        future_switches: bool | None = None,
         max_iter: int = 200,
         tol: float = 1e-9,
     ) -> None:
@@ -281,6 +286,7 @@ class Plat(CohortForecaster):
             index_model=index_model,
             cohort_model=cohort_model,
             switch_points=switch_points,
+            future_switches=future_switches,
             max_iter=max_iter,
             tol=tol,
         )

@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 from sklearn.exceptions import ConvergenceWarning
 
-from sklmort._checks import check_number
+from sklmort._checks import check_choice, check_number
 from sklmort._numerics import fit_svd
 from sklmort._typing import Array
 from sklmort.base import (
@@ -16,7 +16,6 @@ from sklmort.base import (
     IndexForecaster,
     LeastWeights,
     RegimeForecaster,
-    YearWeights,
     fit_index_model,
     future_years,
     label_rates,
@@ -26,7 +25,7 @@ from sklmort.exceptions import NegativeSpreadWarning
 from sklmort.fuzzy._criteria import Criterion, Parameters
 from sklmort.fuzzy._fuzzifiers import Fuzzifier, make_fuzzifier
 from sklmort.fuzzy._projection import Problem
-from sklmort.surface import Surface
+from sklmort.surface import Surface, YearWeights
 from sklmort.switching import SwitchPoints
 
 
@@ -41,13 +40,17 @@ class FuzzyForecaster(RegimeForecaster, IndexForecaster):
         *,
         fuzzification: str | Fuzzifier = "linear",
         switch_points: SwitchPoints = None,
+        future_switches: bool | None = None,
         index_model: Any = None,
         year_weights: YearWeights = None,
+        spread_forecast: str = "widening",
     ) -> None:
         self.fuzzification = fuzzification
         self.switch_points = switch_points
+        self.future_switches = future_switches
         self.index_model = index_model
         self.year_weights = year_weights
+        self.spread_forecast = spread_forecast
 
     @staticmethod
     @abstractmethod
@@ -56,8 +59,8 @@ class FuzzyForecaster(RegimeForecaster, IndexForecaster):
     def predict_fuzzy(self, horizon: Any, *, alpha: float = 0.0) -> pd.DataFrame:
         """Forecast an α-cut of the fuzzy rates: exp(centre ± (1 − α) spread).
 
-        This is not a probability interval; for that, use `predict_interval`. A spread that would
-        be negative is floored at zero, with a warning.
+        This is not a probability interval; for that, use `predict_interval`. With
+        ``spread_forecast="book"``, a negative spread is floored at zero, with a warning.
 
         Parameters
         ----------
@@ -97,11 +100,16 @@ class FuzzyForecaster(RegimeForecaster, IndexForecaster):
         n = int(steps.max())
         s_k = np.reshape(self.spread_model_.forecast(n), (n, 1))
         _, b, s_a, s_b = self._by_age.T
-        return self._spread(b, s_a, s_b, self._central_index(n), s_k)[steps - 1]
+        spreads = self._spread(b, s_a, s_b, self._central_index(n), s_k)
+        if self.spread_forecast == "widening":
+            spreads = np.maximum.accumulate(np.maximum(spreads, self._least_spread), axis=0)
+        return spreads[steps - 1]
 
     def _fit(self, surface: Surface) -> None:
         self._by_age, by_year = self._fit_parameters(surface)
         a, b, s_a, s_b = self._by_age.T
+        check_choice("spread_forecast", self.spread_forecast, ("widening", "book"))
+        fitted = np.maximum(self._spread(b, s_a, s_b, by_year[:, :1], by_year[:, 1:]), 0.0)
         self.age_pattern_, self.age_pattern_spread_ = (pd.Series(v, self.ages_) for v in (a, s_a))
         self.age_sensitivity_, self.age_sensitivity_spread_ = (
             pd.Series(v, self.ages_) for v in (b, s_b)
@@ -111,8 +119,14 @@ class FuzzyForecaster(RegimeForecaster, IndexForecaster):
         )
         self._level, self._loadings = a, self._factor * b[None]
         self.fitted_rates_ = np.exp(a + by_year[:, :1] @ self._loadings)
+        misses = np.abs(surface.log_rates - np.log(self.fitted_rates_)).mean(axis=0)
+        self._least_spread = np.max([fitted[-1], fitted.mean(axis=0), misses], axis=0)
         self._fit_index_model(self.index_model, by_year[:, :1])
         self.spread_model_ = fit_index_model(self.index_model, by_year[:, 1:], self._year_weights)
+
+    def _upgrade_state(self) -> None:
+        self.spread_forecast = "book"
+        super()._upgrade_state()
 
     def _join_parameters(self, regimes: list[Any]) -> dict[str, Any]:
         return super()._join_parameters(regimes) | {

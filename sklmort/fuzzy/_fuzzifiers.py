@@ -1,6 +1,7 @@
 """Give crisp log rates their spreads."""
 
 from abc import ABC, abstractmethod
+from collections import Counter
 from typing import Any, Self
 
 import numpy as np
@@ -14,7 +15,16 @@ from sklmort._typing import Array
 from sklmort.fuzzy._envelope import widening_cover
 from sklmort.fuzzy._numbers import TriangularNumber
 from sklmort.surface import Surface, filled_cells, read_one_population
-from sklmort.switching import JanicLedwina, SwitchPoints, make_batch, resolve
+from sklmort.switching import (
+    JanicLedwina,
+    SwitchPoints,
+    averages,
+    detect,
+    last_regime_starts,
+    make_batch,
+    resolve,
+    switches_until,
+)
 
 
 class Fuzzifier(BaseEstimator, ABC):
@@ -41,8 +51,23 @@ class Fuzzifier(BaseEstimator, ABC):
         return TriangularNumber(self._log_rates, self.spreads_)
 
     def _fit_surface(self, surface: Surface) -> Self:
+        if not averages(self.switch_points):
+            return self._fit_regimes(surface, resolve(self.switch_points, surface))
+        posterior = detect(self.switch_points, surface)
+        starts = Counter(last_regime_starts(posterior))
+        parts = [
+            clone(self)._fit_regimes(surface, switches_until(posterior, start)) for start in starts
+        ]
+        self._fit_regimes(surface, posterior.switch_points_)
+        self.switch_probabilities_ = posterior.switch_probabilities_
+        for name in ("trend_", "spreads_"):
+            tables = [getattr(part, name) for part in parts]
+            getattr(self, name)[:] = np.average(tables, axis=0, weights=list(starts.values()))
+        return self
+
+    def _fit_regimes(self, surface: Surface, switch_years: Any) -> Self:
         share = 1 - check_number("level", self.level, 0, 0.999)
-        self.switch_points_ = resolve(self.switch_points, surface)
+        self.switch_points_ = switch_years
         batch, self._log_rates = make_batch(self.switch_points_, surface), surface.log_rates
         time = batch.rows + 1
         intercept, slope, residuals = fit_line(batch.take(surface.log_rates), time, batch.valid)
@@ -70,8 +95,9 @@ class LinearFuzzifier(Fuzzifier):
     ----------
     level : float, default 0
         h: every observation has at least this membership.
-    switch_points : list of int, dict, "auto" or detector, optional
-        The first years of regimes that get a line and spreads of their own.
+    switch_points : list of int, dict, "average", "auto" or detector, optional
+        The first years of regimes that get a line and spreads of their own. ``"average"``
+        gives the mean line and spreads over the likely years.
 
     Attributes
     ----------

@@ -7,13 +7,12 @@ import numpy as np
 from sklmort._checks import check_choice
 from sklmort._numerics import fit_svd
 from sklmort._typing import Array
-from sklmort.base import YearWeights
 from sklmort.fuzzy._base import FuzzyForecaster
 from sklmort.fuzzy._criteria import COMPLEX, MODIFIED, ORIENTED, QUATERNION, Parameters
 from sklmort.fuzzy._envelope import narrowing_cover
 from sklmort.fuzzy._fuzzifiers import Fuzzifier
 from sklmort.fuzzy._max_spreads import fit_max_spreads
-from sklmort.surface import Surface
+from sklmort.surface import Surface, YearWeights
 from sklmort.switching import SwitchPoints
 
 
@@ -29,12 +28,18 @@ class FuzzyLeeCarter(FuzzyForecaster):
     fuzzification : {"linear", "max", "switching"} or fuzzifier, default "linear"
         What gives the log rates y their spreads e: `LinearFuzzifier`, `MaxFuzzifier`, or the
         first with a switch at each age's largest rank statistic.
-    switch_points : list of int, "auto" or detector, optional
+    switch_points : list of int, "average", "auto" or detector, optional
         The years from which the whole model is fitted afresh. Forecasts continue the last regime.
+    future_switches : bool, optional
+        As in `sklmort.LeeCarter`.
     index_model : index model, optional
         What carries k, and separately sK, forward; by default ``RandomWalkWithDrift()``.
     year_weights : mapping, optional
         A weight from 0 to 1 for some years, as in `sklmort.LeeCarter`.
+    spread_forecast : {"widening", "book"}, default "widening"
+        The book's spread is the model's formula at the forecast k and sK, which may shrink to
+        nothing. The default is the largest that this has been since the last year of data, and at
+        least that age's mean fitted spread and mean absolute residual.
 
     Attributes
     ----------
@@ -86,7 +91,7 @@ class OrientedFuzzyLeeCarter(FuzzyForecaster):
 
     Parameters
     ----------
-    fuzzification, switch_points, index_model, year_weights
+    fuzzification, switch_points, future_switches, index_model, year_weights, spread_forecast
         As in `FuzzyLeeCarter`, whose attributes it also has.
 
     References
@@ -121,7 +126,7 @@ class ModifiedFuzzyLeeCarter(FuzzyForecaster):
         Minimise the sum of squared Diamond distances, (5.3.13). Or solve the book's programme
         (5.3.22), the narrowest spreads with sK in proportion to time that cover Lee–Carter's
         residuals; it uses no fuzzifier, and its criterion is the total spread.
-    fuzzification, switch_points, index_model, year_weights
+    fuzzification, switch_points, future_switches, index_model, year_weights, spread_forecast
         As in `FuzzyLeeCarter`, whose attributes it also has.
 
     References
@@ -144,14 +149,18 @@ class ModifiedFuzzyLeeCarter(FuzzyForecaster):
         method: str = "distance",
         fuzzification: str | Fuzzifier = "linear",
         switch_points: SwitchPoints = None,
+        future_switches: bool | None = None,
         index_model: Any = None,
         year_weights: YearWeights = None,
+        spread_forecast: str = "widening",
     ) -> None:
         super().__init__(
             fuzzification=fuzzification,
             switch_points=switch_points,
+            future_switches=future_switches,
             index_model=index_model,
             year_weights=year_weights,
+            spread_forecast=spread_forecast,
         )
         self.method = method
 
@@ -184,7 +193,7 @@ class ComplexLeeCarter(FuzzyForecaster):
 
     Parameters
     ----------
-    fuzzification, switch_points, index_model, year_weights
+    fuzzification, switch_points, future_switches, index_model, year_weights, spread_forecast
         As in `FuzzyLeeCarter`, whose attributes it also has.
 
     References
@@ -214,7 +223,7 @@ class QuaternionLeeCarter(FuzzyForecaster):
 
     Parameters
     ----------
-    fuzzification, switch_points, index_model, year_weights
+    fuzzification, switch_points, future_switches, index_model, year_weights, spread_forecast
         As in `FuzzyLeeCarter`, whose attributes it also has.
 
     References

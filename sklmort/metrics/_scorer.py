@@ -8,7 +8,14 @@ import pandas as pd
 from sklearn.utils.validation import check_is_fitted
 
 from sklmort._checks import check_choice, check_number
-from sklmort.base import calendar, final_forecaster, label_array, scorable, transform_truth
+from sklmort.base import (
+    calendar,
+    final_forecaster,
+    label_array,
+    scorable,
+    transform_truth,
+    warn_if_tied,
+)
 from sklmort.metrics import _functions
 from sklmort.metrics._cells import Ages
 
@@ -83,6 +90,13 @@ class ForecastScorer:
         if not years:
             raise ValueError("There is nothing to score: the test years hold no deaths.")
         horizon = pd.DataFrame(index=sorted(set().union(*years)))
+        score = self._score(forecaster, truth, horizon)
+        # Shares of a few outcomes tie by chance.
+        if not self.metric.endswith("coverage"):
+            warn_if_tied(estimator, self.metric, (horizon.index[0], horizon.index[-1]), score)
+        return score
+
+    def _score(self, forecaster: Any, truth: pd.DataFrame, horizon: pd.DataFrame) -> float:
         metric = getattr(_functions, self.metric)
         if self.age is not None:
             metric = partial(metric, age=self.age)

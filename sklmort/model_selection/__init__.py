@@ -1,7 +1,8 @@
 """Split by time, and compare forecasters on years that they have not seen."""
 
 from sklmort.model_selection._backtest import backtest, name_models
+from sklmort.model_selection._comparison import compare_models
 from sklmort.model_selection._ranking import rank_models
 from sklmort.model_selection._split import RollingOrigin
 
-__all__ = ["RollingOrigin", "backtest", "rank_models"]
+__all__ = ["RollingOrigin", "backtest", "compare_models", "rank_models"]

@@ -18,7 +18,6 @@ from sklmort.base import (
     LeastWeights,
     Marginal,
     Projection,
-    YearWeights,
     by_component,
     fit_index_model,
     index_weights,
@@ -27,7 +26,7 @@ from sklmort.base import (
 from sklmort.multipopulation._future import GroupFuture
 from sklmort.multipopulation._group import Calendar
 from sklmort.multipopulation._reversion import Reversion
-from sklmort.surface import Panel, Surface
+from sklmort.surface import Panel, Surface, YearWeights
 
 
 class CoherentForecaster(JointForecaster, HasIndex):

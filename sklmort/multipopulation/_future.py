@@ -12,6 +12,7 @@ from sklmort._typing import Array
 from sklmort.families import bounded_exp
 from sklmort.multipopulation._group import Calendar
 from sklmort.multipopulation._reversion import Reversion
+from sklmort.timeseries import has_gaussian_paths
 
 
 @dataclass(frozen=True)
@@ -40,7 +41,7 @@ class GroupFuture:
 
     def log_variance(self, population: Hashable, years: Array) -> Array | None:
         """Return the variance of the log rates, if the index model has a covariance."""
-        if not hasattr(self.common_model, "forecast_covariance"):
+        if not has_gaussian_paths(self.common_model):
             return None
         rows, n = self._rows(population, years)
         common = self.common_model.forecast_covariance(n)

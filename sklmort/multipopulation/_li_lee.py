@@ -6,10 +6,9 @@ from typing import Any
 from sklmort._checks import check_count
 from sklmort._numerics import Factors, fit_svd, principal_components
 from sklmort._typing import Array
-from sklmort.base import YearWeights
 from sklmort.multipopulation._coherent import CoherentForecaster
 from sklmort.multipopulation._group import Calendar, pooled
-from sklmort.surface import Panel
+from sklmort.surface import Panel, YearWeights
 
 
 class LiLee(CoherentForecaster):

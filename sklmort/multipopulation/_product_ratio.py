@@ -6,11 +6,10 @@ from typing import Any
 from sklmort._checks import check_count, check_number
 from sklmort._numerics import Factors, principal_components
 from sklmort._typing import Array
-from sklmort.base import YearWeights
 from sklmort.multipopulation._coherent import CoherentForecaster
 from sklmort.multipopulation._group import Calendar, geometric_mean
 from sklmort.preprocessing import smooth_curves
-from sklmort.surface import Panel
+from sklmort.surface import Panel, YearWeights
 
 
 class ProductRatio(CoherentForecaster):

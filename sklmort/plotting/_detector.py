@@ -10,6 +10,7 @@ from sklmort.plotting._style import BLUE, DARK, GREY, RED, add_legend, label_axe
 from sklmort.switching import (
     JanicLedwina,
     ShiryaevRoberts,
+    SwitchPosterior,
     TrendBreaks,
     deviance,
     increments_of,
@@ -29,6 +30,7 @@ def plot_detector(detector: Any, *, ax: Any = None) -> Display:
     `ShiryaevRoberts` shows the probability that the drift has changed. `JanicLedwina` shows the
     rank statistic of the whole trend, and its critical value. `TrendBreaks` shows the fall in
     −2 ln L from a switch in each year, given the switches found elsewhere, and its penalty.
+    `SwitchPosterior` shows each year's chance of being a switch.
 
     Parameters
     ----------
@@ -76,15 +78,18 @@ def plot_detector(detector: Any, *, ax: Any = None) -> Display:
 
 
 def _evidence(detector: Any) -> _Evidence:
-    if not isinstance(detector, JanicLedwina | ShiryaevRoberts | TrendBreaks):
+    if not isinstance(detector, JanicLedwina | ShiryaevRoberts | SwitchPosterior | TrendBreaks):
         raise TypeError(
             f"{type(detector).__name__} is no detector. Give a fitted JanicLedwina, "
-            "ShiryaevRoberts or TrendBreaks; for data or a model, use plot_regimes."
+            "ShiryaevRoberts, SwitchPosterior or TrendBreaks. For data or a model, "
+            "use plot_regimes."
         )
     check_is_fitted(detector)
     if isinstance(detector, ShiryaevRoberts):
         name = "Probability that the drift has changed"
         return _Evidence(name, detector.posterior_, detector.threshold_)
+    if isinstance(detector, SwitchPosterior):
+        return _Evidence("Chance of a switch", detector.switch_probabilities_, None)
     if isinstance(detector, JanicLedwina):
         return _Evidence("Rank statistic T", detector.statistics_, _critical_value(detector))
     return _likelihood_gains(detector)

@@ -10,7 +10,8 @@ from sklmort.base import fewest_years
 from sklmort.report._blocks import Block, Table, Text, percent
 from sklmort.report._pictures import picture
 from sklmort.report._population import Population
-from sklmort.switching import TrendBreaks
+from sklmort.surface import read_year_weights
+from sklmort.switching import SwitchPosterior, TrendBreaks, likely_periods
 from sklmort.trend import StateSpaceTrend
 
 # The detector takes all years to be equally volatile, and those of famines and wars are not.
@@ -21,10 +22,13 @@ QUALITY = (
     "such as one of war or pandemic, mortality stood far above the trend before it."
 )
 SWITCHES = (
-    "A switch point is a year in which the pace of improvement changed. They are found in the "
-    "mean log rate over ages, by the detector TrendBreaks. About one steady series in twenty "
-    "shows one by chance, and a gradual change can go unseen."
+    "A switch point is a year in which the pace of improvement changed. They are sought in the "
+    "mean log rate over ages, without the shock years. The detector TrendBreaks names only clear "
+    "ones, and about one steady series in twenty shows one by chance. The chances come from "
+    "weighing all ways to cut the history into regimes."
 )
+# Periods with less than this chance of a switch are not listed.
+_WORTH_LISTING = 0.25
 
 
 def quality(population: Population) -> Iterator[Block]:
@@ -70,14 +74,21 @@ def quality(population: Population) -> Iterator[Block]:
         )
 
 
-def _shock_years(population: Population) -> str:
+def _shocks(population: Population) -> list[int] | None:
+    """Return the model's own shock years, or else the default forecaster's."""
     surface, trend = population.surface, StateSpaceTrend()
     if len(surface.years) < fewest_years(trend):
-        return "too few years to tell"
+        return None
     own = getattr(population.fitted, "shock_years_", None)
-    shocks = own or trend.fit({None: surface}).shock_years_
+    return own or trend.fit({None: surface}).shock_years_
+
+
+def _shock_years(population: Population) -> str:
+    if (shocks := _shocks(population)) is None:
+        return "too few years to tell"
     listed = list_words(map(population.period, shocks), most=len(shocks)) or "none"
-    return f"{listed}; the model leaves them out of its trend" if own else listed
+    is_own = getattr(population.fitted, "shock_years_", None)
+    return f"{listed}; the model leaves them out of its trend" if is_own else listed
 
 
 def switches(population: Population) -> Iterator[Block]:
@@ -88,7 +99,12 @@ def switches(population: Population) -> Iterator[Block]:
         surface = surface.rows(recent)
         yield Text(f"The search starts in {surface.years[0]}: earlier swings could hide a change.")
     frame = surface.to_frame()
-    detector = TrendBreaks().fit(frame)
+    # The same years as under "The data", and those that the model was told to doubt.
+    weights = dict.fromkeys(surface.years.tolist(), 1.0)
+    weights |= dict.fromkeys(_shocks(population) or [], 0.0)
+    weights |= read_year_weights(getattr(population.fitted, "year_weights", None))
+    detector = TrendBreaks(year_weights=weights).fit(frame)
+    posterior = SwitchPosterior(year_weights=weights)
     found = detector.switch_points_
     if found:
         finding = f"The trend changed in {list_words(found, most=len(found))}."
@@ -97,16 +113,21 @@ def switches(population: Population) -> Iterator[Block]:
     else:
         finding = "No switch point was found."
     yield Text(finding)
-    ends = [*found, surface.years[-1]]
+    ends = [*found, detector.trend_.index[-1]]
     rows = [
         (f"{start} to {end}", percent(-np.expm1(drift / surface.step), 2))
         for (start, drift), end in zip(detector.drift_.items(), ends, strict=True)
     ]
     yield Table("Improvement in each regime", ("Regime", "Fall in rates a year"), rows)
+    if likely := list(likely_periods(posterior.fit(frame).switch_probabilities_, _WORTH_LISTING)):
+        rows = [
+            (f"{first} to {last}", percent(chance, 0)) for first, last, chance in sorted(likely)
+        ]
+        yield Table("Chance of a switch", ("Years", "Chance"), rows)
     yield from picture(
         plotting.plot_regimes,
         frame,
-        found,
+        posterior,
         alt=f"Line chart of the mean log death rate by year. {finding}",
-        caption="The mean log rate, and its regimes.",
+        caption="The mean log rate, each year's chance of a switch, and the likeliest regimes.",
     )

@@ -10,7 +10,13 @@ from sklmort import plotting
 from sklmort._checks import list_words
 from sklmort.dynamic import DynamicLeeCarter
 from sklmort.factor import LeeCarter
-from sklmort.model_selection import RollingOrigin, backtest, name_models, rank_models
+from sklmort.model_selection import (
+    RollingOrigin,
+    backtest,
+    compare_models,
+    name_models,
+    rank_models,
+)
 from sklmort.preprocessing import RecentYears
 from sklmort.report._blocks import Block, Notice, Table, Text, number, one_line, percent
 from sklmort.report._pictures import picture
@@ -62,7 +68,6 @@ def ranking(
         f"turn, and forecast the next {cv.horizon * shortest.step} years"
         f" at ages {ages[0]} to {ages[1]}. "
         f"{'The figures are means over the populations. ' * (len(populations) > 1)}"
-        "The test years overlap, so a small difference means little."
     )
     rows = [
         (
@@ -83,6 +88,8 @@ def ranking(
         f"years, at age {ages[0]}. Coverage is the share of observed rates inside the "
         f"{percent(level)} interval."
     )
+    if len(models) > 1 and len(origins) > 1 and pd.notna(ranks.at[chosen, "rank"]):
+        yield from _leads(table, chosen, level)
     failures = table[table["error"] != ""].drop_duplicates("model")
     for name, error in zip(failures["model"], failures["error"], strict=True):
         yield Notice(f"{name} has no rank, because it failed at an origin. {error}")
@@ -91,6 +98,20 @@ def ranking(
         table,
         alt="Line chart of each model's error by horizon. The table above gives the means.",
         caption="Error by how far ahead the forecast looked.",
+    )
+
+
+def _leads(table: pd.DataFrame, chosen: str, level: float) -> Iterator[Block]:
+    """Yield each rival's error less the chosen model's, and whether that may be luck."""
+    rows = [
+        (name, *(number(value, 3) for value in row))
+        for name, row in compare_models(table, baseline=chosen, level=level).drop(chosen).iterrows()
+    ]
+    yield Table("Is the lead real?", ("Rival", "Extra error", "From", "To", "p-value"), rows)
+    yield Text(
+        "A positive extra error means that the chosen model did better. Where the "
+        f"{percent(level)} interval holds zero, the lead may be luck. It is wide because the "
+        "origins share most of their test years."
     )
 
 

@@ -29,6 +29,7 @@ from sklmort.surface._layout import (
     split_columns,
 )
 from sklmort.surface._open_age import joint_attrs, open_age_attrs, open_ages_of
+from sklmort.surface._precision import cell_precision, information
 from sklmort.surface._sexes import (
     SEXES,
     couples_among,
@@ -37,6 +38,7 @@ from sklmort.surface._sexes import (
     sex_named,
     split_name,
 )
+from sklmort.surface._shocks import shock_rows, spikes, stands_out
 from sklmort.surface._surface import Surface, describe_filled, filled_cells
 from sklmort.surface._validation import (
     Panel,
@@ -56,5 +58,6 @@ from sklmort.surface._validation import (
     to_surface,
     trim,
 )
+from sklmort.surface._year_weights import YearWeights, read_year_weights, weights_of
 
 __all__ = ["Surface", "death_rates", "make_surface"]

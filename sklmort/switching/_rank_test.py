@@ -11,7 +11,7 @@ from scipy.stats import rankdata
 
 from sklmort._checks import check_choice, check_count, check_number, make_generator
 from sklmort._typing import Array, Seed
-from sklmort.surface import Surface
+from sklmort.surface import Surface, YearWeights
 from sklmort.switching._base import Detector, increments_of
 
 _FEWEST_INCREMENTS = 10
@@ -50,9 +50,15 @@ class JanicLedwina(Detector):
         The permutations behind each p-value.
     random_state : int, Generator or None, default 0
         Their seed.
+    robust : bool, default True
+        Whether to leave out shock years, as `sklmort.LocalTrend` finds them.
+    year_weights : mapping, optional
+        A weight from 0 to 1 for some years. A year named here never counts as a shock.
 
     Attributes
     ----------
+    shock_years_ : list of int
+        The years that were left out as shocks.
     switch_points_ : list of int, or dict
         The first year of each new regime; with ``"per_age"``, a list for each age.
     statistic_, p_value_ : float
@@ -89,6 +95,8 @@ class JanicLedwina(Detector):
         max_degree: int = 10,
         n_permutations: int = 1999,
         random_state: Seed = 0,
+        robust: bool = True,
+        year_weights: YearWeights = None,
     ) -> None:
         self.significance = significance
         self.max_switches = max_switches
@@ -97,6 +105,8 @@ class JanicLedwina(Detector):
         self.max_degree = max_degree
         self.n_permutations = n_permutations
         self.random_state = random_state
+        self.robust = robust
+        self.year_weights = year_weights
 
     def _detect(self, years: Array, trend: Array, surface: Surface | None) -> None:
         self._check_parameters(len(years), surface)
@@ -111,7 +121,7 @@ class JanicLedwina(Detector):
         if surface is None:
             return
 
-        by_age = increments_of(surface.log_rates).T
+        by_age = increments_of(self._mended(surface.log_rates)).T
         splits = self._test(by_age)
         results = pd.DataFrame(splits, index=pd.Index(surface.ages, name="age"))
         self.age_results_ = results.drop(columns="at").assign(year=years[results["at"]])

@@ -11,7 +11,7 @@ from scipy.special import expit, logit, logsumexp
 
 from sklmort._checks import check_choice, check_count, check_number
 from sklmort._typing import Array
-from sklmort.surface import Surface, as_frame
+from sklmort.surface import Surface, YearWeights, as_frame
 from sklmort.switching._base import Detector, increments_of
 
 _SIGNS = {"both": [1.0, -1.0], "up": [1.0], "down": [-1.0]}
@@ -42,9 +42,15 @@ class ShiryaevRoberts(Detector):
         π at the end of calibration. The paper uses 0.1.
     threshold : float, optional
         A threshold for π, in place of the optimal one.
+    robust : bool, default True
+        Whether to leave out shock years, as `sklmort.LocalTrend` finds them.
+    year_weights : mapping, optional
+        A weight from 0 to 1 for some years. A year named here never counts as a shock.
 
     Attributes
     ----------
+    shock_years_ : list of int
+        The years that were left out as shocks.
     drift_, volatility_ : float
         From the calibration; NaN until it is complete.
     threshold_ : float
@@ -86,6 +92,8 @@ class ShiryaevRoberts(Detector):
         delay_cost: float = 0.01,
         prior: float = 0.0,
         threshold: float | None = None,
+        robust: bool = True,
+        year_weights: YearWeights = None,
     ) -> None:
         self.calibration_years = calibration_years
         self.change = change
@@ -94,6 +102,8 @@ class ShiryaevRoberts(Detector):
         self.delay_cost = delay_cost
         self.prior = prior
         self.threshold = threshold
+        self.robust = robust
+        self.year_weights = year_weights
 
     def partial_fit(self, X: Any, y: None = None) -> Self:
         """Add the next years, in the form of the earlier ones, and return self.
@@ -104,9 +114,10 @@ class ShiryaevRoberts(Detector):
         X = [X] if np.isscalar(X) else X
         if not hasattr(self, "trend_"):
             return self.fit(X)
-        years = self.trend_.index
+        observed = vars(self).get("_observed", self.trend_)
+        years = observed.index
         step = years[1] - years[0] if len(years) > 1 else 1
-        past = self.trend_ if self._surface is None else self._surface.to_frame()
+        past = observed if self._surface is None else self._surface.to_frame()
         if np.ndim(X) != past.ndim:
             raise ValueError("Give the new years in the same form as the old: a series or a table.")
         if past.ndim == 2:

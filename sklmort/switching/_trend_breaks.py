@@ -8,7 +8,7 @@ import pandas as pd
 from sklmort._checks import check_count, check_flag, check_number
 from sklmort._numerics import decorrelate_increments
 from sklmort._typing import Array
-from sklmort.surface import Surface
+from sklmort.surface import Surface, YearWeights
 from sklmort.switching._base import Detector, increments_of
 
 _LASTING_SHARES = np.array([1.0, 0.7, 0.5, 0.35, 0.25, 0.15, 0.1])
@@ -32,9 +32,15 @@ class TrendBreaks(Detector):
     observation_noise : bool, default True
         Whether L lets part of each year's shock pass, as a flu winter's does. If not, −2 ln L is
         a pure random walk's, n ln(RSS / n), which misses most changes in noisy data.
+    robust : bool, default True
+        Whether to leave out shock years, as `sklmort.LocalTrend` finds them.
+    year_weights : mapping, optional
+        A weight from 0 to 1 for some years. A year named here never counts as a shock.
 
     Attributes
     ----------
+    shock_years_ : list of int
+        The years that were left out as shocks.
     switch_points_ : list of int
         The first year of each new regime.
     drift_ : Series
@@ -63,11 +69,15 @@ class TrendBreaks(Detector):
         penalty: float | None = None,
         max_switches: int | None = None,
         observation_noise: bool = True,
+        robust: bool = True,
+        year_weights: YearWeights = None,
     ) -> None:
         self.min_length = min_length
         self.penalty = penalty
         self.max_switches = max_switches
         self.observation_noise = observation_noise
+        self.robust = robust
+        self.year_weights = year_weights
 
     def _penalty(self, n_increments: int) -> float:
         if self.penalty is None:

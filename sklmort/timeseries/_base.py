@@ -28,6 +28,7 @@ class IndexModel(BaseEstimator, ABC):
     """
 
     residuals_: Array
+    _is_gaussian = True
 
     @abstractmethod
     def _fit(self, values: Array) -> None: ...
@@ -112,3 +113,10 @@ class IndexModel(BaseEstimator, ABC):
             raise NotFittedError(f"This {type(self).__name__} is not fitted yet. Call fit first.")
         check_horizon(check_count("n", n))
         return int(n)
+
+
+def has_gaussian_paths(index_model: Any) -> bool:
+    """Whether a fitted index model's mean and covariance tell the whole law of its paths."""
+    return hasattr(index_model, "forecast_covariance") and getattr(
+        index_model, "_is_gaussian", True
+    )

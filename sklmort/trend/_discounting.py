@@ -7,12 +7,10 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from sklmort._numerics import Whittaker, curvature, differences, gaussian_kernel, smooth_over_ages
+from sklmort._numerics import Whittaker, curvature, differences, gaussian_kernel
 from sklmort._typing import Array
-from sklmort.surface import Surface
+from sklmort.surface import Surface, cell_precision
 
-# The scatter that a rate keeps however many die.
-_SCATTER = 0.02
 # From one year of age to the next: the change of a slope, of last year's departure from the
 # usual age pattern, and of that pattern's own gradient.
 _SLOPE_STEP, _DEPARTURE_STEP, _PATTERN_BEND = 0.001, 0.01, 0.05
@@ -46,25 +44,6 @@ class AgeSmoother:
     def __call__(self, values: Array, precision: Array, prior: float, order: int = 1) -> Array:
         """Smooth (age,) or (age, series); differences of this order have the size ``prior``."""
         return (self.first if order == 1 else self.second)(values, precision, prior**-2)
-
-
-def information(surface: Surface, weights: Array) -> Array:
-    """Return the deaths behind each cell; for rates, as many as their scatter implies."""
-    if surface.exposure is not None:
-        return np.maximum(surface.exposure * surface.filled_rates, 0.5)
-    logs = surface.log_rates[weights > 0][-30:]
-    bends = np.diff(logs, 2, axis=0)
-    if logs.shape[1] > 2:
-        bends = bends - np.median(bends, axis=1, keepdims=True)
-    variance = smooth_over_ages((bends**2).mean(axis=0) / 6, surface.midpoints, 1.5)
-    # Filled cells look steady, but stand where hardly anybody died.
-    filled = surface.borrowed[weights > 0][-30:].mean(axis=0)
-    return np.tile(1 / np.clip(variance + filled, 1e-6, 2), (len(weights), 1))
-
-
-def cell_precision(deaths: Array) -> Array:
-    """Return one over the variance of a log rate."""
-    return 1 / (1 / deaths + _SCATTER**2)
 
 
 @dataclass(frozen=True)

@@ -10,24 +10,15 @@ import pandas as pd
 from sklmort._checks import check_flag, check_number
 from sklmort._numerics import correlation_root, smooth_over_ages, tie
 from sklmort._typing import Array
-from sklmort.base import (
-    MortalityForecaster,
-    Projection,
-    YearWeights,
-    project_hooks,
-    residual_variance,
-)
+from sklmort.base import MortalityForecaster, Projection, project_hooks, residual_variance
 from sklmort.families import bounded_exp
-from sklmort.surface import Surface
+from sklmort.surface import Surface, YearWeights, information, shock_rows
 from sklmort.trend._discounting import (
     AgeSmoother,
     Window,
-    cell_precision,
     cohort_cells,
     cohort_loading,
-    information,
 )
-from sklmort.trend._shocks import find_shocks
 
 # Recent slopes give way to the longest half-life's, smoothed further, over about this many years.
 _FADING_YEARS, _LONG_RUN_AGES = 25.0, 8.0
@@ -126,10 +117,7 @@ class LocalTrend(MortalityForecaster):
     def _leave_out_shocks(self, surface: Surface, deaths: Array) -> list[int]:
         if not check_flag("robust", self.robust):
             return []
-        precision = cell_precision(np.median(deaths[self._year_weights > 0], axis=0))
-        index = np.average(surface.log_rates, axis=1, weights=precision)
-        noise = np.sqrt(2 / deaths @ precision**2) / precision.sum()
-        shock = find_shocks(index, noise, self._year_weights > 0, surface.step)
+        shock = shock_rows(surface, deaths, self._year_weights > 0)
         if self.year_weights is not None:
             shock &= ~np.isin(surface.years, list(self.year_weights.keys()))
         self._year_weights = np.where(shock, 0.0, self._year_weights)

@@ -16,18 +16,22 @@ from sklmort.base import (
     LeastWeights,
     Marginal,
     Projection,
-    YearWeights,
     poisson_variance,
-    read_year_weights,
-    weights_of,
 )
 from sklmort.families import NegativeBinomial
-from sklmort.surface import CELL_SCATTER, Panel, Surface
+from sklmort.surface import (
+    CELL_SCATTER,
+    Panel,
+    Surface,
+    YearWeights,
+    read_year_weights,
+    stands_out,
+    weights_of,
+)
 from sklmort.trend._dynamics import Dynamics
 from sklmort.trend._frame import couples_of, fit_frame
 from sklmort.trend._future import Future
 from sklmort.trend._series import Series, SeriesFit
-from sklmort.trend._shocks import stands_out
 from sklmort.trend._splines import Splines
 
 # The long-run rate of improvement by age, relative to that at 70: a round summary of the rich

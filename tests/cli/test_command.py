@@ -93,3 +93,18 @@ def test_life_tables_observed_and_by_cohort(run, denmark):
     cohort = ["--cohort", "--age", 65, "--year", 2013, "--model", "lee-carter", "--interest", 0.03]
     expected = annuity_value(LeeCarter().fit(denmark).predict(40), 65, interest=0.03)[2013]
     assert run("lifetable", *DENMARK, *cohort)["annuity"][0] == pytest.approx(expected)
+
+
+def test_switches_gives_each_years_chance(run):
+    table = run("switches", *DENMARK, "--ages", "55-85", "--detector", "average").set_index("year")
+    assert table["probability"].loc[1990:2000].sum() > 0.8
+    assert run("switches", *DENMARK, "--ages", "55-85")["probability"].item() > 0.4
+
+
+def test_backtest_tests_each_model_against_the_baseline(run):
+    models = ["--model", "vasicek", "--model", "lee-carter", "--baseline", "lee-carter"]
+    table = run("backtest", *DENMARK, *models).set_index("model")
+    assert table["difference"].tolist() == pytest.approx(
+        table["log_rmse"] - table["log_rmse"]["lee-carter"]
+    )
+    assert table.at["vasicek", "lower"] < table.at["vasicek", "difference"]

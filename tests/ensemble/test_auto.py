@@ -14,16 +14,23 @@ def test_beats_the_books_best_model_on_its_polish_test():
 
 @pytest.mark.parametrize("country", ["GBRTENW", "USA"])
 @pytest.mark.parametrize("sex", SEXES)
-def test_the_pandemic_does_not_move_the_forecast(country, sex):
+@pytest.mark.parametrize("method", ["state_space", "local_trend"])
+def test_the_pandemic_does_not_move_the_forecast(country, sex, method):
     X = hmd(country, sex, (0, 100), (1960, 2020))
-    before, after = (AutoForecaster().fit(X.loc[:last]) for last in (2019, 2020))
+    before, after = (AutoForecaster(method=method).fit(X.loc[:last]) for last in (2019, 2020))
     assert after.shock_years_ == [2020]
     assert "shock years: 2020" in after.summary()
     values = [life_expectancy(model.predict(12))[2030] for model in (before, after)]
     assert values[0] == pytest.approx(values[1], abs=0.5)
     bands = [m.predict_interval(2, observation_noise=False).loc[2021] for m in (before, after)]
     widths = [np.log(band["upper"] / band["lower"]).mean() for band in bands]
-    assert widths[1] == pytest.approx(widths[0], rel=0.05)
+    if method == "local_trend":
+        assert widths[1] == pytest.approx(widths[0], rel=0.05)
+    else:
+        # The shock year is not thrown away, but tells less than an ordinary one would.
+        next_year = before.predict_interval(1, observation_noise=False)
+        assert np.log(next_year["upper"] / next_year["lower"]).mean(axis=None) < widths[1]
+        assert widths[1] < 1.05 * widths[0]
 
 
 @pytest.mark.parametrize(

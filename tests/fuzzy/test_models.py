@@ -1,3 +1,5 @@
+import warnings
+
 import numpy as np
 import pytest
 from numpy.testing import assert_allclose
@@ -136,6 +138,7 @@ def test_polish_spreads(fuzzifier, means, tolerance):
     ],
 )
 def test_polish_criteria_errors_and_shares(model, criteria, errors, inside):
+    model.set_params(spread_forecast="book")
     for at, sex in enumerate(SEXES):
         assert polish_errors(model, sex).mean() == pytest.approx(errors[at], abs=1e-4)
         assert not criteria or model.criterion_ == pytest.approx(criteria[at], abs=0.01)
@@ -160,7 +163,7 @@ def test_cuts_nest_and_both_hyperparameters_move_the_band(cls, denmark):
 
 
 def test_negative_spreads_are_floored_with_a_warning(denmark):
-    model = sm.ModifiedFuzzyLeeCarter(method="programme").fit(denmark)
+    model = sm.ModifiedFuzzyLeeCarter(method="programme", spread_forecast="book").fit(denmark)
     with pytest.warns(NegativeSpreadWarning):
         band = model.predict_fuzzy(100)
     assert (band["upper"] - band["lower"]).min(axis=None) == 0
@@ -180,3 +183,17 @@ def test_searches_and_backtests_score_the_fuzzy_band(denmark):
     )
     assert 0 < ranking.loc["fuzzy", "fuzzy_coverage"] < 1
     assert ranking["fuzzy_width"].isna().to_dict() == {"fuzzy": False, "crisp": True}
+
+
+@pytest.mark.parametrize("kind", [sm.OrientedFuzzyLeeCarter, sm.ComplexLeeCarter])
+def test_spreads_never_narrow_unless_the_books_are_asked_for(kind, denmark):
+    def spreads(**settings):
+        with warnings.catch_warnings(action="ignore"):
+            band = kind(**settings).fit(denmark).predict_fuzzy(50)
+        return np.log(band["upper"] / band["centre"])
+
+    ours, book = spreads(), spreads(spread_forecast="book")
+    assert book.diff().min(axis=None) < -1e-6
+    assert ours.diff().min(axis=None) > -1e-12
+    assert ours.min(axis=None) > 0.01
+    assert (ours >= book - 1e-12).all(axis=None)

@@ -292,3 +292,13 @@ def test_the_page_shows_how_the_forecast_has_moved(denmark):
     )
     assert f"{before:.2f}" in section
     assert f"{abs(after - before):.2f}" in section
+
+
+def test_a_shock_year_is_in_no_regime_and_leads_are_tested(no_pictures):
+    X = death_rates(MEN)
+    X.loc[2012] *= 1.3
+    page = quick(X, compare=[LeeCarter(jump_off="observed")])
+    assert page.table("The data")["Shock years"] == ["2012"]
+    assert list(page.table("Improvement"))[-1].endswith("to 2011")
+    assert page.table("Chance of a switch")
+    assert page.table("Is the lead real?")

@@ -6,6 +6,8 @@ import numpy as np
 import pandas as pd
 
 from sklmort._typing import Array
+from sklmort.surface._precision import cell_precision
+from sklmort.surface._surface import Surface
 
 # A shock exceeds this many standard deviations of the usual yearly change, and this excess in logs.
 _DEVIATIONS, _SMALLEST = 3.5, 0.05
@@ -16,6 +18,7 @@ _LONGEST_YEARS = 7
 _MEMORY, _FEWEST_CHANGES = 30, 7
 # A normal law's standard deviation over its median absolute deviation.
 _PER_MAD = 1.4826
+_LEAP = 5.0
 
 
 def stands_out(excess: Array) -> Array:
@@ -23,6 +26,27 @@ def stands_out(excess: Array) -> Array:
     nearby = pd.Series(excess).diff().abs().rolling(_MEMORY, min_periods=1, center=True)
     spread = _PER_MAD * nearby.median().fillna(0).to_numpy()
     return excess > np.clip(_DEVIATIONS * spread, _SMALLEST, _ALWAYS)
+
+
+def shock_rows(surface: Surface, deaths: Array, trusted: Array) -> Array:
+    """Return True in the shock years, given each cell's `information` and the years that count."""
+    precision = cell_precision(np.median(deaths[trusted], axis=0))
+    index = np.average(surface.log_rates, axis=1, weights=precision)
+    noise = np.sqrt(2 / deaths @ precision**2) / precision.sum()
+    return find_shocks(index, noise, trusted, surface.step)
+
+
+def spikes(series: Array, trusted: Array) -> Array:
+    """Return True where a series of any unit leaps by five standard deviations for a while."""
+    changes = np.diff(series[trusted])
+    spread = _PER_MAD * np.median(np.abs(changes - np.median(changes))) if changes.size else 0.0
+    if spread <= 1e-9 * np.abs(series).max():
+        return np.zeros(len(series), dtype=bool)
+    shock = find_shocks(series / spread * _SMALLEST / _LEAP, 0 * series, trusted, 1)
+    # At the end, a third steep rise running is a new drift.
+    if (changes[-3:] - np.median(changes) > _LEAP / 2 * spread).all():
+        shock[np.flatnonzero(~shock)[-1] :] = False
+    return shock
 
 
 def find_shocks(index: Array, noise: Array, trusted: Array, step: int) -> Array:

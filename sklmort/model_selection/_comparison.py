@@ -1,0 +1,116 @@
+"""Whether one model's lead over another in a backtest is more than luck."""
+
+import warnings
+
+import numpy as np
+import pandas as pd
+from scipy.integrate import quad
+from scipy.optimize import brentq
+
+from sklmort._checks import check_choice, check_number, list_words
+from sklmort._typing import Array
+from sklmort.exceptions import BacktestWarning
+from sklmort.model_selection._ranking import rank_models
+
+_CASE = ["population", "origin", "horizon"]
+
+
+def compare_models(
+    table: pd.DataFrame, *, baseline: str, by: str = "log_rmse", level: float = 0.95
+) -> pd.DataFrame:
+    """Test each model's mean loss in a backtest against a baseline's.
+
+    The differences of loss are first averaged over the populations and horizons of each origin, so
+    populations may be related in any way. The statistic is the mean of these over their standard
+    deviation. Its distribution is that for normal differences whose correlation is the share of
+    test years that two origins have in common. For origins that share none it is a paired t-test.
+
+    Parameters
+    ----------
+    table : DataFrame
+        What `backtest` returns, or some of its rows.
+    baseline : str
+        The name of a model in it.
+    by : str, default "log_rmse"
+        The loss, as in `rank_models`; of ``log_bias``, its size in each year.
+    level : float, default 0.95
+        The level of the interval.
+
+    Returns
+    -------
+    DataFrame
+        A row for each model: the ``difference`` from the baseline, which is negative if the model
+        did better; its interval, ``lower`` and ``upper``; and the two-sided ``p_value``. Only the
+        years that both models forecast count. One origin gives no interval or p-value.
+
+    References
+    ----------
+    Diebold and Mariano (1995), Comparing predictive accuracy, J. Business and Economic Statistics
+    13. Müller and Watson (2022), Spatial correlation robust inference, Econometrica 90.
+
+    Examples
+    --------
+    >>> from sklmort import LeeCarter, Vasicek
+    >>> from sklmort.datasets import load_denmark
+    >>> from sklmort.model_selection import RollingOrigin, backtest, compare_models
+    >>> models = {"trend": LeeCarter(), "level": Vasicek(method="stationary")}
+    >>> table = backtest(models, load_denmark(), cv=RollingOrigin(3, 8, step=3))
+    >>> bool(compare_models(table, baseline="trend").loc["level", "lower"] > 0)
+    True
+    """
+    models = rank_models(table, by).index
+    check_choice("baseline", baseline, list(models))
+    tail = 1 - check_number("level", level, 0, 1, strict=True)
+    scored = table[table["error"].fillna("") == ""]
+    losses = scored.set_index([*_CASE, "model"])[by].abs().unstack().reindex(columns=models)
+    # In years, which for five-year periods is not the horizon.
+    reach = (table["year"] - table["origin"] if "year" in table else table["horizon"]).max()
+    rows = {name: _test(losses[name] - losses[baseline], reach, tail) for name in models}
+    found = pd.DataFrame(rows, ["difference", "lower", "upper", "p_value"]).T.rename_axis("model")
+    if len(untested := found.index[found["p_value"].isna()]):
+        warnings.warn(
+            f"{list_words(untested)} and the baseline share fewer than two origins, so a lead "
+            "cannot be told from luck. Backtest with more splits.",
+            BacktestWarning,
+            stacklevel=2,
+        )
+    return found
+
+
+def _test(differences: pd.Series, reach: int, tail: float) -> tuple[float, float, float, float]:
+    cases = differences.dropna().rename("difference").reset_index()
+    if len(cases) and not cases["difference"].any():
+        return 0.0, 0.0, 0.0, 1.0
+    by_origin = cases.groupby("origin")["difference"].agg(["mean", "size"])
+    mean = float(cases["difference"].mean())
+    if len(by_origin) < 2:
+        return mean, np.nan, np.nan, np.nan
+    weights = by_origin["size"].to_numpy() / len(cases)
+    spread = np.sqrt(weights @ (by_origin["mean"].to_numpy() - mean) ** 2)
+    origins = by_origin.index.to_numpy(float)
+    root = np.linalg.cholesky(np.maximum(1 - np.abs(origins[:, None] - origins) / reach, 0))
+    critical = np.exp(brentq(lambda x: _exceeds(np.exp(x), weights, root) - tail, -12, 12))
+    statistic = np.clip(abs(mean) / (spread + 1e-300), 1e-5, 1e6)
+    return (
+        mean,
+        mean - critical * spread,
+        mean + critical * spread,
+        _exceeds(statistic, weights, root),
+    )
+
+
+def _exceeds(bound: float, weights: Array, root: Array) -> float:
+    """Return P(|mean| > bound × standard deviation) for the normals ``root`` @ z.
+
+    That is the chance that a quadratic form with one positive eigenvalue is above zero.
+    """
+    square = np.outer(weights, weights)
+    form = square - bound**2 * (np.diag(weights) - square)
+    *others, positive = np.linalg.eigvalsh(root.T @ form @ root)
+    ratios = np.maximum(-np.array(others), 0.0) / max(positive, 1e-300)
+
+    # Craig's form of the normal tail, averaged over the χ² variables of the other eigenvalues.
+    def integrand(angle: float) -> float:
+        return np.exp(-np.log1p(ratios / np.sin(angle) ** 2).sum() / 2)
+
+    return float(2 / np.pi * quad(integrand, 0, np.pi / 2, full_output=True)[0])
