@@ -24,7 +24,7 @@ class SwitchPosterior(Detector):
 
     The trend is a random walk seen with noise, whose drift is constant in each regime. Each year
     starts a new regime with the probability ``hazard``, and each regime draws its drift from
-    N(the history's mean, ``jump_size``² / 2). The two variances are integrated out on a grid. A
+    N(the history's mean, jump_size² / 2). The two variances are integrated out on a grid. A
     model that is given this detector mixes its forecasts over the start of the last regime.
 
     Parameters
@@ -49,7 +49,7 @@ class SwitchPosterior(Detector):
         The likeliest year of each five that together have more than an even chance.
     switch_rate_, switch_size_ : float
         For future switches: λ = (2 + N) / (2 / ``hazard`` + years) a year, and
-        s² = (2 ``jump_size``² + Σ jump²) / (2 + N), with the expected number N of past switches.
+        s² = (2 jump_size² + Σ jump²) / (2 + N), with the expected number N of past switches.
     trend_, shock_years_
         As in `TrendBreaks`.
 
