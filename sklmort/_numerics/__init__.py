@@ -1,7 +1,7 @@
 """Mathematics on arrays that several families share."""
 
 from sklmort._numerics._bilinear import Factors, fit_svd, principal_components
-from sklmort._numerics._coupling import CoupledGenerator, SharedNormals, tie, untied
+from sklmort._numerics._coupling import CoupledGenerator, SharedNormals, tie, untied, with_history
 from sklmort._numerics._heavy_tails import ShockLaw, Smoothed, StateSpace, smooth_states
 from sklmort._numerics._kalman import System, lagged_covariances, run_filter
 from sklmort._numerics._linalg import (

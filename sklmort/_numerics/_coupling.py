@@ -53,10 +53,11 @@ class CoupledGenerator(np.random.Generator):
         self._shared, self._loadings, self._lag, self._lead = shared, loadings, lag, lead
         self._calls: Counter[bool] = Counter()
         self._may_tie = True
+        self._history: Array | None = None
 
     def __copy__(self) -> "CoupledGenerator":
         view = CoupledGenerator(self._shared, self._loadings, self._lag, self._lead)
-        view._calls = self._calls
+        view._calls, view._history = self._calls, self._history
         return view
 
     def standard_normal(self, size: Any = None, dtype: Any = float, out: Any = None) -> Any:
@@ -96,6 +97,26 @@ def untied(rng: np.random.Generator) -> np.random.Generator:
     return rng
 
 
+def with_history(rng: np.random.Generator, changes: Array) -> np.random.Generator:
+    """Return the generator for a fit to the last years only, given all the changes (year, age).
+
+    Two fits that share few of their years would otherwise be only weakly correlated.
+    """
+    if isinstance(rng, CoupledGenerator):
+        rng = copy(rng)
+        rng._history = changes
+    return rng
+
+
+def _over_all_years(residuals: Array, changes: Array) -> Array:
+    """Return what stands for the shocks in every year: the ages' changes, or their weighted sum."""
+    if residuals.shape[1] == changes.shape[1]:
+        return changes
+    n_years = min(len(residuals), len(changes))
+    precision = 1 / ((changes**2).mean(axis=0) + 1e-12)
+    return changes * precision @ changes[-n_years:].T @ residuals[-n_years:]
+
+
 def tie(
     rng: np.random.Generator, residuals: Array, root: Array, calls_per_period: int = 0
 ) -> np.random.Generator:
@@ -107,6 +128,8 @@ def tie(
     """
     if not isinstance(rng, CoupledGenerator) or not rng._may_tie:
         return rng
+    if rng._history is not None:
+        residuals = _over_all_years(residuals, rng._history)
     norms = np.linalg.norm(residuals, axis=0) * np.linalg.norm(root, axis=0)
     past = np.divide(residuals, norms, out=np.zeros(residuals.shape), where=norms > 0) @ root.T
     # The nearest matrix with orthonormal columns, so that the model's normals stay independent.

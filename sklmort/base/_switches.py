@@ -10,7 +10,9 @@ import pandas as pd
 from sklearn.base import clone
 
 from sklmort._checks import check_choice, check_flag
+from sklmort._numerics import with_history
 from sklmort._typing import Array
+from sklmort.base._coupling import yearly_changes
 from sklmort.base._forecaster import MortalityForecaster
 from sklmort.base._future_switches import with_future_switches
 from sklmort.base._projection import Marginal, Paths, Projection, draw_paths, with_parts
@@ -92,7 +94,7 @@ class SwitchingForecaster(MortalityForecaster):
             "last_regime_shares_": (pd.Series(Counter(starts)) / len(starts)).rename_axis("regime"),
             "shock_years_": posterior.shock_years_,
         }
-        mixed = _Mixture([parts[start] for start in starts]).around(likeliest)
+        mixed = _Mixture([parts[start] for start in starts], surface).around(likeliest)
         return with_parts(mixed, lambda _, own: {"parameters": {**own.parameters, **found}})
 
 
@@ -101,6 +103,7 @@ class _Mixture:
     """Equally likely fits of one population, some of which may be the same one."""
 
     parts: Sequence[Projection]
+    surface: Surface
 
     def around(self, whole: Projection) -> Projection:
         """Return the mixture, with the attributes of a fit to all the years."""
@@ -142,6 +145,7 @@ class _Mixture:
         mean = logs.mean(axis=0)
         # Coupled populations get the same numbers here, so each takes its part of the same rank.
         chosen = (rng.permutation(n_paths) + rng.integers(2 * len(logs))) % (2 * len(logs))
+        rng = with_history(rng, yearly_changes(self.surface))
         gaps = np.empty((n_paths, *mean.shape))
         deaths = np.exp(mean[-1]).clip(max=_OLD_RATE)
         for rank, number in enumerate(np.argsort(logs[:, -1] @ deaths, kind="stable")):

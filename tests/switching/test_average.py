@@ -97,9 +97,10 @@ def test_a_fuzzifier_averages_its_spreads():
     assert 0 < average.mean(axis=None) < one.mean(axis=None)
 
 
-def test_the_sexes_paths_stay_correlated():
+@pytest.mark.parametrize("kind", [LeeCarter, DynamicLeeCarter])
+def test_the_sexes_paths_stay_correlated(kind):
     X = pd.concat({sex: hmd("GBRTENW", sex, (55, 100), (1961, 2019)) for sex in SEXES}, axis=1)
-    paths = LeeCarter(switch_points="average").fit(X).simulate(20, random_state=0)
+    paths = kind(switch_points="average").fit(X).simulate(20, random_state=0)
     assert life_expectancy(paths, 65).xs(2039, level="year").corr().iloc[0, 1] > 0.7
 
 
