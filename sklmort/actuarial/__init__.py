@@ -3,13 +3,15 @@
 from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
-from sklmort.actuarial._basis import (
+from sklmort.actuarial._adjustments import (
     apply_improvements,
     improvement_factors,
     join_history,
     scale_to_life_expectancy,
     shock_rates,
 )
+from sklmort.actuarial._basis import Basis
+from sklmort.actuarial._by_age import joined_by_age, taper_shares
 from sklmort.actuarial._conversions import probability_to_rate, rate_to_probability
 from sklmort.actuarial._funding import amortize_deficit
 from sklmort.actuarial._life_table import life_expectancy, life_table
@@ -31,6 +33,7 @@ if TYPE_CHECKING:
     from sklmort.experience import actual_to_expected
 
 __all__ = [
+    "Basis",
     "actual_to_expected",
     "amortize_deficit",
     "annuity_value",

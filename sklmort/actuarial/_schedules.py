@@ -1,5 +1,6 @@
 """Schedules: the rates that a life meets from one age to the end, by period or by cohort."""
 
+from abc import ABC, abstractmethod
 from collections.abc import Callable, Hashable, Iterator
 from dataclasses import dataclass
 from typing import Any
@@ -28,7 +29,7 @@ from sklmort.surface import (
 
 _KANNISTO_FITS_YEARS, KANNISTO_FROM, KANNISTO_TO = 15, 75, 120
 # The rate at which q is 1 in a year of evenly spread deaths, and one that stands for infinity.
-_ALL_DIE, _AT_ONCE = 2 - 1e-9, 1e12
+_ALL_DIE, AT_ONCE = 2 - 1e-9, 1e12
 # Cells at a time: small enough for the processor's cache.
 _CHUNK_CELLS = 50_000
 _CHUNK_ROWS = 2_000
@@ -51,8 +52,33 @@ class Schedules:
             yield self.rates_of(np.arange(start, min(start + size, len(self.index))))
 
 
+class RateSource(ABC):
+    """Stands for a table of central rates wherever one is taken."""
+
+    @abstractmethod
+    def rates(self) -> pd.DataFrame:
+        """Return the table."""
+
+
+def stated_quantity(table: Any) -> str | None:
+    """Return "q", "m" or "improvement" if the table says what it holds."""
+    stated = table.attrs.get("quantity") if isinstance(table, pd.Series | pd.DataFrame) else None
+    return stated if stated in ("q", "m", "improvement") else None
+
+
 def read_table_of_rates(rates: Any) -> tuple[dict[Hashable, Block], pd.Index, bool]:
     """Return each population's block, the rows, and whether it was one year's Series by age."""
+    if (stated := stated_quantity(rates)) in ("q", "improvement"):
+        held, use = {
+            "q": ("probabilities q, and central rates are needed", "table, year=..."),
+            "improvement": ("yearly rates of improvement", "..., improvement=table"),
+        }[stated]
+        raise ValueError(f"{rates.attrs.get('name', 'The table')} holds {held}. Use Basis({use}).")
+    return read_blocks(rates.rates() if isinstance(rates, RateSource) else rates)
+
+
+def read_blocks(rates: Any) -> tuple[dict[Hashable, Block], pd.Index, bool]:
+    """Do the same for a table of any quantity."""
     one_row = isinstance(rates, pd.Series) or np.ndim(rates) == 1
     if one_row:
         series = rates if isinstance(rates, pd.Series) else pd.Series(rates)
@@ -100,14 +126,17 @@ def make_schedules(
     closure: str | None,
     n_years: int | None = None,
     year: int | None = None,
+    *,
+    trusted: bool = False,
 ) -> Schedules:
     """Return the schedules from ``age`` on, for life or for ``n_years``.
 
-    They start in ``year``, or in each row for which they are complete.
+    They start in ``year``, or in each row for which they are complete. The values of
+    ``trusted`` rates are not checked.
     """
     check_choice("basis", basis, ("period", "cohort"))
     check_choice("closure", closure, (None, "open", "kannisto", "truncate"))
-    rates = _checked_rates(block, rows)
+    rates = block.rates() if trusted else _checked_rates(block, rows)
     # What follows the last age does not matter to a span that ends before it, or if all die in it.
     ends_early = n_years is not None and check_count("age", age, 0) + n_years <= block.ages[-1] + 1
     all_die = bool((rates[:, -1] * age_widths(block.ages, False)[-1] >= _ALL_DIE).all())
@@ -154,7 +183,7 @@ def _checked_rates(block: Block, rows: pd.Index) -> Array:
     rates = block.rates()
     if np.isposinf(rates[:, -1]).any():
         # That is q = 1 under a constant force.
-        rates = np.column_stack([rates[:, :-1], np.minimum(rates[:, -1], _AT_ONCE)])
+        rates = np.column_stack([rates[:, :-1], np.minimum(rates[:, -1], AT_ONCE)])
     for name, values in (
         {"rate": rates} if "rate" in block.quantities else block.quantities
     ).items():

@@ -2,14 +2,16 @@
 
 from collections.abc import Hashable, Mapping
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, TypeAlias
 
 import numpy as np
 import pandas as pd
 
 from sklmort._checks import check_number
 from sklmort._typing import Array
+from sklmort.actuarial import joined_by_age, taper_shares
 from sklmort.base import (
+    Marginal,
     MortalityForecaster,
     Projection,
     Wrapper,
@@ -21,6 +23,10 @@ from sklmort.base import (
 )
 from sklmort.surface import Panel, YearWeights
 
+_ByAge: TypeAlias = float | Mapping[Any, float] | pd.Series
+# The largest yearly change that may be assumed; a larger one is surely in per cent.
+_FASTEST = 0.2
+
 
 class LongTermRate(Wrapper):
     """Take a forecaster's current improvements smoothly to an assumed long-term rate.
@@ -31,15 +37,24 @@ class LongTermRate(Wrapper):
     up the ages while they fade. Paths keep their spread around the new forecast. This is in the
     manner of UK practice, but it is not the CMI's model.
 
+    An argument by age is a dict or a Series, such as ``{60: 10, 80: 20}``. Its values are joined by
+    straight lines, and are level outside.
+
     Parameters
     ----------
     estimator : forecaster, pipeline or search
-    rate : float, default 0.015
+    rate : float or by age, default 0.015
         The long-term yearly fall in death rates, 1 − m(t) / m(t − 1).
-    convergence_years : float, default 20
+    convergence_years : float or by age, default 20
         The years until it alone applies.
+    cohort_convergence_years : float or by age, optional
+        The years until the cohort term's share of the improvement has faded, by a cohort's age in
+        the first forecast year. The rest converges over ``convergence_years``. It needs a model
+        with a cohort term. By default both converge together.
+    initial_addition : float or by age, default 0
+        Added to the forecaster's improvements from the first year on, and fading with them.
     taper_ages : (first, last) or None, default (85, 110)
-        Between these ages the long-term rate falls in a straight line to zero.
+        Between these ages the long-term rate and the addition fall in a straight line to zero.
     year_weights : mapping, optional
         A weight from 0 to 1 for some years, as in `sklmort.LeeCarter`.
 
@@ -68,43 +83,103 @@ class LongTermRate(Wrapper):
         self,
         estimator: Any,
         *,
-        rate: float = 0.015,
-        convergence_years: float = 20,
+        rate: _ByAge = 0.015,
+        convergence_years: _ByAge = 20,
+        cohort_convergence_years: _ByAge | None = None,
+        initial_addition: _ByAge = 0.0,
         taper_ages: tuple[float, float] | None = (85, 110),
         year_weights: YearWeights = None,
     ) -> None:
         self.estimator = estimator
         self.rate = rate
         self.convergence_years = convergence_years
+        self.cohort_convergence_years = cohort_convergence_years
+        self.initial_addition = initial_addition
         self.taper_ages = taper_ages
         self.year_weights = year_weights
 
     def _wrap(self, inner: MortalityForecaster, estimator: Any, panel: Panel) -> Projection:
-        rate = check_number("rate", self.rate, -0.2, 0.2)
-        period = check_number("convergence_years", self.convergence_years, 0, strict=True)
-        taper = (0, np.inf) if self.taper_ages is None else self.taper_ages
-        if np.shape(taper) != (2,) or not taper[0] < taper[1]:
-            raise ValueError(f"taper_ages is {taper!r}. Give two rising ages, or None.")
-        long_term, parameters = {}, {}
+        if not isinstance(self.convergence_years, Mapping | pd.Series):
+            check_number("convergence_years", self.convergence_years, 0, strict=True)
+        assumed, parameters = {}, {}
         for p, own in inner.projection_.populations.items():
+            assumed[p] = self._assumptions(own)
             ages = pd.Index(own.data.ages, name="age")
-            long_term[p] = rate * np.clip(1 - (own.data.ages - taper[0]) / np.ptp(taper), 0, 1)
             first, second = own.central(next_years(own.data, 2))
+            kept = (second / first) ** (1 / own.data.step) * (1 - assumed[p].addition)
             parameters[p] = {
-                "initial_improvement_": pd.Series(
-                    1 - (second / first) ** (1 / own.data.step), ages
-                ),
-                "long_term_improvement_": pd.Series(long_term[p], ages),
+                "initial_improvement_": pd.Series(1 - kept, ages),
+                "long_term_improvement_": pd.Series(assumed[p].long_term, ages),
             }
-        factors = _Convergence(inner.projection_, long_term, period)
+        factors = _Convergence(inner.projection_, assumed)
         return with_parameters(rescaled(inner.projection_, factors), parameters)
+
+    def _assumptions(self, own: Marginal) -> "_Assumptions":
+        ages = own.data.ages
+        shares = taper_shares(self.taper_ages, ages)
+        cohorts = None
+        if self.cohort_convergence_years is not None:
+            given = self.cohort_convergence_years
+            periods = joined_by_age("cohort_convergence_years", given, ages, 0)
+            cohorts = _Cohorts(*_cohort_term(own.parameters), periods)
+        return _Assumptions(
+            shares * joined_by_age("rate", self.rate, ages, -_FASTEST, _FASTEST),
+            joined_by_age("convergence_years", self.convergence_years, ages, 0),
+            shares
+            * joined_by_age("initial_addition", self.initial_addition, ages, -_FASTEST, _FASTEST),
+            cohorts,
+        )
 
     def _released_whole(self) -> Projection:
         state = vars(self)
         inner = state["_inner"].projection_
         # Version 1 counted from the last year that had any weight.
         start = with_parts(inner, lambda *_: {"given": None})
-        return rescaled(inner, _Convergence(start, state["_long_term"], state["_period"]))
+        assumed = {
+            p: _Assumptions(rate, state["_period"]) for p, rate in state["_long_term"].items()
+        }
+        return rescaled(inner, _Convergence(start, assumed))
+
+
+@dataclass(frozen=True)
+class _Cohorts:
+    """A fitted cohort term, and each cohort's period by its age in the first forecast year."""
+
+    index: pd.Series
+    sensitivity: Array
+    model: Any
+    periods: Array
+
+    def changes(self, years: Array, ages: Array, step: int) -> Array:
+        """Return the term's change into each year but the first, as (year, age)."""
+        births = years[:, None] - ages // step * step
+        unseen = max(int(births.max() - self.index.index[-1]) // step, 1)
+        known = np.append(self.index.index, self.index.index[-1] + step * np.arange(1, unseen + 1))
+        effects = np.interp(births, known, np.append(self.index, self.model.forecast(unseen)))
+        return self.sensitivity * np.diff(effects, axis=0)
+
+
+def _cohort_term(parameters: Mapping[str, Any]) -> tuple[pd.Series, Array, Any]:
+    """Return γ, its loading and its time-series model, also from inside other wrappers."""
+    while "cohort_model_" not in parameters:
+        if "estimator_" not in parameters:
+            raise ValueError(
+                "cohort_convergence_years needs a model with a cohort term, such as "
+                "AgePeriodCohortImprovement. Leave it out."
+            )
+        parameters = vars(parameters["estimator_"])
+    index, sensitivity = parameters["cohort_index_"], parameters["cohort_sensitivity_"]
+    return index.dropna(), sensitivity.to_numpy(), parameters["cohort_model_"]
+
+
+@dataclass(frozen=True)
+class _Assumptions:
+    """One population's, by age."""
+
+    long_term: Array
+    periods: Array | float
+    addition: Array | float = 0.0
+    cohorts: _Cohorts | None = None
 
 
 @dataclass(frozen=True)
@@ -112,14 +187,26 @@ class _Convergence:
     """Gives the ratio of the converging forecast to the inner one."""
 
     inner: Projection
-    long_term: Mapping[Hashable, Array]
-    period: float
+    assumed: Mapping[Hashable, _Assumptions]
 
     def __call__(self, population: Hashable, years: Array) -> Array:
-        own = self.inner.populations[population]
+        own, assumed = self.inner.populations[population], self.assumed[population]
         steps, step = np.maximum(steps_ahead(own.data, years), 1), own.data.step
-        progress = np.minimum(np.arange(1, steps.max()) * step / self.period, 1.0)[:, None]
-        changes = np.diff(np.log(own.central(next_years(own.data, steps.max()))), axis=0)
-        gaps = step * np.log1p(-self.long_term[population]) - changes
-        logs = (progress**2 * (3 - 2 * progress) * gaps).cumsum(axis=0)
-        return np.exp(np.pad(logs, ((1, 0), (0, 0))))[steps - 1]
+        future, ages = next_years(own.data, steps.max()), own.data.ages
+        elapsed = (future[1:] - future[0])[:, None]
+        weights = _converged(elapsed, assumed.periods)
+        changes = np.diff(np.log(own.central(future)), axis=0)
+        gaps = weights * (step * np.log1p(-assumed.long_term) - changes)
+        added = step * np.log1p(-assumed.addition)
+        gaps += (1 - weights) * added
+        if (cohorts := assumed.cohorts) is not None:
+            # The cohort term has faded with the rest above; give it its own pace instead.
+            own_weights = _converged(elapsed, np.interp(ages - elapsed, ages, cohorts.periods))
+            gaps += (weights - own_weights) * cohorts.changes(future, ages, step)
+        return np.exp(added + np.pad(gaps.cumsum(axis=0), ((1, 0), (0, 0))))[steps - 1]
+
+
+def _converged(elapsed: Array, periods: Array | float) -> Array:
+    """Return w = 3 u² − 2 u³, where u is the share of the period that has passed."""
+    progress = elapsed / np.maximum(periods, elapsed)
+    return progress**2 * (3 - 2 * progress)
