@@ -1,0 +1,78 @@
+"""The arguments of commands that read member records. Nothing heavy may be imported here."""
+
+import argparse
+
+from sklmort.cli._data_arguments import label, span
+
+
+def add_member_arguments(command: argparse.ArgumentParser) -> None:
+    """Add the flags that say how to read the file of members, which is ``options.file``."""
+    group = command.add_argument_group("reading the members")
+    add = group.add_argument
+    add(
+        "--column",
+        action="append",
+        default=[],
+        type=label,
+        metavar="ROLE=HEADING",
+        help="the column that has a role, as in birth_date=Born; repeatable",
+    )
+    order = group.add_mutually_exclusive_group()
+    for flag, value, month in (
+        ("--day-first", True, "February"),
+        ("--month-first", False, "January"),
+    ):
+        order.add_argument(
+            flag,
+            dest="day_first",
+            action="store_const",
+            const=value,
+            help=f"01/02/1950 is in {month}",
+        )
+    add("--sheet", help="the workbook's sheet, if several hold members")
+    add("--decimal", choices=[".", ","], metavar="MARK", help="the decimal mark, if it is unclear")
+
+
+def add_experience_arguments(command: argparse.ArgumentParser) -> None:
+    """Add the arguments of ``sklmort experience``."""
+    add = command.add_argument
+    add("file", help="a row for each member, with the dates of birth, entry and exit")
+    add("--start", required=True, metavar="DATE", help="the first day of the study")
+    add("--end", required=True, metavar="DATE", help="the last day of the study")
+    add(
+        "--by",
+        action="append",
+        metavar="COLUMN",
+        help="group by this column; repeatable (default: sex, if there is one); none for no groups",
+    )
+    add("--amount", metavar="COLUMN", help="weigh each member by this column, such as pension")
+    add("--ages", type=span, metavar="FIRST-LAST", help="study only these ages")
+    add("--event", action="append", metavar="VALUE", help="a status that means death; repeatable")
+    add(
+        "--errors",
+        choices=["raise", "drop"],
+        default="raise",
+        help="at an impossible record (default: %(default)s)",
+    )
+    add(
+        "--repeats",
+        choices=["keep", "drop"],
+        default="keep",
+        help="at a repeated record (default: %(default)s)",
+    )
+    add(
+        "--table",
+        action="append",
+        metavar="[SEX=]TABLE",
+        help="the standard table: a file, or a number as in male=soa:3534; repeat it for each sex",
+    )
+    add("--age-bands", type=int, metavar="YEARS", help="the width of the bands (default: 5)")
+    add(
+        "--credibility",
+        choices=["limited-fluctuation", "buhlmann"],
+        help="how to weigh the experience against the table (default: limited-fluctuation)",
+    )
+    add("--graduate", metavar="METHOD", help="whittaker, table, or a law such as gompertz")
+    add("--level", type=float, help="the intervals' level (default: 0.95)")
+    add("-o", "--output", metavar="FILE", help="a workbook (.xlsx), a report (.html) or CSV")
+    add_member_arguments(command)
