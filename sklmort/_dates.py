@@ -14,7 +14,11 @@ from sklmort._spelling import argument
 from sklmort.exceptions import DataWarning
 
 _MISSING = {"", "-", "–", "—", ".", "na", "n/a", "#n/a", "nan", "nat", "null", "none", "0000-00-00"}
-_MONTH_NAMES = ["january", "february", "march", "april", "may", "june", "july", "august", "september", "october", "november", "december"]
+# Not calendar.month_name, which follows the locale.
+_MONTH_NAMES = (
+    *("january", "february", "march", "april", "may", "june", "july", "august", "september"),
+    *("october", "november", "december"),
+)
 _TIME = re.compile(r"[t ,]+\d{1,2}:\d\d(:\d\d([.,]\d+)?)?\s*([ap]m)?\s*(z|utc|[-+]\d\d:?\d\d)?$")
 _YEAR_FIRST = re.compile(r"(\d{4})[-/. ]+(\d\d?)[-/. ]+(\d\d?)\.?|(\d{4})(\d\d)(\d\d)(?:\.0)?")
 _YEAR_LAST = re.compile(r"(\d\d?)[-/. ]+(\d\d?)[-/. ]+(\d{4}|\d\d)\.?")
@@ -46,7 +50,7 @@ def parse_dates(
     if day_first is None:
         day_first = find_day_first(typed.values())
 
-    def place(faulty: list[int]) -> str:
+    def place(faulty: list[Any]) -> str:
         rows = values.index[np.isin(codes, faulty)]
         first = texts[faulty[0]]
         if len(rows) == 1:

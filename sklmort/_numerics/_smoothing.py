@@ -5,7 +5,7 @@ from typing import Self
 
 import numpy as np
 from scipy import sparse
-from scipy.linalg import solveh_banded
+from scipy.linalg import cholesky_banded, solveh_banded
 
 from sklmort._typing import Array
 
@@ -29,9 +29,21 @@ class Whittaker:
 
     def __call__(self, values: Array, weights: Array, strength: float = 1.0) -> Array:
         """Smooth y, which is (point,) or (point, series); ``strength`` is λ."""
+        system = self._system(weights, strength)
+        return solveh_banded(system, (values.T * weights).T, check_finite=False)
+
+    def variances(self, weights: Array, strength: float) -> Array:
+        """Return the diagonal of the inverse of W + λ P."""
+        return solveh_banded(self._system(weights, strength), np.eye(len(weights))).diagonal()
+
+    def log_determinant(self, weights: Array, strength: float) -> float:
+        """Return ln det (W + λ P)."""
+        return float(2 * np.log(cholesky_banded(self._system(weights, strength))[-1]).sum())
+
+    def _system(self, weights: Array, strength: float) -> Array:
         bands = strength * self.bands
         bands[-1] += weights
-        return solveh_banded(bands, (values.T * weights).T, check_finite=False)
+        return bands
 
 
 def differences(n: int, order: int) -> Array:

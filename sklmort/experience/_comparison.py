@@ -1,39 +1,58 @@
 """Compare a scheme's deaths with those that a table expects."""
 
+from collections.abc import Hashable, Mapping, Sequence
 from typing import Any
 
 import numpy as np
 import pandas as pd
 from scipy.special import gammaincinv
 
-from sklmort._checks import check_choice, check_number
-from sklmort.actuarial import read_table_of_rates, years_of_rows
-from sklmort.surface import check_values, common_ages, read_surfaces
+from sklmort._checks import check_choice, check_count, check_number, is_count
+from sklmort._typing import Array
+from sklmort.experience._cells import Cells, divide, read_experience
+from sklmort.experience._standard import standard_rates
 
 
 def actual_to_expected(
-    experience: Any, rates: Any, *, level: float = 0.95, by: str | None = None
+    experience: Any,
+    rates: Any,
+    *,
+    level: float = 0.95,
+    by: str | Sequence[str] | None = None,
+    age_bands: int | Sequence[int] | None = None,
+    lives: Any = None,
 ) -> pd.Series | pd.DataFrame:
-    """Compute Σ deaths / Σ (exposure × rate), with the exact Poisson confidence interval.
+    """Compute Σ deaths / Σ (exposure × rate), with its confidence interval.
 
-    The interval counts lives. For deaths weighted by amounts it is too narrow.
+    By lives, the interval is the exact one of a Poisson count. By amounts, it is that of the
+    count A / s, where s = Σ a² t m / Σ a t m over members with the amount a, exposed for the time
+    t at the rate m. That count has the same coefficient of variation as the amounts A.
 
     Parameters
     ----------
     experience : DataFrame
-        One population's counts, from `sklmort.make_surface`.
-    rates : DataFrame or Series
-        The standard table: by year and age, or by age for all years. It must cover every cell
-        with exposure.
+        Counts, from `exposure` or `sklmort.make_surface`, of one population or several. An age
+        group takes the mean of the table's rates, weighted by the table's own survivors.
+    rates : DataFrame, Series or dict
+        The standard table of central rates: by year and age, or by age for all years. It must
+        cover every cell with exposure. Of several tables, a population takes that of its name,
+        or else that of its sex.
     level : float, default 0.95
         The confidence level.
-    by : {"age", "year"}, optional
+    by : {"age", "year"} or a list of both, optional
         Give a row for each, in place of the total.
+    age_bands : int or list of int, optional
+        Give a row for each band of ages: their width, or the first age of each.
+    lives : DataFrame, optional
+        For amounts that did not come from `exposure`: the same experience by lives, from which s
+        is estimated. Without it, deaths that scatter like amounts are warned of, and s is
+        estimated from that scatter.
 
     Returns
     -------
     Series or DataFrame
-        ``actual``, ``expected``, ``ratio``, ``lower`` and ``upper``.
+        ``actual``, ``expected``, ``ratio``, ``lower`` and ``upper``. Several populations each
+        have their rows.
 
     References
     ----------
@@ -47,38 +66,77 @@ def actual_to_expected(
     >>> actual_to_expected(make_surface([[10]], [[1000]]), pd.Series([0.02])).round(2).tolist()
     [10.0, 20.0, 0.5, 0.24, 0.92]
     """
-    tail = (1 - check_number("level", level, 0, 1, strict=True)) / 2
-    check_choice("by", by, ("age", "year", None))
-    surfaces, (blocks, rows, one_row) = read_surfaces(experience), read_table_of_rates(rates)
-    if None not in surfaces or None not in blocks or rows.nlevels > 1:
-        raise ValueError("Compare one population with one table. Choose one, as in X['male'].")
-    observed, table = surfaces[None], blocks[None]
-    if observed.deaths is None or observed.exposure is None:
-        raise ValueError("experience needs deaths and exposure, and got rates. Use make_surface.")
-    check_values(table.rates(), "rate", rows, table.ages)
-    common_ages(observed.ages, table.ages)
-
-    standard = pd.DataFrame(table.rates(), years_of_rows(rows), table.ages).reindex(
-        columns=observed.ages
-    )
-    standard = (standard if one_row else standard.reindex(observed.years)).to_numpy()
-    expected = np.where(observed.mask, observed.exposure * standard, 0.0)
-    if np.isnan(expected).any():
-        row, column = np.argwhere(np.isnan(expected))[0]
-        raise ValueError(
-            f"The table has no rate for age {observed.ages[column]} in {observed.years[row]}. "
-            "Extend it, or leave those cells out of the experience."
+    level = check_number("level", level, 0, 1, strict=True)
+    keys: list[Any] = [] if by is None else list(by) if isinstance(by, list | tuple) else [by]
+    for key in keys:
+        check_choice("by", key, ("age", "year"))
+    keys = list(dict.fromkeys(keys + ["age"] * (age_bands is not None)))
+    results = {}
+    for population, cells in read_experience(experience, lives).items():
+        sums = sum_cells(cells, standard_rates(cells, population, rates), keys, age_bands)
+        sizes = sums.pop("size").to_numpy()
+        expected = sums["expected"].to_numpy()
+        lower, upper = poisson_limits(sums["actual"].to_numpy() / sizes, level)
+        results[population] = sums.assign(
+            ratio=divide(sums["actual"].to_numpy(), expected),
+            lower=divide(lower * sizes, expected),
+            upper=divide(upper * sizes, expected),
         )
-    axis = {"age": 0, "year": 1, None: None}[by]
-    actual, expected = (
-        np.atleast_1d(values.sum(axis=axis)) for values in (observed.deaths, expected)
+    return stack(
+        results if keys else {p: r.iloc[0].rename(None) for p, r in results.items()}, not keys
     )
-    lower = np.where(actual > 0, gammaincinv(np.maximum(actual, 1e-300), tail), 0.0)
-    counts = {"ratio": actual, "lower": lower, "upper": gammaincinv(actual + 1, 1 - tail)}
-    ratios = {
-        name: count / np.where(expected > 0, expected, np.nan) for name, count in counts.items()
-    }
-    result = pd.DataFrame({"actual": actual, "expected": expected, **ratios})
-    if by is None:
-        return result.iloc[0].rename(None)
-    return result.set_axis(pd.Index(observed.ages if by == "age" else observed.years, name=by))
+
+
+def sum_cells(
+    cells: Cells,
+    standard: Array,
+    keys: Sequence[str] = (),
+    age_bands: int | Sequence[int] | None = None,
+) -> pd.DataFrame:
+    """Return ``actual``, ``expected`` and the ``size`` of a death, by the keys or in one row."""
+    expected = np.where(cells.exposure > 0, cells.exposure * standard, 0.0)
+    columns = {"actual": cells.deaths, "expected": expected, "size": expected * cells.sizes}
+    starts = cells.ages if age_bands is None else _band_starts(cells, age_bands)
+    index = pd.MultiIndex.from_product([cells.years, starts], names=["year", "age"])
+    table = pd.DataFrame({name: values.ravel() for name, values in columns.items()}, index)
+    sums = table.groupby(list(keys)).sum() if keys else table.sum().to_frame().T
+    sums["size"] = divide(sums["size"], sums["expected"].where(sums["size"] > 0, 0), 1.0)
+    if age_bands is None:
+        return sums
+    ends = dict(zip(starts, cells.ages + cells.widths - 1, strict=True))
+    labels = {age: f"{age}+" if np.isinf(end) else f"{age}-{end:.0f}" for age, end in ends.items()}
+    return sums.rename(index=labels, level="age")
+
+
+def _band_starts(cells: Cells, age_bands: Any) -> Array:
+    """Return for each age the first age of its band."""
+    if is_count(age_bands):
+        edges = np.arange(0, cells.ages[-1] + 1, check_count("age_bands", age_bands))
+    elif np.ndim(age_bands) == 1 and all(map(is_count, age_bands)):
+        edges = np.unique(age_bands)
+    else:
+        raise ValueError(f"age_bands is {age_bands!r}. Give a width, or ages such as [60, 75, 90].")
+    inner = edges[(edges > cells.ages[0]) & (edges <= cells.ages[-1])]
+    if (cutting := np.setdiff1d(inner, cells.ages)).size:
+        raise ValueError(
+            f"A band starts at {cutting[0]}, inside an age group of the experience. "
+            "Start each band with a group."
+        )
+    starts = np.append(cells.ages[0], inner).astype(int)
+    return starts[np.searchsorted(starts, cells.ages, side="right") - 1]
+
+
+def poisson_limits(count: Array, level: float) -> tuple[Array, Array]:
+    """Return Garwood's limits for the mean of a Poisson count."""
+    tail = (1 - level) / 2
+    lower = np.where(count > 0, gammaincinv(np.maximum(count, 1e-300), tail), 0.0)
+    return lower, gammaincinv(count + 1, 1 - tail)
+
+
+def stack(results: Mapping[Hashable, Any], as_rows: bool = False) -> Any:
+    """Put the populations' results under each other; a result under None stands alone."""
+    if None in results:
+        return results[None]
+    if as_rows:
+        return pd.DataFrame(results).T.rename_axis("population")
+    return pd.concat(results, names=["population"])

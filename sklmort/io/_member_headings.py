@@ -77,7 +77,7 @@ def _candidates(
     role: str, headings: Sequence[Hashable], columns: Mapping[str, str]
 ) -> list[Hashable]:
     wanted = columns.get(role, role)
-    named = [h for h in headings if h == wanted] or [
+    named: list[Hashable] = [h for h in headings if h == wanted] or [
         h for h in headings if _letters(h) == _letters(wanted)
     ]
     if named or role in columns:
@@ -105,11 +105,10 @@ def read_records(
         find_roles(max(sheets[0].rows[:_MOST_TITLE_ROWS], key=len, default=[]), columns)
     table, at = headed[0]
     header = table.rows[at]
-    cells = pd.DataFrame(
-        table.rows[at + 1 :], pd.Index(table.lines[at + 1 :], name="row"), dtype=object
-    )
-    cells = cells.reindex(columns=range(max(len(header), cells.shape[1]))).astype(object)
-    cells = cells.where(cells.notna(), "")
+    width = max(map(len, table.rows[at:]))
+    padded = [row + [""] * (width - len(row)) for row in table.rows[at + 1 :]]
+    lines = pd.Index(table.lines[at + 1 :], name="row")
+    cells = pd.DataFrame(padded, lines, range(width), dtype=object)
     filled = cells != ""
     if (overlong := filled.iloc[:, len(header) :].any(axis=1)).any():
         raise ValueError(

@@ -22,7 +22,8 @@ _NUMBERS = ("pension", "retirement_age", "guarantee_years", "spouse_fraction")
 _DIED = re.compile(r"1( 0+)?|true|t|yes|y|x|d|died|dead|death|deceased")
 _SURVIVED = re.compile(
     r"|0( 0+)?|false|f|no|n|na|n a|a|alive|living|active|in ?force|in payment|pensioner|deferred"
-    r"|retired|censored|left|leaver|lapsed?|surrender(ed)?|withdrawn|withdrawal|transfer(red)?( out)?"
+    r"|retired|censored|left|leaver|lapsed?|surrender(ed)?|withdrawn|withdrawal"
+    r"|transfer(red)?( out)?"
 )
 _CURRENCY = re.compile(r"[$£€¥%]|\b(?:usd|gbp|eur|cad|aud|chf|pln|zł)\b", re.IGNORECASE)
 # Such digits are a code, which a float would change: 00123, or more than 15 of them.
@@ -199,7 +200,7 @@ def _other(values: pd.Series, delimiter: str | None, decimal: str | None) -> pd.
 def _with_deaths(members: pd.DataFrame) -> pd.DataFrame:
     """Let a date of death end the record, unless the member had left before it."""
     death = members["death_date"]
-    left = members["exit_date"] if "exit_date" in members else death
+    left = members.get("exit_date", death)
     died = death.notna() & ~(left < death)
     members["exit_date"] = left.mask(died, death)
     members["died"] = died | (members["died"] & death.isna()) if "died" in members else died

@@ -1,0 +1,162 @@
+"""The ``experience`` subcommand."""
+
+import os
+import warnings
+from argparse import Namespace
+from typing import Any
+
+import pandas as pd
+
+from sklmort._dates import parse_date
+from sklmort.cli._members import members_from
+from sklmort.cli._models import build_model
+from sklmort.cli._statement import write_statement
+from sklmort.cli._tables import read_standard
+from sklmort.experience import actual_to_expected, check_members, credibility, exposure, graduate
+from sklmort.laws import MortalityLaw
+from sklmort.surface import plain_words, sex_named
+
+_BAND_WIDTH, _LEVEL = 5, 0.95
+_CREDIBILITY = {
+    "limited-fluctuation": "limited fluctuation: within 5% with a probability of 90%",
+    "buhlmann": "Bühlmann–Straub, with the spread estimated from the groups",
+}
+
+
+def experience(options: Namespace) -> None:
+    """Write the exposures, their comparison with a table, and their graduation."""
+    _check_flags(options)
+    with warnings.catch_warnings(record=True) as caught:
+        assumptions, tables = _study(options)
+    for warning in caught:
+        warnings.showwarning(warning.message, warning.category, warning.filename, warning.lineno)
+    # A CSV file holds the first table alone, which is the last step that was asked for.
+    asked = {
+        "Graduation": options.graduate,
+        "Credibility": options.credibility,
+        "By age": options.age_bands,
+        "Actual to expected": options.table,
+        "Exposure": True,
+    }
+    first = next(name for name, given in asked.items() if given)
+    title = f"Mortality experience of {os.path.basename(options.file)}"
+    messages = [str(warning.message) for warning in caught]
+    write_statement(options.output, title, assumptions, {first: tables[first], **tables}, messages)
+
+
+def _check_flags(options: Namespace) -> None:
+    needs_table = {
+        "--age-bands": options.age_bands is not None,
+        "--credibility": options.credibility is not None,
+        "--graduate table": options.graduate == "table",
+        "--level": options.level is not None and not options.graduate,
+    }
+    for flag, given in needs_table.items():
+        if given and not options.table:
+            raise ValueError(f"{flag} needs a standard table. Give --table.")
+
+
+def _study(options: Namespace) -> tuple[dict[str, str], dict[str, pd.DataFrame]]:
+    members = members_from(options)
+    start, end = (
+        parse_date(getattr(options, name), name=f"--{name}", day_first=options.day_first)
+        for name in ("start", "end")
+    )
+    by = options.by or ["sex"] * ("sex" in members)
+    by = [_column(name, members, options) for name in by if name != "none"]
+    amount = options.amount and _column(options.amount, members, options)
+    settings = {"ages": options.ages, "errors": options.errors, "repeats": options.repeats}
+    X = exposure(members, start=start, end=end, amount=amount, by=by, **settings)
+    problems = check_members(members, end=end, amount=amount)
+    rows = _as_rows(X)
+    assumptions = {
+        "Members": f"{os.path.basename(options.file)}, {len(members):,} records",
+        "Study": f"{start.date()} to {end.date()}, both days included",
+        "Exposure": "central, from the day of entry up to but not including the day of exit; "
+        "a day is 1/365 of a year, or 1/366 in a leap year",
+        "Ages": f"last birthday, {rows['age'].min()} to {rows['age'].max()}",
+        "Weights": f"amounts of {amount}" if amount else "lives",
+        "Groups": ", ".join(by) or "none",
+        "Impossible records": "left out" if options.errors == "drop" else "none",
+        "Repeated records": "left out, if any" if options.repeats == "drop" else "counted, if any",
+    }
+    if options.event:
+        assumptions["Counted as a death"] = ", ".join(options.event)
+    if options.column:
+        assumptions["Columns"] = ", ".join(f"{role} is {name}" for role, name in options.column)
+    if options.day_first is not None:
+        assumptions["Dates"] = "day first" if options.day_first else "month first"
+
+    level = _LEVEL if options.level is None else options.level
+    tables, standard = {}, _standard(options.table or [])
+    if standard is not None:
+        width = _BAND_WIDTH if options.age_bands is None else options.age_bands
+        rule = options.credibility or "limited-fluctuation"
+        tables = {
+            "Actual to expected": actual_to_expected(X, standard, level=level),
+            "By age": actual_to_expected(X, standard, level=level, age_bands=width),
+            "By year": actual_to_expected(X, standard, level=level, by="year"),
+            "Credibility": credibility(X, standard, method=rule.replace("-", "_")),
+        }
+        assumptions |= {"Table": "; ".join(options.table), "Credibility": _CREDIBILITY[rule]}
+    if options.graduate:
+        method, assumptions["Graduation"] = _method(options.graduate, standard)
+        result = graduate(X, level=level, **method)
+        tables |= {
+            "Graduation": result.table,
+            "Parameters": result.parameters,
+            "Tests of fit": result.tests,
+        }
+    if tables:
+        assumptions["Intervals"] = f"{100 * level:g}%, with Poisson deaths"
+    tables = {
+        name: table.to_frame().T if isinstance(table, pd.Series) else table.reset_index()
+        for name, table in tables.items()
+    }
+    tables["Exposure"] = rows
+    if len(problems):
+        tables["Records to check"] = problems.reset_index()
+    return assumptions, tables
+
+
+def _column(name: str, members: pd.DataFrame, options: Namespace) -> str:
+    """Return the column for a heading in the file, which may since have taken its role's name."""
+    if name in members:
+        return name
+    roles = {heading: role for role, heading in options.column}
+    alike = {plain_words(column): column for column in members}
+    return roles.get(name) or alike.get(plain_words(name), name)
+
+
+def _standard(texts: list[str]) -> Any:
+    """Return one table, or one for each sex."""
+    tables = {}
+    for text in texts:
+        word, equals, rest = text.partition("=")
+        sex = sex_named(plain_words(word)) if equals else None
+        if sex in tables or (len(texts) > 1 and sex is None):
+            raise ValueError("Give one --table, or one for each sex, as in --table male=FILE.")
+        tables[sex] = read_standard(rest if sex else text, sex)
+    return tables.get(None, tables or None)
+
+
+def _method(text: str, standard: Any) -> tuple[dict[str, Any], str]:
+    if text == "whittaker":
+        return (
+            {},
+            "Whittaker–Henderson of order 2, with the smoothing of highest marginal likelihood",
+        )
+    if text == "table":
+        return {"standard": standard}, "a multiple of the table"
+    law = build_model(text, [], MortalityLaw)
+    return {"law": law}, f"the law {law!r}"
+
+
+def _as_rows(X: pd.DataFrame) -> pd.DataFrame:
+    """Return a row for each population, year and age, as `read_table` reads it."""
+    if X.columns.nlevels == 2:
+        return pd.DataFrame(
+            {name: X[name].stack() for name in ("deaths", "exposure")}
+        ).reset_index()
+    parts = {name: _as_rows(X[name]) for name in X.columns.unique("population")}
+    return pd.concat(parts, names=["population"]).reset_index("population").reset_index(drop=True)
