@@ -21,6 +21,7 @@ from sklmort.actuarial._schedules import (
     read_table_of_rates,
     years_of_rows,
 )
+from sklmort.actuarial._scheme import SchemeValue, value_scheme
 from sklmort.actuarial._survival import (
     first_expectancy,
     mend_oldest_ages,
@@ -34,6 +35,7 @@ if TYPE_CHECKING:
 
 __all__ = [
     "Basis",
+    "SchemeValue",
     "actual_to_expected",
     "amortize_deficit",
     "annuity_value",
@@ -48,6 +50,7 @@ __all__ = [
     "scale_to_life_expectancy",
     "shock_rates",
     "survival_probabilities",
+    "value_scheme",
 ]
 
 

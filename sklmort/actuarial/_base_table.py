@@ -75,8 +75,12 @@ class BaseTable:
         # A rate of 2 or more is a q of 1, which does not lead back to it.
         return np.where(scaled.values == 1, np.maximum(self.values, 2), scaled._central())
 
+    def _widths(self) -> Array:
+        # The life table gives an open group the width of one year.
+        return np.nan_to_num(age_widths(self.ages, self.open_age is not None), posinf=1.0)
+
     def _probabilities(self) -> Array:
-        widths = age_widths(self.ages, False)
+        widths = self._widths()
         if self.assumption == "constant_force":
             return rate_to_probability(self.values, width=widths, assumption=self.assumption)
         return 1 - survive(self.values, self.ages, widths, None, self.assumption)[0]
@@ -84,7 +88,7 @@ class BaseTable:
     def _central(self) -> Array:
         if self.quantity == "m":
             return self.values
-        widths = age_widths(self.ages, False)
+        widths = self._widths()
         if self.assumption == "constant_force":
             rates = probability_to_rate(self.values, width=widths, assumption=self.assumption)
             return np.minimum(rates, AT_ONCE)

@@ -58,6 +58,11 @@ class Forecast:
     def factors(self, base_year: int, years: Array, ages: Array, paths: Any = None) -> Array:
         """Return m(x, t) / m(x, base year), as (year, age), or by path from ``paths``."""
         span = np.union1d(years, [base_year])
+        if span[0] < (first := getattr(self.model, "years_", span)[0]):
+            raise ValueError(
+                f"The forecaster's data start in {first}, and {span[0]} is needed. Fit it to data "
+                "that reach back to the base year and to every year asked for."
+            )
         block = read_blocks(self.model.predict(pd.DataFrame(index=span)))[0][self.population]
         rates = block.rates()
         if (unknown := ~(rates > 0).all(axis=1)).any():

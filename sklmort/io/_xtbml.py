@@ -11,7 +11,7 @@ from xml.parsers import expat
 import numpy as np
 import pandas as pd
 
-from sklmort._checks import is_count, list_words
+from sklmort._checks import list_words
 from sklmort._limits import check_table_size
 from sklmort._typing import Path
 from sklmort.io._files import _decode, read_bytes
@@ -21,6 +21,13 @@ _SCALE = "22"
 _MORTALITY = {"1", "2", "3", "4", "57", "78", "83", "84", "85"}
 # "Duation" is so spelled in the SOA's files.
 _AXES = {"age": "age", "year": "year", "duration": "duration", "duation": "duration"}
+# AM92's select rates are by attained age, as in its sister tables, but its file does not say so.
+_BY_ATTAINED_AGE = {"2360"}
+# These list each ultimate rate at the issue age, not at the age reached after the select period.
+_ULTIMATE_BY_ISSUE_AGE = {"3601", "3602", "3603", "3604"}
+_FIRST_YEAR = 1000
+# A table whose typical value up to this age is above a half holds survival, not death.
+_MIDDLE_AGE = 60
 
 
 @dataclass(frozen=True)
@@ -62,8 +69,10 @@ def read_xtbml(path: Path | int, *, table: int | str | None = None) -> pd.Series
     >>> table.attrs["name"], table.attrs["quantity"], float(table[65])
     ('Pri-2012 Male Retiree', 'q', 0.01083)
     """
-    source = f"SOA table {path}" if is_count(path) else os.path.basename(path)
-    content = read_bytes(_soa_file(path) if is_count(path) else path)
+    if isinstance(path, int | np.integer):
+        source, content = f"SOA table {path}", read_bytes(_soa_file(path))
+    else:
+        source, content = os.path.basename(path), read_bytes(path)
     try:
         return _read(_parse(_decode(content, source)), table)
     except _UnreadableError as error:
@@ -74,7 +83,7 @@ class _UnreadableError(ValueError):
     """Its message follows the file's name."""
 
 
-def _soa_file(number: object) -> str:
+def _soa_file(number: int) -> str:
     # Found without importing it, since only its files are needed.
     package = find_spec("pymort")
     if package is None or package.origin is None:
@@ -124,8 +133,8 @@ def _read(root: Element, choice: int | str | None) -> pd.Series | pd.DataFrame:
     if choice is not None:
         parts = [_choose(parts, choice)]
         name = parts[0].description or name
-    result = _assemble(parts, by_birth=bool(re.search(r"(?i)generation table", name)))
-    _check_values(result.to_numpy(), is_scale, name)
+    _check_values(pd.concat([part.cells for part in parts]), is_scale, name)
+    result = _assemble(parts, _text(root, "TableIdentity"))
     if isinstance(result, pd.Series):
         result.name = name
     result.attrs = {"name": name, "description": _text(root, "TableDescription")}
@@ -160,6 +169,9 @@ def _read_part(table: Element) -> _Part:
     cells = pd.DataFrame(rows, columns=[*axes, "value"])
     if cells.empty:
         raise _UnreadableError("has a table without values.")
+    if "year" in axes and cells["year"].max() < _FIRST_YEAR <= cells["age"].min():
+        # Some files have the two axes' names the wrong way round.
+        cells = cells.rename(columns={"age": "year", "year": "age"})
     if (twice := cells.duplicated(axes)).any():
         raise _UnreadableError(f"has two values at age {cells['age'][twice].iloc[0]}. Keep one.")
     check_table_size(
@@ -195,11 +207,11 @@ def _choose(parts: list[_Part], choice: int | str) -> _Part:
     return found[0]
 
 
-def _assemble(parts: list[_Part], by_birth: bool) -> pd.Series | pd.DataFrame:
+def _assemble(parts: list[_Part], identity: str) -> pd.Series | pd.DataFrame:
     """Join a file's tables, if they are pieces of one: ranges of ages, or select and ultimate."""
     axes = frozenset.union(*(part.axes for part in parts))
     if "duration" in axes:
-        across, cells = ["duration"], _select_cells(parts)
+        across, cells = ["duration"], _select_cells(parts, identity)
     else:
         across, cells = sorted(axes - {"age"}), pd.concat([part.cells for part in parts])
     if len(axes) > 2 or cells.isna().any(axis=None) or cells.duplicated([*across, "age"]).any():
@@ -208,8 +220,6 @@ def _assemble(parts: list[_Part], by_birth: bool) -> pd.Series | pd.DataFrame:
         )
     if not across:
         return cells.set_index("age")["value"].sort_index()
-    if across == ["year"] and by_birth:
-        cells = cells.assign(year=cells["year"] + cells["age"])
     frame = cells.pivot(index=across[0], columns="age", values="value")
     if across == ["year"]:
         return frame
@@ -221,26 +231,31 @@ def _assemble(parts: list[_Part], by_birth: bool) -> pd.Series | pd.DataFrame:
     return frame.reindex([*durations, np.inf]).set_axis(labels)
 
 
-def _select_cells(parts: list[_Part]) -> pd.DataFrame:
+def _select_cells(parts: list[_Part], identity: str) -> pd.DataFrame:
     """Return cells by attained age and by duration from 1, which is infinite if ultimate."""
-    first = min(part.cells["duration"].min() for part in parts if "duration" in part.axes)
+    durations = pd.concat([part.cells["duration"] for part in parts if "duration" in part.axes])
+    first = durations.min()
+    delay = durations.nunique() if identity in _ULTIMATE_BY_ISSUE_AGE else 0
+    by_attained_age = identity in _BY_ATTAINED_AGE or any(
+        "q[x-t]+t" in part.description.replace(" ", "") for part in parts
+    )
     pieces = []
     for part in parts:
         cells = part.cells
         # The UK's tables give their ultimate rates the duration after the select period.
         if "duration" not in part.axes or cells["duration"].min() > first:
-            pieces.append(cells.assign(duration=np.inf))
+            pieces.append(cells.assign(age=cells["age"] + delay, duration=np.inf))
             continue
         elapsed = cells["duration"] - first
-        is_attained = "q[x-t]+t" in part.description.replace(" ", "")
-        ages = cells["age"] if is_attained else cells["age"] + elapsed
+        ages = cells["age"] if by_attained_age else cells["age"] + elapsed
         pieces.append(cells.assign(age=ages, duration=elapsed + 1.0))
     return pd.concat(pieces)
 
 
-def _check_values(values: np.ndarray, is_scale: bool, name: str) -> None:
-    low, high = np.nanmin(values), np.nanmax(values)
-    if high > 1 or low < (-1 if is_scale else 0):
+def _check_values(cells: pd.DataFrame, is_scale: bool, name: str) -> None:
+    low, high = cells["value"].min(), cells["value"].max()
+    young = cells["value"][cells["age"] <= _MIDDLE_AGE]
+    if high > 1 or low < (-1 if is_scale else 0) or (young > 0.5).mean() > 0.5:
         held = "yearly rates of improvement" if is_scale else "probabilities of dying"
         raise _UnreadableError(
             f"has values from {low:g} to {high:g}, so they are not {held}. They may be "
