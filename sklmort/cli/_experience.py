@@ -11,10 +11,10 @@ from sklmort._dates import parse_date
 from sklmort.cli._members import members_from
 from sklmort.cli._models import build_model
 from sklmort.cli._statement import write_statement
-from sklmort.cli._tables import read_standard
+from sklmort.cli._tables import read_by_sex, read_standard
 from sklmort.experience import actual_to_expected, check_members, credibility, exposure, graduate
 from sklmort.laws import MortalityLaw
-from sklmort.surface import plain_words, sex_named
+from sklmort.surface import plain_words
 
 _BAND_WIDTH, _LEVEL = 5, 0.95
 _CREDIBILITY = {
@@ -88,7 +88,8 @@ def _study(options: Namespace) -> tuple[dict[str, str], dict[str, pd.DataFrame]]
         assumptions["Dates"] = "day first" if options.day_first else "month first"
 
     level = _LEVEL if options.level is None else options.level
-    tables, standard = {}, _standard(options.table or [])
+    tables = {}
+    standard = read_by_sex("--table", options.table, read_standard) if options.table else None
     if standard is not None:
         width = _BAND_WIDTH if options.age_bands is None else options.age_bands
         rule = options.credibility or "limited-fluctuation"
@@ -126,18 +127,6 @@ def _column(name: str, members: pd.DataFrame, options: Namespace) -> str:
     roles = {heading: role for role, heading in options.column}
     alike = {plain_words(column): column for column in members}
     return roles.get(name) or alike.get(plain_words(name), name)
-
-
-def _standard(texts: list[str]) -> Any:
-    """Return one table, or one for each sex."""
-    tables = {}
-    for text in texts:
-        word, equals, rest = text.partition("=")
-        sex = sex_named(plain_words(word)) if equals else None
-        if sex in tables or (len(texts) > 1 and sex is None):
-            raise ValueError("Give one --table, or one for each sex, as in --table male=FILE.")
-        tables[sex] = read_standard(rest if sex else text, sex)
-    return tables.get(None, tables or None)
 
 
 def _method(text: str, standard: Any) -> tuple[dict[str, Any], str]:

@@ -123,6 +123,8 @@ def read_records(
     is_note = (filled.sum(axis=1) == 1)[::-1].cummin()[::-1]
     is_note &= ~cells[born][is_note].str.match(r"\d").reindex(cells.index, fill_value=False)
     skipped = is_note | cells.index.isin(totals) | (cells[born] == header[born])
+    # A row of units may stand under the header.
+    skipped.iloc[:1] |= not re.search(r"\d", "".join(cells[:1].to_numpy().ravel()))
     if skipped.any():
         rows = name_rows(cells.index[skipped])
         message = f"{table.name} has a note, a total or a header in {rows}, which is left out."

@@ -19,7 +19,8 @@ from sklmort.io._numbers import is_missing, is_number, parse_numbers
 from sklmort.surface import plain_words, sex_named
 
 _NUMBERS = ("pension", "retirement_age", "guarantee_years", "spouse_fraction")
-_DIED = re.compile(r"1( 0+)?|true|t|yes|y|x|d|died|dead|death|deceased")
+# Not "D", which may as well mean deferred.
+_DIED = re.compile(r"1( 0+)?|true|t|yes|y|x|died|dead|death|deceased")
 _SURVIVED = re.compile(
     r"|0( 0+)?|false|f|no|n|na|n a|a|alive|living|active|in ?force|in payment|pensioner|deferred"
     r"|retired|censored|left|leaver|lapsed?|surrender(ed)?|withdrawn|withdrawal"
@@ -99,6 +100,13 @@ def read_members(
     else:
         raise ValueError(f"A DataFrame has no sheets. Leave out {argument('sheet')}.")
     roles = find_roles(list(cells.columns), columns)
+    if "died" not in columns and not {"exit_date", "death_date"} & set(roles.values()):
+        # Where nobody leaves, a status tells kinds of member apart.
+        roles = {
+            h: role
+            for h, role in roles.items()
+            if plain_words(str(h)) != "status" or role != "died"
+        }
     members = cells.rename(columns=roles)
 
     dates = [role for role in roles.values() if role.endswith("_date")]

@@ -111,3 +111,11 @@ def test_a_workbooks_members_are_found_on_any_sheet(tmp_path):
 def test_a_fault_is_named_with_its_place(read, text, message):
     with pytest.raises(ValueError, match=message):
         read(text)
+
+
+def test_a_row_of_units_is_no_member_and_a_status_without_exits_is_no_death(read):
+    with pytest.warns(DataWarning, match="row 2"):
+        members = read("born,Status,pension\n,,GBP\n1950-01-01,Widow,100\n")
+    assert members.to_dict("index") == {
+        3: {"birth_date": pd.Timestamp("1950-01-01"), "Status": "Widow", "pension": 100}
+    }
