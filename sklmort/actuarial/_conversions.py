@@ -47,8 +47,8 @@ def rate_to_probability(
     rate = _checked(rate, "rate", np.inf)
     width, years_lost = _interval(width, assumption, years_lived)
     if assumption == "constant_force":
-        return -np.expm1(-width * rate)
-    return np.minimum(width * rate / (1 + years_lost * rate), 1.0)
+        return _restated(-np.expm1(-width * rate), "q", rate)
+    return _restated(np.minimum(width * rate / (1 + years_lost * rate), 1.0), "q", rate)
 
 
 def probability_to_rate(
@@ -84,8 +84,15 @@ def probability_to_rate(
     width, years_lost = _interval(width, assumption, years_lived)
     if assumption == "constant_force":
         with np.errstate(divide="ignore"):
-            return -np.log1p(-probability) / width
-    return probability / (width - years_lost * probability)
+            return _restated(-np.log1p(-probability) / width, "m", probability)
+    return _restated(probability / (width - years_lost * probability), "m", probability)
+
+
+def _restated(result: Any, quantity: str, source: Any) -> Any:
+    """Where a table says what it holds, as a published one does, keep that true."""
+    if "quantity" in getattr(source, "attrs", ()):
+        result.attrs = source.attrs | {"quantity": quantity}
+    return result
 
 
 def _checked(values: Any, name: str, most: float) -> Any:

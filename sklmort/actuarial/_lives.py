@@ -1,13 +1,13 @@
 """The survival of one life or two, year by year from the valuation date."""
 
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Hashable, Iterator
 from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from sklmort._checks import check_choice
+from sklmort._checks import check_choice, list_words
 from sklmort._typing import Array
 from sklmort.actuarial._life_table import check_conventions
 from sklmort.actuarial._schedules import (
@@ -17,7 +17,7 @@ from sklmort.actuarial._schedules import (
     read_table_of_rates,
 )
 from sklmort.actuarial._survival import survive
-from sklmort.surface import Block
+from sklmort.surface import Block, split_name
 
 # An open age group is followed until this share is left, or for this many years.
 _NOBODY, _LONGEST_TAIL = 1e-13, 1000
@@ -61,10 +61,13 @@ class Lives:
         elif self.status is not None:
             raise ValueError("status needs a second life. Give other_age.")
 
+        # The populations come in the table's order.
+        names = iter(read_table_of_rates(self.first.rates)[0] if self.other else ())
+
         def of_population(block: Block, rows: pd.Index) -> pd.Series | pd.DataFrame:
             schedules = [self._schedules(self.first, block, rows)]
             if self.other is not None:
-                schedules.append(self._of_other(self.other, block, rows))
+                schedules.append(self._of_other(self.other, next(names)))
             index = schedules[0].index[schedules[0].index.isin(schedules[-1].index)]
             if index.empty:
                 raise ValueError(
@@ -87,15 +90,23 @@ class Lives:
             block, rows, life.age, self.basis, self.closure, self.years, self.year
         )
 
-    def _of_other(self, other: Life, block: Block, rows: pd.Index) -> Schedules:
-        if other.rates is None:
-            return self._schedules(other, block, rows)
-        blocks, rows, _ = read_table_of_rates(other.rates)
-        if None not in blocks:
+    def _of_other(self, other: Life, population: Hashable) -> Schedules:
+        blocks, rows, _ = read_table_of_rates(
+            self.first.rates if other.rates is None else other.rates
+        )
+        sex, rest = split_name(population)
+        of_sex = [name for name in blocks if other.sex and split_name(name)[0] == other.sex]
+        fitting = [name for name in of_sex if split_name(name)[1] == rest] or of_sex
+        if other.rates is None and (sex is None or other.sex in (None, sex)):
+            fitting = [population]
+        elif None in blocks:
+            fitting = [None]
+        if len(fitting) != 1:
             raise ValueError(
-                "other_rates must be one population. Choose one, as in rates['female']."
+                f"Among {list_words(blocks)}, there is no one table for the second life. Give "
+                "other_sex, or one population as other_rates, as in rates['female']."
             )
-        return self._schedules(other, blocks[None], rows)
+        return self._schedules(other, blocks[fitting[0]], rows)
 
     def _curves(
         self, schedules: list[Schedules], index: pd.Index, frequency: int
@@ -116,15 +127,13 @@ class Lives:
             yield curves[0] if self.status is None else _STATUSES[self.status](*curves)
 
     def _curve(self, schedules: Schedules, rows: Array, sex: str | None, frequency: int) -> Array:
-        rates, ages, widths = schedules.rates_of(rows), schedules.ages, schedules.widths
-        is_open = np.isinf(widths[-1])
-        widths = np.where(np.isinf(widths), 1.0, widths)
-        yearly = survive(rates, ages, widths, sex, self.assumption)[0] ** (1 / widths)
-        repeats = widths.astype(int)
+        rates, is_open = schedules.rates_of(rows), np.isinf(schedules.widths[-1])
+        yearly = survive_single_years(rates, schedules, sex, self.assumption)
+        repeats = np.ones(yearly.shape[1], dtype=int)
         if is_open:
             slowest = np.clip(np.nan_to_num(yearly[:, -1]).max(), 1e-3, 1 - 1e-9)
             repeats[-1] = min(np.ceil(np.log(_NOBODY) / np.log(slowest)), _LONGEST_TAIL)
-        yearly = _single_years(yearly, widths, repeats)[:, : self.years]
+        yearly = np.repeat(yearly, repeats, axis=1)[:, : self.years]
         alive = np.hstack([np.ones((len(rates), 1)), yearly.cumprod(axis=1)])
         if (
             not is_open
@@ -134,17 +143,22 @@ class Lives:
             ended = 0 * alive[:, -1:]
         else:
             ended = alive[:, -1:]
-        part = np.arange(frequency) / frequency
-        within = (
-            yearly[..., None] ** part
-            if self.assumption == "constant_force"
-            else 1 - (1 - yearly[..., None]) * part
-        )
+        within = survive_part(yearly[..., None], np.arange(frequency) / frequency, self.assumption)
         return np.hstack([(alive[:, :-1, None] * within).reshape(len(rates), -1), ended])
 
 
-def _single_years(yearly: Array, widths: Array, repeats: Array) -> Array:
+def survive_part(yearly: Array, part: Array, assumption: str) -> Array:
+    """Return the probability of surviving a part of a year, given that of the whole."""
+    return yearly**part if assumption == "constant_force" else 1 - (1 - yearly) * part
+
+
+def survive_single_years(
+    rates: Array, schedules: Schedules, sex: str | None, assumption: str
+) -> Array:
     """Spread each group's survival over its years, the force rising as it does between groups."""
+    widths = np.where(np.isinf(schedules.widths), 1.0, schedules.widths)
+    yearly = survive(rates, schedules.ages, widths, sex, assumption)[0] ** (1 / widths)
+    repeats = widths.astype(int)
     spread = np.repeat(yearly, repeats, axis=1)
     if len(widths) < 2 or widths.max() == 1:
         return spread

@@ -95,7 +95,8 @@ def annuity_value(
     increase, increment : float, default 0
         The payments of year k = 0, 1, … total (1 + increment × k) (1 + increase)ᵏ.
     other_age, other_rates, other_sex : optional
-        A second, independent life; by default it has the first one's rates.
+        A second, independent life; by default it has the first one's rates. If those have a
+        population for each sex, ``other_sex`` chooses the second life's.
     status : {"joint", "last_survivor", "reversionary"}, optional
         With two lives, pay while both live, while either does, or while only the second does.
     sex, closure, assumption
@@ -241,7 +242,7 @@ def _payments(
     return weigh
 
 
-def discount_factors(interest: Any, times: Array) -> Array:
+def discount_factors(interest: Any, times: Array, name: str = "interest") -> Array:
     """Return the value now of 1 at each time."""
     if callable(interest):
         terms, spot = times, np.asarray(interest(np.maximum(times, 1e-9)), dtype=float)
@@ -252,7 +253,7 @@ def discount_factors(interest: Any, times: Array) -> Array:
         spot = np.atleast_1d(np.asarray(interest, dtype=float))
         terms = np.arange(1.0, len(spot) + 1)
     if spot.size == 0 or not (np.abs(spot) < 1).all():
-        raise ValueError("interest must be yearly rates between −1 and 1. Write 3% as 0.03.")
+        raise ValueError(f"{name} must be yearly rates between −1 and 1. Write 3% as 0.03.")
     if callable(interest):
         return (1 + spot) ** -times
     if terms[0] <= 0 or terms[-1] > 1000:

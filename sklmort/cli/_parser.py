@@ -5,6 +5,8 @@ from typing import Any, NoReturn
 
 from sklmort import __version__
 from sklmort.cli._data_arguments import add_data_arguments, span
+from sklmort.cli._experience_arguments import add_experience_arguments
+from sklmort.cli._value_arguments import add_value_arguments
 
 DEFAULT_MODEL = "AutoForecaster"
 _MODEL_HELP = "a name or a constructor, such as lee-carter or \"LeeCarter(method='poisson')\""
@@ -41,6 +43,13 @@ def build_parser() -> argparse.ArgumentParser:
     _add_report_arguments(report)
     for command in (forecast, lifetable, report):
         _add_saved_models(command)
+    for name, summary, add_arguments in (
+        ("experience", "compare members' deaths with a table", add_experience_arguments),
+        ("value", "value a pension scheme from its members", add_value_arguments),
+    ):
+        add_arguments(
+            commands.add_parser(name, help=summary, description=f"{summary.capitalize()}.")
+        )
     models = commands.add_parser("models", help="list the models, or one's hyperparameters")
     models.add_argument("name", nargs="?", help="a model, index model, detector or law to describe")
     return parser

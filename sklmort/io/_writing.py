@@ -4,7 +4,7 @@ import gzip
 import io
 import os
 import re
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 from math import isfinite
 from numbers import Real
 from typing import Any
@@ -13,14 +13,23 @@ import numpy as np
 import pandas as pd
 
 from sklmort._atomic import write_atomically
+from sklmort._checks import check_choice
 from sklmort._typing import Path
 from sklmort.io._spreadsheet_text import escape
 from sklmort.surface import parse_years, split_columns
 
 _EXCEL_ROWS, _EXCEL_COLUMNS = 1_048_576, 16_384
+_LONGEST_SHEET_NAME, _ROWS_MEASURED, _COLUMN_WIDTHS = 31, 50, (13, 100)
+_QUANTITIES = {"m": "rate", "q": "probability"}
 
 
-def write_table(table: pd.DataFrame | pd.Series, path: Path) -> None:
+def write_table(
+    table: pd.DataFrame | pd.Series,
+    path: Path,
+    *,
+    quantity: str | None = None,
+    layout: str = "long",
+) -> None:
     """Write a table as CSV, TSV or Excel, whole or not at all.
 
     A surface or a forecast is written long, a row for each year and age, under the headings
@@ -31,10 +40,16 @@ def write_table(table: pd.DataFrame | pd.Series, path: Path) -> None:
     Parameters
     ----------
     table : DataFrame or Series
-        Any table. One of years by ages alone is taken to hold central rates.
+        Any table.
     path : path
         Its ending chooses the format: ``.xlsx``, ``.tsv`` or else CSV. Text is UTF-8, and is
         compressed if ``.gz`` follows.
+    quantity : str, optional
+        What a table of years by ages holds, which heads its values: ``"rate"``,
+        ``"probability"`` (or ``"m"`` and ``"q"``), or any other name. The default is
+        ``"rate"``, unless the table is from `read_xtbml`.
+    layout : {"long", "grid"}, default "long"
+        With ``"grid"``, there is a row for each age and a column for each year.
 
     Examples
     --------
@@ -50,8 +65,19 @@ def write_table(table: pd.DataFrame | pd.Series, path: Path) -> None:
     if not isinstance(table, pd.DataFrame | pd.Series):
         raise TypeError(f"table is a {type(table).__name__}. Give a DataFrame or a Series.")
     frame = table.to_frame() if isinstance(table, pd.Series) else table
-    long = _long(frame)
-    write_flat(_flat(frame) if long is None else long, path)
+    check_choice("layout", layout, ("long", "grid"))
+    named = str(quantity or table.attrs.get("quantity", "rate"))
+    long = _long(frame, _QUANTITIES.get(named, named))
+    if long is None and (quantity or layout == "grid"):
+        raise ValueError("quantity and layout are for a table of years by ages. Leave them out.")
+    if long is not None and quantity and "exposure" in long:
+        raise ValueError("The table holds deaths and exposure. Leave quantity out.")
+    write_flat(flat(frame) if long is None else _grid(long) if layout == "grid" else long, path)
+
+
+def write_sheets(tables: Mapping[str, pd.DataFrame], path: Path) -> None:
+    """Write a workbook with a sheet for each table's columns."""
+    write_atomically(path, _workbook(tables))
 
 
 def write_flat(table: pd.DataFrame, path: Path, digits: int | None = None) -> None:
@@ -61,7 +87,7 @@ def write_flat(table: pd.DataFrame, path: Path, digits: int | None = None) -> No
     if ending in (".xls", ".xlsm", ".xlsb", ".ods"):
         raise ValueError(f"{ending} files are not written. End the name in .xlsx or .csv.")
     if ending == ".xlsx":
-        content = _workbook(table)
+        content = _workbook({"table": table})
     else:
         text = delimited(table, "\t" if ending in (".tsv", ".tab") else ",", digits)
         # Without the mark, Excel takes UTF-8 for the local code page.
@@ -84,7 +110,7 @@ def delimited(table: pd.DataFrame, delimiter: str = ",", digits: int | None = No
     return "".join(delimiter.join(map(field, row)) + "\n" for row in _rows(table))
 
 
-def _long(frame: pd.DataFrame) -> pd.DataFrame | None:
+def _long(frame: pd.DataFrame, quantity: str) -> pd.DataFrame | None:
     """Return a surface with a row for each year and age, or None if the frame is no surface."""
     if frame.index.name not in ("year", None) or frame.columns.names[-1] not in ("age", None):
         return None
@@ -101,11 +127,23 @@ def _long(frame: pd.DataFrame) -> pd.DataFrame | None:
         ages = [f"{age}+" if age == block.open_age else int(age) for age in block.ages]
         columns: dict[str, Any] = {} if population is None else {"population": str(population)}
         columns |= {"year": np.repeat(years, len(ages)), "age": ages * len(years)}
-        parts.append(pd.DataFrame(columns | {k: v.ravel() for k, v in block.quantities.items()}))
+        for name, values in block.quantities.items():
+            columns[quantity if name == "rate" else name] = values.ravel()
+        parts.append(pd.DataFrame(columns))
     return pd.concat(parts, ignore_index=True)
 
 
-def _flat(frame: pd.DataFrame) -> pd.DataFrame:
+def _grid(long: pd.DataFrame) -> pd.DataFrame:
+    """Return a row for each age and a column for each year; a column names the quantity."""
+    keys = [name for name in ("population", "age") if name in long]
+    values = long.melt([*keys, "year"], var_name="quantity")
+    rows = [*keys[:-1], "quantity", "age"]
+    order = pd.MultiIndex.from_frame(values[rows].drop_duplicates())
+    return values.pivot(index=rows, columns="year", values="value").reindex(order).reset_index()
+
+
+def flat(frame: pd.DataFrame) -> pd.DataFrame:
+    """Return a table with one row of headings, and its index as the first columns."""
     if isinstance(frame.columns, pd.MultiIndex):
         frame = frame.set_axis([" ".join(map(str, key)).strip() for key in frame.columns], axis=1)
     only_counts_rows = frame.index.names == [None] and frame.index.equals(pd.RangeIndex(len(frame)))
@@ -127,20 +165,18 @@ def _rows(table: pd.DataFrame) -> Iterator[list[Any]]:
         yield [plain(value) for value in row]
 
 
-def _workbook(table: pd.DataFrame) -> bytes:
-    if len(table) >= _EXCEL_ROWS or table.shape[1] > _EXCEL_COLUMNS:
-        raise ValueError(
-            f"The table has {len(table):,} rows and {table.shape[1]:,} columns, more than an "
-            "Excel sheet holds. End the name in .csv."
-        )
+def _workbook(tables: Mapping[str, pd.DataFrame]) -> bytes:
+    for table in tables.values():
+        if len(table) >= _EXCEL_ROWS or table.shape[1] > _EXCEL_COLUMNS:
+            raise ValueError(
+                f"The table has {len(table):,} rows and {table.shape[1]:,} columns, more than an "
+                "Excel sheet holds. End the name in .csv."
+            )
     from openpyxl import Workbook
     from openpyxl.cell.cell import ILLEGAL_CHARACTERS_RE, WriteOnlyCell
+    from openpyxl.utils import get_column_letter
 
-    book = Workbook(write_only=True)
-    sheet = book.create_sheet("table")
-    sheet.freeze_panes = "A2"
-
-    def cell(value: Any) -> Any:
+    def cell(sheet: Any, value: Any) -> Any:
         if not isinstance(value, float | str):
             return value
         # Left to itself, openpyxl rounds numbers to 16 digits and takes "=…" for a formula.
@@ -150,8 +186,16 @@ def _workbook(table: pd.DataFrame) -> bytes:
             written.quotePrefix = True
         return written
 
-    for row in _rows(table):
-        sheet.append([cell(value) for value in row])
+    book = Workbook(write_only=True)
+    for name, table in tables.items():
+        sheet = book.create_sheet(re.sub(r"[][:*?/\\]", " ", name)[:_LONGEST_SHEET_NAME])
+        sheet.freeze_panes = "A2"
+        for number, column in enumerate(zip(*_rows(table.head(_ROWS_MEASURED)), strict=True), 1):
+            longest = max((len(text) for text in column if isinstance(text, str)), default=0)
+            width = np.clip(longest + 2, *_COLUMN_WIDTHS)
+            sheet.column_dimensions[get_column_letter(number)].width = float(width)
+        for row in _rows(table):
+            sheet.append([cell(sheet, value) for value in row])
     content = io.BytesIO()
     book.save(content)
     return content.getvalue()

@@ -4,10 +4,7 @@ import os
 import sys
 import warnings
 from collections.abc import Sequence
-from importlib.resources import files
 from typing import Any
-
-import jinja2
 
 from sklmort._atomic import write_atomically
 from sklmort._checks import check_flag
@@ -15,6 +12,7 @@ from sklmort._limits import check_horizon
 from sklmort._typing import Path
 from sklmort.ensemble import AutoForecaster
 from sklmort.report._blocks import Block, Notice, Text
+from sklmort.report._page import render
 from sklmort.report._provenance import checksums, provenance
 from sklmort.report._ranking import contestants
 from sklmort.report._sections import compute_sections
@@ -128,22 +126,7 @@ def make_report(
     sections["Warnings"] = notices or [Text("There were none.")]
     sections["How to reproduce this"] = list(provenance(command, hashed, models, settings))
 
-    page = _render(title, sections)
+    page = render(title, sections)
     if path is not None:
         write_atomically(path, page.encode())
     return page
-
-
-def _render(title: str, sections: dict[str, list[Block]]) -> str:
-    environment = jinja2.Environment(
-        autoescape=True,
-        undefined=jinja2.StrictUndefined,
-        trim_blocks=True,
-        lstrip_blocks=True,
-        keep_trailing_newline=True,
-    )
-    environment.filters["kind"] = lambda block: type(block).__name__
-    template = environment.from_string((files(__package__) / "page.html").read_text("utf-8"))
-    # In ASCII, the page survives any terminal, pipe or default encoding.
-    page = template.render(title=str(title), sections=sections)
-    return page.encode("ascii", "xmlcharrefreplace").decode()

@@ -63,6 +63,11 @@ def as_frame(X: Any, first_year: int = 0, step: int = 1) -> pd.DataFrame:
 def read_surfaces(X: Any, ages_are_real: bool = True) -> dict[Hashable, Surface]:
     """Return each population's rows as they are, sorted by year and with valid values."""
     frame = as_frame(X)
+    if frame.attrs.get("quantity") in ("q", "improvement"):
+        raise ValueError(
+            f"The table holds {frame.attrs['quantity']}, and central rates are needed. "
+            "Convert q with probability_to_rate, or use Basis."
+        )
     check_orientation(frame)
     blocks = split_columns(frame)
     check_table_size(len(frame), max(len(block.ages) for block in blocks.values()))

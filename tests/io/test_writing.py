@@ -1,9 +1,11 @@
+import numpy as np
 import openpyxl
 import pandas as pd
 import pytest
 from pandas.testing import assert_frame_equal
 
 from sklmort import LeeCarter, death_rates, life_table
+from sklmort.actuarial import improvement_factors, rate_to_probability
 from sklmort.datasets import load_denmark
 from sklmort.io import read_table, write_table
 
@@ -60,3 +62,26 @@ def test_a_failure_leaves_the_old_file(tmp_path, counts, monkeypatch):
     with pytest.raises(OSError, match="disk full"):
         write_table(counts, path)
     assert [file.read_text() for file in tmp_path.iterdir()] == ["old"]
+
+
+@pytest.mark.parametrize("layout", ["long", "grid"])
+def test_probabilities_are_named_and_read_back_as_their_rates(tmp_path, layout):
+    rates = death_rates(load_denmark(["female", "male"])).loc[2010:, (slice(None), range(60, 90))]
+    write_table(rate_to_probability(rates), tmp_path / "t.csv", quantity="q", layout=layout)
+    assert "probability" in (tmp_path / "t.csv").read_text()
+    np.testing.assert_allclose(read_table(tmp_path / "t.csv"), rates, rtol=1e-10)
+
+
+def test_counts_read_back_from_a_grid_of_ages_by_years(tmp_path):
+    X = load_denmark(["female", "male"]).loc[2010:]
+    write_table(X, tmp_path / "t.csv", layout="grid")
+    assert list(pd.read_csv(tmp_path / "t.csv"))[2:] == ["age", "2010", "2011", "2012"]
+    pd.testing.assert_frame_equal(read_table(tmp_path / "t.csv"), X)
+
+
+def test_improvement_factors_are_not_read_back_as_rates(tmp_path):
+    factors = improvement_factors(death_rates(load_denmark()).loc[2010:, 60:90], 2010)
+    write_table(factors, tmp_path / "t.csv", quantity="improvement_factor")
+    assert list(pd.read_csv(tmp_path / "t.csv"))[-1] == "improvement_factor"
+    with pytest.raises(ValueError, match="quantity"):
+        read_table(tmp_path / "t.csv")

@@ -4,6 +4,8 @@ import sys
 import pytest
 from numpy.testing import assert_allclose
 
+from sklmort import LeeCarter
+from sklmort.actuarial import probability_to_rate
 from sklmort.io import read_xtbml
 
 SAMPLE = """<?xml version="1.0" encoding="utf-8"?>
@@ -113,3 +115,10 @@ def test_what_is_not_mortality_is_refused(number, message):
 def test_a_scale_of_the_opposite_sign_warns():
     with pytest.warns(UserWarning, match="makes mortality rise"):
         read_xtbml(1441)
+
+
+def test_a_table_of_q_reaches_a_model_only_once_converted():
+    table = read_xtbml(1501).loc[1990:2000, 60:90]
+    with pytest.raises(ValueError, match="probability_to_rate"):
+        LeeCarter().fit(table)
+    assert (LeeCarter().fit(probability_to_rate(table)).fitted_rates_[90] > table[90]).all()

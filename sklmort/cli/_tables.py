@@ -1,0 +1,111 @@
+"""Tables, scales and curves that a flag names."""
+
+import os
+import re
+from collections.abc import Callable, Sequence
+from typing import Any
+
+import pandas as pd
+
+from sklmort.actuarial import probability_to_rate
+from sklmort.io import read_assumption, read_table, read_xtbml
+from sklmort.surface import death_rates, plain_words, sex_named
+
+_SOA = re.compile(r"soa:(\d+)", re.IGNORECASE)
+
+
+def by_sex(flag: str, texts: Sequence[str]) -> dict[str | None, str]:
+    """Split values such as ``male=soa:3534``; one without a sex is under None."""
+    given: dict[str | None, str] = {}
+    for text in texts:
+        word, equals, rest = text.partition("=")
+        sex = sex_named(plain_words(word)) if equals else None
+        given[sex] = rest if sex else text
+    if len(given) < len(texts) or (None in given and len(given) > 1):
+        raise ValueError(f"Give {flag} once, or once for each sex, as in {flag} male=….")
+    return given
+
+
+def read_by_sex(flag: str, texts: Sequence[str], read: Callable[[str, str | None], Any]) -> Any:
+    """Return the one value, or a dict by sex."""
+    values = {sex: read(text, sex) for sex, text in by_sex(flag, texts).items()}
+    return values.get(None, values)
+
+
+def read_base_table(text: str, sex: str | None = None) -> pd.Series | pd.DataFrame:
+    """Return a table of q or m that says which it holds."""
+    if (published := _published(text)) is not None:
+        return published
+    table: pd.Series | pd.DataFrame
+    try:
+        table, quantity = death_rates(read_table(text, sex=sex)), "m"
+    except ValueError as error:
+        table, quantity = _without_year(text, error)
+    table.attrs |= {"quantity": quantity, "name": os.path.basename(text)}
+    return table
+
+
+def read_standard(text: str, sex: str | None = None) -> pd.Series | pd.DataFrame:
+    """Return central death rates; of a select table, the ultimate ones."""
+    table = read_base_table(text, sex)
+    if table.attrs["quantity"] == "improvement":
+        raise ValueError(f"{text} is an improvement scale. Give a table of mortality.")
+    if table.attrs["quantity"] == "m":
+        return table
+    rates = probability_to_rate(table.loc["ultimate"] if "ultimate" in table.index else table)
+    return rates.dropna() if isinstance(rates, pd.Series) else rates
+
+
+def read_scale(text: str, sex: str | None = None) -> Any:
+    """Return a yearly rate of improvement, or a scale by age, or by year and age."""
+    if (published := _published(text)) is not None:
+        return published
+    if (rate := _rate(text)) is not None:
+        return rate
+    grid = read_assumption(text)
+    if grid.shape[1] > 1 and not grid.columns.str.fullmatch(r"\d{4}").all():
+        raise ValueError(f"{text} needs ages down, and one column of rates or one for each year.")
+    scale = grid.iloc[:, 0] if grid.shape[1] == 1 else grid.rename(columns=int).T
+    scale.attrs["name"] = os.path.basename(text)
+    return scale
+
+
+def read_curve(text: str) -> float | pd.Series:
+    """Return a flat rate, or a file's spot rates by term."""
+    if (rate := _rate(text)) is not None:
+        return rate
+    grid = read_assumption(text)
+    if grid.shape[1] != 1:
+        raise ValueError(f"{text} needs two columns: the term in years, and the spot rate.")
+    return grid.iloc[:, 0]
+
+
+def read_number(text: str, sex: str | None = None) -> float:
+    """Return a number, which may be a percentage."""
+    if (number := _rate(text)) is None:
+        raise ValueError(f"{text!r} is not a number, such as 0.95 or 95%.")
+    return int(number) if number.is_integer() else number
+
+
+def _rate(text: str) -> float | None:
+    try:
+        return float(text.removesuffix("%")) / (100 if text.endswith("%") else 1)
+    except ValueError:
+        return None
+
+
+def _published(text: str) -> pd.Series | pd.DataFrame | None:
+    if number := _SOA.fullmatch(text):
+        return read_xtbml(int(number[1]))
+    return read_xtbml(text) if text.lower().endswith((".xml", ".xtbml")) else None
+
+
+def _without_year(path: str, refusal: ValueError) -> tuple[pd.Series, str]:
+    """Read a column of ages and one headed q or m."""
+    try:
+        grid = read_assumption(path)
+    except ValueError:
+        raise refusal from None
+    if grid.shape[1] != 1 or not re.fullmatch(r"[qm] ?x?", words := plain_words(grid.columns[0])):
+        raise refusal
+    return grid.iloc[:, 0].rename_axis("age"), words[0]
