@@ -36,7 +36,7 @@ if TYPE_CHECKING:
         OrientedFuzzyLeeCarter,
         QuaternionLeeCarter,
     )
-    from sklmort.multipopulation import LiLee, ProductRatio
+    from sklmort.multipopulation import LiLee, ProductRatio, RelativeRisk
     from sklmort.surface import death_rates, make_surface
     from sklmort.trend import LocalTrend, StateSpaceTrend
 
@@ -73,6 +73,7 @@ __all__ = [
     "ProductRatio",
     "QuaternionLeeCarter",
     "RegressorForecaster",
+    "RelativeRisk",
     "RenshawHaberman",
     "StateSpaceTrend",
     "Vasicek",

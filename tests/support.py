@@ -97,6 +97,7 @@ REQUIRED = {
     "estimators": lambda: [LeeCarter(), LeeCarter(jump_off="observed")],
     "law": Gompertz,
     "regressor": lambda: Ridge(1000),
+    "reference": lambda: None,
 }
 
 
@@ -107,11 +108,11 @@ def all_forecasters():
     public = [getattr(module, name) for module in modules for name in module.__all__]
     return [
         cls(
-            *(
-                REQUIRED[p.name]()
+            **{
+                p.name: REQUIRED[p.name]()
                 for p in inspect.signature(cls).parameters.values()
-                if p.default is p.empty
-            )
+                if p.default is p.empty or (p.name == "estimator" and p.kind != p.KEYWORD_ONLY)
+            }
         )
         for cls in dict.fromkeys(filter(inspect.isclass, public))
         if issubclass(cls, MortalityForecaster) and not inspect.isabstract(cls)

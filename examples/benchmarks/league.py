@@ -45,8 +45,9 @@ POOLED = ["AutoForecaster", LOCAL_TREND, "RegressorForecaster", "LiLee", "Produc
 
 def forecasters() -> dict[str, MortalityForecaster]:
     """Return every public forecaster, with default arguments where it has them."""
-    # StateSpaceTrend() would repeat AutoForecaster().
-    classes = {name: getattr(sm, name) for name in sm.__all__ if name != "StateSpaceTrend"}
+    # StateSpaceTrend() would repeat AutoForecaster(), and so would RelativeRisk without a book.
+    repeats = ("StateSpaceTrend", "RelativeRisk")
+    classes = {name: getattr(sm, name) for name in sm.__all__ if name not in repeats}
     averaged = {f"{name}, average": getattr(sm, name)(switch_points="average") for name in AVERAGED}
     return {LOCAL_TREND: sm.AutoForecaster(method="local_trend"), **averaged} | {
         name: cls(ARGUMENTS[name][0], **ARGUMENTS[name][1]) if name in ARGUMENTS else cls()

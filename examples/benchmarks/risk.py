@@ -1,17 +1,59 @@
-"""Run-off and one-year risk of England and Wales males, with their time and memory."""
+"""Run-off and one-year risk of England and Wales males, beside real yearly refits."""
 
 import time
 import tracemalloc
 from functools import partial
 
-from common import load, start
+import numpy as np
+import pandas as pd
+from common import load, print_table, start
+from sklearn.base import clone
 
 import sklmort as sm
 from sklmort.risk import one_year_revaluation, run_off_values
 
-folder = start(__doc__).parse_args().folder
+MODELS = {
+    "LeeCarter()": sm.LeeCarter(),
+    "LongTermRate(AgePeriodCohortImprovement())": sm.LongTermRate(sm.AgePeriodCohortImprovement()),
+    "AutoForecaster()": sm.AutoForecaster(),
+}
+ORIGINS = range(1994, 2019)
+value = partial(sm.annuity_value, age=65, interest=0.03)
+
+
+def real_revisions(model: sm.base.MortalityForecaster, X: pd.DataFrame) -> np.ndarray:
+    """Return the change in an annuity at each origin, once the next year has been seen."""
+    fits = {year: clone(model).fit(X.loc[:year]) for year in [*ORIGINS, ORIGINS.stop]}
+    changes = []
+    for origin in ORIGINS:
+        before = fits[origin].predict(36)
+        changes.append(value(fits[origin + 1].predict(before)).item() / value(before).item() - 1)
+    return np.array(changes)
+
+
+def beside_refits(model: sm.base.MortalityForecaster, X: pd.DataFrame, n_paths: int) -> dict:
+    """Return the spread of simulated and of real one-year changes."""
+    real, fitted = real_revisions(model, X), clone(model).fit(X)
+    central = value(fitted.predict(36)).item()
+    simulated = one_year_revaluation(fitted, value, 36, n_paths=n_paths) / central - 1
+    return {
+        "simulated": f"{simulated.std():.2%}",
+        "real": f"{real.std(ddof=1):.2%}",
+        "ratio": f"{simulated.std() / real.std(ddof=1):.2f}",
+        "1-in-200": f"{simulated.quantile(0.995):.1%}",
+        "real changes above it": f"{(real > simulated.quantile(0.995)).sum()} of {len(real)}",
+    }
+
+
+parser = start(__doc__)
+parser.add_argument("--paths", type=int, default=1000, help="refits for each model")
+options = parser.parse_args()
+folder = options.folder
 X = load(folder, ages=(55, 100))
-model, value = sm.LeeCarter().fit(X), partial(sm.annuity_value, age=65, interest=0.03)
+rows = {name: beside_refits(model, X, options.paths) for name, model in MODELS.items()}
+print_table(pd.DataFrame(rows).T.rename_axis("model"))
+
+model = sm.LeeCarter().fit(X)
 central = value(model.predict(36)).item()
 
 tracemalloc.start()

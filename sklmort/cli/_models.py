@@ -17,6 +17,7 @@ _EXAMPLES = {
     "estimator": "LeeCarter()",
     "estimators": "[LeeCarter(), LocalTrend()]",
     "law": "Gompertz()",
+    "reference": "nation",
     "regressor": "Ridge(alpha=1000)",
 }
 

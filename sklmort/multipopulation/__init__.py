@@ -2,5 +2,6 @@
 
 from sklmort.multipopulation._li_lee import LiLee
 from sklmort.multipopulation._product_ratio import ProductRatio
+from sklmort.multipopulation._relative_risk import RelativeRisk
 
-__all__ = ["LiLee", "ProductRatio"]
+__all__ = ["LiLee", "ProductRatio", "RelativeRisk"]

@@ -26,6 +26,7 @@ from sklmort.base import (
 from sklmort.multipopulation._future import GroupFuture
 from sklmort.multipopulation._group import Calendar
 from sklmort.multipopulation._reversion import Reversion
+from sklmort.multipopulation._small import steadied
 from sklmort.surface import Panel, Surface, YearWeights
 
 
@@ -54,11 +55,12 @@ class CoherentForecaster(JointForecaster, HasIndex):
         most = check_number("max_persistence", self.max_persistence, 0, 1, strict=True)
         group = Calendar.of(surfaces)
         weights = group.stack({p: s.year_weights for p, s in surfaces.items()}).max(axis=0)
-        common, specific = self._decompose(surfaces, group, weights)
+        steady = steadied(surfaces)
+        common, specific = self._decompose(steady, group, weights)
 
         reversions, levels, residuals = {}, {}, []
         for p, own in specific.items():
-            surface = surfaces[p]
+            surface = steady[p]
             reversions[p] = Reversion.fit(own.indices, surface.year_weights, most**surface.step)
             levels[p] = common.pattern + own.pattern
             if self.jump_off == "observed":

@@ -20,7 +20,9 @@ class LiLee(CoherentForecaster):
     shocks of the k are correlated as their residuals are.
 
     Populations need the same ages and years that overlap. On one population this is `LeeCarter`
-    with a second term that reverts to zero.
+    with a second term that reverts to zero. In a group, the thin cells of a small population are
+    first topped up with expected deaths, since their logs would be too low. For a book of lives
+    beside its nation, see `RelativeRisk`.
 
     Parameters
     ----------

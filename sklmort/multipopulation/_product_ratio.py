@@ -21,7 +21,7 @@ class ProductRatio(CoherentForecaster):
     shocks of the k are correlated as their residuals are.
 
     Populations need the same ages and years that overlap. On one population the ratio is 1, and
-    this is `HyndmanUllah`.
+    this is `HyndmanUllah`. A small population is first steadied, as in `LiLee`.
 
     Parameters
     ----------

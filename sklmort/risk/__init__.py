@@ -1,5 +1,15 @@
-"""Longevity risk: the spread of a value over the whole run-off, and after one year."""
+"""Longevity risk: the spread of a value, its price, and the causes of its moves."""
 
+from sklmort.risk._change import analyse_change
+from sklmort.risk._finite_lives import realized_annuity
 from sklmort.risk._revaluation import one_year_revaluation, run_off_values, simulate_in_batches
+from sklmort.risk._swap import swap_fixed_leg
 
-__all__ = ["one_year_revaluation", "run_off_values", "simulate_in_batches"]
+__all__ = [
+    "analyse_change",
+    "one_year_revaluation",
+    "realized_annuity",
+    "run_off_values",
+    "simulate_in_batches",
+    "swap_fixed_leg",
+]

@@ -1,7 +1,7 @@
 """Value many simulated futures, a batch at a time."""
 
 import warnings
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
 from typing import Any
 
 import numpy as np
@@ -12,21 +12,16 @@ from sklearn.utils.parallel import Parallel, delayed
 from sklmort._checks import check_count, make_generator
 from sklmort._typing import Array, Seed
 from sklmort.base import (
-    Marginal,
     MortalityForecaster,
     final_forecaster,
+    fit_inner,
     future_years,
     label_paths,
-    last_exposure,
     members,
-    next_years,
-    refit,
     troubles_of,
 )
-from sklmort.families import draw_deaths
-from sklmort.surface import Surface
-
-Valuation = Callable[[pd.DataFrame], Any]
+from sklmort.risk._next_year import NextYear, heeding_next_year
+from sklmort.risk._valuation import Valuation, by_path
 
 _REFITS_AT_A_TIME = 250
 
@@ -90,7 +85,8 @@ def run_off_values(
     model : fitted forecaster, pipeline or search
     value : callable
         From rates with the rows ``(path, year)`` to values by path, or by path and year, of which
-        the first year counts: ``lambda rates: annuity_value(rates, 65, interest=0.03)``.
+        the first year counts: ``lambda rates: annuity_value(rates, 65, interest=0.03)``. Or to
+        anything with such a ``present_value``: ``partial(value_scheme, members, date=…, …)``.
     horizon, n_paths, batch_size, random_state
         As in `simulate_in_batches`.
 
@@ -112,7 +108,7 @@ def run_off_values(
     batches = simulate_in_batches(
         model, horizon, **settings, observation_noise=False, random_state=random_state
     )
-    return pd.concat([_by_path(value, paths) for paths in batches])
+    return pd.concat([by_path(value(paths), paths) for paths in batches])
 
 
 def one_year_revaluation(
@@ -126,8 +122,10 @@ def one_year_revaluation(
 ) -> pd.Series | pd.DataFrame:
     """Simulate one more year, refit and revalue: the one-year view of longevity risk.
 
-    Each path is the simulated year followed by the central forecast of the refit. The refit sees
-    that year as Poisson deaths among the last exposure or, without counts, with observation noise.
+    Each path is the simulated year followed by the central forecast of the refit. The year has
+    the model's own shocks, and a shock to all ages for what they lack of its past one-year errors.
+    The refit sees it with observation noise, as deaths among the last exposure if there are counts.
+    It has full weight: if ``year_weights`` say otherwise, there is a warning.
 
     Parameters
     ----------
@@ -170,9 +168,10 @@ def one_year_revaluation(
         raise ValueError("The populations end in different years. Cut them to one last year.")
     starts = range(0, check_count("n_paths", n_paths), _REFITS_AT_A_TIME)
     seeds = make_generator(random_state).integers(2**63, size=len(starts))
+    job = forecaster, heeding_next_year(forecaster), NextYear(forecaster, years[:1])
     results = Parallel(n_jobs=n_jobs)(
         delayed(_revalue)(
-            forecaster, value, years, range(n_paths)[start : start + _REFITS_AT_A_TIME], seed
+            *job, value, years, range(n_paths)[start : start + _REFITS_AT_A_TIME], seed
         )
         for start, seed in zip(starts, seeds, strict=True)
     )
@@ -183,50 +182,24 @@ def one_year_revaluation(
 
 
 def _revalue(
-    forecaster: MortalityForecaster, value: Valuation, years: Array, paths: range, seed: int
+    forecaster: MortalityForecaster,
+    settings: MortalityForecaster,
+    next_year: NextYear,
+    value: Valuation,
+    years: Array,
+    paths: range,
+    seed: int,
 ) -> tuple[Any, int]:
-    rng, projection = np.random.default_rng(seed), forecaster.projection_
-    first_year = projection.paths(years[:1], len(paths), rng)
+    rng = np.random.default_rng(seed)
+    first_year = next_year.rates(len(paths), rng)
     rates = {p: np.repeat(own, len(years), axis=1) for p, own in first_year.items()}
-    noise = {p: np.sqrt(own.noise_variance(years[:1])) for p, own in projection.populations.items()}
     n_troubled = 0
     for path in range(len(paths)):
-        panel = {
-            p: _extended(own, first_year[p][path], noise[p], rng)
-            for p, own in projection.populations.items()
-        }
+        panel = {p: next_year.extended(p, own[path], rng) for p, own in first_year.items()}
         with warnings.catch_warnings(action="ignore"):
-            later = refit(forecaster, panel)
+            later = fit_inner(settings, panel, warm_start=forecaster)
         n_troubled += bool(troubles_of(later))
         for population, forecast in later.projection_.central(years[1:]).items():
             rates[population][path, 1:] = forecast
-    return _by_path(value, label_paths(projection, rates, paths, years)), n_troubled
-
-
-def _extended(own: Marginal, rates: Array, noise: Array, rng: np.random.Generator) -> Surface:
-    """Return the data with one more year, observed around the rates (1, age)."""
-    surface, exposure = own.data, last_exposure(own.data)
-    years = np.append(surface.years, next_years(surface, 1))
-    if exposure is None:
-        observed = rates * np.exp(noise * rng.standard_normal(rates.shape))
-        return Surface(
-            years, surface.ages, np.vstack([surface.rates, observed]), open_age=surface.open_age
-        )
-    deaths = np.vstack(
-        [np.asarray(surface.deaths), draw_deaths(own.family, exposure * rates, rng, own.dispersion)]
-    )
-    exposure = np.vstack([np.asarray(surface.exposure), exposure])
-    return Surface.from_counts(years, surface.ages, deaths, exposure, surface.open_age)
-
-
-def _by_path(value: Valuation, paths: pd.DataFrame) -> pd.Series | pd.DataFrame:
-    values, numbers = value(paths), paths.index.unique("path")
-    if isinstance(values, pd.Series | pd.DataFrame) and "year" in values.index.names:
-        values = values.xs(values.index.get_level_values("year").min(), level="year")
-    if np.shape(values)[:1] != numbers.shape:
-        raise ValueError("value must return a value for each path, as annuity_value does.")
-    return (
-        values.set_axis(numbers)
-        if isinstance(values, pd.DataFrame)
-        else pd.Series(np.asarray(values), numbers)
-    )
+    labelled = label_paths(forecaster.projection_, rates, paths, years)
+    return by_path(value(labelled), labelled), n_troubled

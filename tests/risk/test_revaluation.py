@@ -1,15 +1,26 @@
 import tracemalloc
+from functools import partial
+from itertools import pairwise
 
 import numpy as np
 import pandas as pd
 import pytest
 from numpy.testing import assert_allclose
+from sklearn.base import clone
 from sklearn.pipeline import make_pipeline
 
-from sklmort import DynamicLeeCarter, LeeCarter, annuity_value
+from sklmort import (
+    AgePeriodCohortImprovement,
+    DynamicLeeCarter,
+    Ensemble,
+    LeeCarter,
+    LongTermRate,
+    annuity_value,
+)
+from sklmort.exceptions import DataWarning
 from sklmort.preprocessing import AgeSelector
 from sklmort.risk import one_year_revaluation, run_off_values
-from tests.support import as_surface, hmd
+from tests.support import MeanWalk, as_surface, hmd
 
 
 def pension(rates):
@@ -56,3 +67,37 @@ def test_batches_bound_the_memory(denmark):
     assert values.index.tolist() == list(range(10_000))
     assert values.nunique() == 10_000
     assert peak < 10_000 * 35 * 100 * 8 / 3
+
+
+def test_a_smoothing_model_has_the_one_year_risk_of_its_real_refits():
+    X, model = (
+        hmd("GBRTENW", "male", (60, 89), (1975, 2019)),
+        LongTermRate(AgePeriodCohortImprovement()),
+    )
+    value = partial(annuity_value, age=65, interest=0.03, term=24)
+    fits = [clone(model).fit(X.loc[:year]) for year in range(2000, 2020)]
+    real = [
+        value(new.predict(old.predict(24))).item() / value(old.predict(24)).item()
+        for old, new in pairwise(fits)
+    ]
+    simulated = one_year_revaluation(fits[-1], value, 24, n_paths=60)
+    assert 0.5 < simulated.std() / simulated.mean() / np.std(real) < 2
+
+
+def test_errors_that_the_paths_hold_are_not_counted_twice():
+    logs = -4 + np.random.default_rng(0).normal(0, 0.02, (40, 1)).cumsum(axis=0) + [0, 0.1]
+    model = MeanWalk().fit(as_surface(logs, exposure=1e9))
+    values = one_year_revaluation(model, lambda rates: np.log(rates[50]), 2, n_paths=500)
+    assert values.std() == pytest.approx(np.diff(logs[:, 0]).std(), rel=0.1)
+
+
+@pytest.mark.parametrize("wrap", [lambda m: m, LongTermRate, lambda m: Ensemble([m])])
+def test_the_simulated_year_has_full_weight_and_says_so(denmark, wrap):
+    def values(weights):
+        model = wrap(LeeCarter(year_weights=weights)).fit(AgeSelector(60).fit_transform(denmark))
+        return one_year_revaluation(model, pension, 35, n_paths=10)
+
+    with pytest.warns(DataWarning, match="2013, the simulated year"):
+        discounted = values({2012: 0, 2013: 0})
+    assert_allclose(discounted, values({2012: 0}))
+    assert discounted.std() > 0.03
