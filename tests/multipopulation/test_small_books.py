@@ -60,7 +60,7 @@ def test_a_small_book_is_forecast_at_its_actual_to_expected(model, unit):
         assert (own["deaths"] == 0).any(axis=None)
         expected = (own["exposure"] * death_rates(nation)).sum()
         found = np.average(ratios(model.fit(beside(own * unit, nation))), weights=expected)
-        assert found == pytest.approx(own["deaths"].sum(axis=None) / expected.sum(), rel=0.02)
+        assert found == pytest.approx(own["deaths"].sum().sum() / expected.sum(), rel=0.02)
 
 
 def test_a_ratio_that_rises_with_age_is_recovered_and_held_beyond_the_book():
