@@ -106,7 +106,10 @@ def read_records(
     table, at = headed[0]
     header = table.rows[at]
     width = max(map(len, table.rows[at:]))
-    padded = [row + [""] * (width - len(row)) for row in table.rows[at + 1 :]]
+    padded = [
+        row if len(row) == width else row + [""] * (width - len(row))
+        for row in table.rows[at + 1 :]
+    ]
     lines = pd.Index(table.lines[at + 1 :], name="row")
     cells = pd.DataFrame(padded, lines, range(width), dtype=object)
     filled = cells != ""

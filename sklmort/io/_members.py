@@ -27,6 +27,8 @@ _SURVIVED = re.compile(
     r"|transfer(red)?( out)?"
 )
 _CURRENCY = re.compile(r"[$£€¥%]|\b(?:usd|gbp|eur|cad|aud|chf|pln|zł)\b", re.IGNORECASE)
+# A number that can be read in only one way. Most files hold no other, and are read much faster.
+_PLAIN = re.compile(r"[0-9]+(?:\.[0-9]{1,2})?")
 # Such digits are a code, which a float would change: 00123, or more than 15 of them.
 _CODE = re.compile(r"0\d+|\d{16,}")
 # A retirement may lie a working life ahead, and every other date is past.
@@ -134,7 +136,8 @@ def read_members(
 
 
 def _texts(values: pd.Series) -> pd.Series:
-    return values.astype(object).where(values.notna(), "").map(str)
+    cells = values.astype(object).where(values.notna(), "").tolist()
+    return pd.Series(list(map(str, cells)), values.index, dtype=object)
 
 
 def _translate(values: pd.Series, read: Callable[[str], Any], way_out: str) -> pd.Series:
@@ -179,6 +182,9 @@ def _numbers(values: pd.Series, delimiter: str | None, decimal: str | None) -> p
     if values.dtype.kind in "fiu":
         return values.astype(float)
     codes, texts = pd.factorize(_texts(values))
+
+    if decimal != "," and all(map(_PLAIN.fullmatch, texts.tolist())):
+        return pd.Series(texts.to_numpy(dtype=object).astype(float)[codes], values.index)
 
     def where(at: int) -> str:
         return f"{values.name} in {name_rows(values.index[codes == at])}"
