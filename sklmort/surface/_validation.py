@@ -146,7 +146,9 @@ def _surface(block: Block, years: Array, order: Array, ages_are_real: bool) -> S
     for name, array in values.items():
         check_values(array, name, years, block.ages)
     surface = to_surface(Block(block.ages, block.open_age, values), years)
-    check_scale(surface.rates, block.ages if ages_are_real else None, "rate" not in values)
+    # In a small book, one death just after a birthday gives a huge rate, so judge counts' totals.
+    if "rate" in values or np.nansum(values["deaths"]) > np.nansum(values["exposure"]):
+        check_scale(surface.rates, block.ages if ages_are_real else None, "rate" not in values)
     return surface
 
 
