@@ -78,7 +78,9 @@ def _valuation(options: Namespace) -> tuple[dict[str, str], dict[str, pd.DataFra
     summary = {"present value": central.present_value, "duration in years": central.duration}
 
     def draw(n_paths: int, rng: np.random.Generator) -> SchemeValue:
-        lives = {"random_lifetimes": True, "random_state": rng} if options.random_lifetimes else {}
+        lives: dict[str, Any] = (
+            {"random_lifetimes": True, "random_state": rng} if options.random_lifetimes else {}
+        )
         if basis is None:
             paths = model.simulate(horizon, n_paths=n_paths, random_state=rng)
             return value_on(join_history(history, paths), **lives)
