@@ -15,6 +15,11 @@ from sklmort.actuarial._by_age import joined_by_age, taper_shares
 from sklmort.actuarial._conversions import probability_to_rate, rate_to_probability
 from sklmort.actuarial._funding import amortize_deficit
 from sklmort.actuarial._life_table import life_expectancy, life_table
+from sklmort.actuarial._lifespans import (
+    decompose_life_expectancy,
+    life_expectancy_interval,
+    lifespan_disparity,
+)
 from sklmort.actuarial._schedules import (
     KANNISTO_FROM,
     KANNISTO_TO,
@@ -22,12 +27,14 @@ from sklmort.actuarial._schedules import (
     years_of_rows,
 )
 from sklmort.actuarial._scheme import SchemeValue, value_scheme
+from sklmort.actuarial._standardization import standardized_rate
 from sklmort.actuarial._survival import (
     first_expectancy,
     mend_oldest_ages,
     rates_of_probabilities,
     survive,
 )
+from sklmort.actuarial._survivors import survivors_to_rates
 from sklmort.actuarial._values import annuity_value, insurance_value, survival_probabilities
 
 if TYPE_CHECKING:
@@ -40,16 +47,21 @@ __all__ = [
     "amortize_deficit",
     "annuity_value",
     "apply_improvements",
+    "decompose_life_expectancy",
     "improvement_factors",
     "insurance_value",
     "join_history",
     "life_expectancy",
+    "life_expectancy_interval",
     "life_table",
+    "lifespan_disparity",
     "probability_to_rate",
     "rate_to_probability",
     "scale_to_life_expectancy",
     "shock_rates",
+    "standardized_rate",
     "survival_probabilities",
+    "survivors_to_rates",
     "value_scheme",
 ]
 

@@ -1,6 +1,7 @@
 """Pictures of data, fits, forecasts and backtests, drawn with matplotlib."""
 
 from sklmort.plotting._backtest import plot_backtest
+from sklmort.plotting._decomposition import plot_decomposition
 from sklmort.plotting._detector import plot_detector
 from sklmort.plotting._display import Display
 from sklmort.plotting._fans import plot_fuzzy_band, plot_life_expectancy_fan, plot_rate_fan
@@ -12,6 +13,7 @@ from sklmort.plotting._residuals import plot_residuals
 __all__ = [
     "Display",
     "plot_backtest",
+    "plot_decomposition",
     "plot_detector",
     "plot_fuzzy_band",
     "plot_improvement",

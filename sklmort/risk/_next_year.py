@@ -47,10 +47,13 @@ class NextYear:
             p: _cell_noise(own, year, (self.loadings[p] ** 2).sum()) for p, own in parts.items()
         }
 
-    def rates(self, n_paths: int, rng: np.random.Generator) -> Paths:
-        """Draw each population's rates, (path, 1, age)."""
-        paths = self.projection.paths(self.year, n_paths, rng)
-        normals = rng.standard_normal((n_paths, 1, 1, len(next(iter(self.loadings.values())))))
+    def rates(self, n_paths: int, rng: np.random.Generator, years: Array | None = None) -> Paths:
+        """Draw each population's rates (path, year, age); other years scatter as the next does."""
+        years = self.year if years is None else years
+        paths = self.projection.paths(years, n_paths, rng)
+        normals = rng.standard_normal(
+            (n_paths, len(years), 1, len(next(iter(self.loadings.values()))))
+        )
         return {p: own * np.exp(normals @ self.loadings[p]) for p, own in paths.items()}
 
     def extended(self, population: Hashable, rates: Array, rng: np.random.Generator) -> Surface:
@@ -136,7 +139,7 @@ def _cell_noise(own: Marginal, year: Array, shared: float) -> Array:
 
 
 def heeding_next_year(forecaster: MortalityForecaster) -> MortalityForecaster:
-    """Return an unforecasts copy in which no ``year_weights`` discount the next period."""
+    """Return an unfitted copy in which no ``year_weights`` discount the next period."""
     last, step = calendar(forecaster.projection_)
     copy, period = clone(forecaster), range(last + step, last + 2 * step)
     if _lift_weights(copy, period):

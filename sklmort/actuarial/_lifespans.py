@@ -1,0 +1,232 @@
+"""Measures of a life table beyond its mean: disparity, decomposition and sampling error."""
+
+from collections.abc import Hashable
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from scipy.stats import norm
+
+from sklmort._checks import check_number, list_words
+from sklmort._typing import Array
+from sklmort.actuarial._life_table import check_conventions, life_expectancy
+from sklmort.actuarial._schedules import (
+    Schedules,
+    for_each_population,
+    make_schedules,
+    read_table_of_rates,
+)
+from sklmort.actuarial._survival import expectancies, survive
+from sklmort.surface import Block, join_populations, label_columns
+
+# The relative change of a rate by which the slope of life expectancy is taken.
+_STEP = 1e-5
+
+
+def lifespan_disparity(
+    rates: Any,
+    age: int = 0,
+    *,
+    sex: str | None = None,
+    basis: str = "period",
+    year: int | None = None,
+    closure: str | None = None,
+    assumption: str = "uniform",
+) -> Any:
+    """Compute e†, the life expectancy that is lost at the average death: Σ d(y) ē(y) / l(x).
+
+    Here ē(y) = e(y) + (a / n) (e(y + n) − e(y)) is the life expectancy at the mean age of those
+    who die in the group from y to y + n.
+
+    Parameters
+    ----------
+    rates, age, sex, basis, year, closure, assumption
+        As in `life_expectancy`.
+
+    Returns
+    -------
+    Series, DataFrame or float
+        In years, laid out as `life_expectancy` is.
+
+    References
+    ----------
+    Vaupel and Canudas-Romo (2003), Decomposing change in life expectancy, Demography 40.
+
+    Examples
+    --------
+    >>> from sklmort.actuarial import lifespan_disparity
+    >>> from sklmort.datasets import load_denmark
+    >>> round(float(lifespan_disparity(load_denmark("female"), year=2012)))
+    10
+    """
+    check_conventions(sex, assumption)
+
+    def compute(block: Block, rows: pd.Index) -> pd.Series:
+        schedules, values = make_schedules(block, rows, age, basis, closure, year=year), []
+        for chunk in schedules.chunks():
+            surviving, lived = survive(chunk, schedules.ages, schedules.widths, sex, assumption)
+            dying, remaining = 1 - surviving, expectancies(surviving, lived)
+            # This is q a / n, which is 0 in an open group.
+            part = lived / schedules.widths - surviving
+            lost = dying * remaining + part * np.diff(remaining, append=0.0)
+            values.append((_survivors(surviving) * lost).sum(axis=1))
+        return pd.Series(np.concatenate(values), schedules.index, name="lifespan_disparity")
+
+    return for_each_population(rates, compute, year)
+
+
+def decompose_life_expectancy(
+    a: Any,
+    b: Any,
+    age: int | None = None,
+    *,
+    sex: str | tuple[str, str] | None = None,
+    closure: str | None = None,
+    assumption: str = "uniform",
+) -> Any:
+    """Split the period life expectancy of ``b`` less that of ``a`` into each age's contribution.
+
+    With G(x) = ½ (lᵃ(x) + lᵇ(x)) (eᵇ(x) − eᵃ(x)) and a radix of 1, the group from x to x + n
+    contributes G(x) − G(x + n). The contributions add up exactly, and only change sign when the
+    tables change places. This is the mean of Arriaga's method in its two directions.
+
+    Parameters
+    ----------
+    a, b : Series or DataFrame
+        Rates or counts at the same ages: one year's, such as ``X.loc[1990]``, or tables or paths.
+        Two tables are compared row by row, and a single row with each row of the other.
+    age : int, optional
+        The age of the life expectancy; by default the youngest.
+    sex : str or a pair, optional
+        As in `life_expectancy`; a pair gives that of ``a`` and that of ``b``.
+    closure, assumption
+        As in `life_expectancy`.
+
+    Returns
+    -------
+    Series or DataFrame
+        Years, by age; for tables, a row for each of theirs.
+
+    References
+    ----------
+    Andreev, Shkolnikov and Begun (2002), Algorithm for decomposition of differences between
+    aggregate demographic measures, Demographic Research 7. Arriaga (1984), Measuring and
+    explaining the change in life expectancies, Demography 21.
+
+    Examples
+    --------
+    >>> from sklmort.actuarial import decompose_life_expectancy
+    >>> from sklmort.datasets import load_denmark
+    >>> X = load_denmark("male")
+    >>> gains = decompose_life_expectancy(X.loc[1990], X.loc[2012], sex="male")
+    >>> round(float(gains.sum())), int(gains.idxmax())
+    (6, 0)
+    """
+    sexes = sex if isinstance(sex, tuple | list) else (sex, sex)
+    for one in sexes:
+        check_conventions(one, assumption)
+    (firsts, rows_a, is_row_a), (seconds, rows_b, is_row_b) = map(read_table_of_rates, (a, b))
+    if len({len(rows_a), len(rows_b)} - {1}) > 1:
+        raise ValueError(f"a has {len(rows_a)} rows and b has {len(rows_b)}. Give as many, or one.")
+    if None not in firsts and None not in seconds and firsts.keys() != seconds.keys():
+        raise ValueError(
+            f"a holds {list_words(firsts)}, and b {list_words(seconds)}. Name them alike."
+        )
+    rows = rows_a if len(rows_a) > len(rows_b) or is_row_b else rows_b
+
+    def compute(population: Hashable) -> pd.DataFrame:
+        blocks = [side.get(population) or side[None] for side in (firsts, seconds)]
+        start = int(max(block.ages[0] for block in blocks)) if age is None else age
+        one, other = (
+            make_schedules(block, own, start, "period", closure)
+            for block, own in zip(blocks, (rows_a, rows_b), strict=True)
+        )
+        if not np.array_equal(one.ages, other.ages):
+            raise ValueError("a and b differ in their ages. Select and group both alike.")
+        (l_a, e_a), (l_b, e_b) = (
+            _columns(one, sexes[0], assumption),
+            _columns(other, sexes[1], assumption),
+        )
+        parts = -np.diff((l_a + l_b) / 2 * (e_b - e_a), append=0.0)
+        open_age = int(one.ages[-1]) if np.isinf(one.widths[-1]) else None
+        return label_columns(parts, rows, one.ages, open_age)
+
+    result = join_populations({p: compute(p) for p in (firsts if None in seconds else seconds)})
+    return result.iloc[0].rename("contribution") if is_row_a and is_row_b else result
+
+
+def life_expectancy_interval(
+    X: Any,
+    age: int = 0,
+    *,
+    level: float = 0.95,
+    sex: str | None = None,
+    year: int | None = None,
+    closure: str | None = None,
+    assumption: str = "uniform",
+) -> Any:
+    """Compute an observed period life expectancy with the interval that chance in deaths leaves.
+
+    With Poisson deaths D, the variance of e is Σ (∂e / ∂ln m)² / D over the ages, the open group
+    included. To first order this is Chiang's variance with Silcocks's term for the open group. The
+    interval is normal, and is too narrow below about 5,000 person-years.
+
+    Parameters
+    ----------
+    X : DataFrame or Series
+        Deaths and exposure, by lives.
+    level : float, default 0.95
+        The confidence level.
+    age, sex, year, closure, assumption
+        As in `life_expectancy`.
+
+    Returns
+    -------
+    DataFrame or Series
+        ``life_expectancy``, ``standard_error``, ``lower`` and ``upper``, with a row a year.
+
+    References
+    ----------
+    Chiang (1984), The Life Table and its Applications, Krieger. Silcocks, Jenner and Reza (2001),
+    Life expectancy as a summary of mortality in a population, Journal of Epidemiology and
+    Community Health 55.
+
+    Examples
+    --------
+    >>> from sklmort.actuarial import life_expectancy_interval
+    >>> from sklmort.datasets import load_denmark
+    >>> life_expectancy_interval(load_denmark("female"), year=2012).round(1).tolist()
+    [82.0, 0.1, 81.9, 82.2]
+    """
+    z = norm.ppf((1 + check_number("level", level, 0, 1, strict=True)) / 2)
+    conventions: dict[str, Any] = {"sex": sex, "closure": closure, "assumption": assumption}
+
+    def compute(block: Block, rows: pd.Index) -> pd.DataFrame:
+        if "deaths" not in block.quantities:
+            raise ValueError("A sampling interval needs deaths and exposure, and X holds rates.")
+        kept = np.full(len(rows), True) if year is None else np.asarray(rows == year)
+        if not kept.any():
+            raise ValueError(f"The table runs from {rows.min()} to {rows.max()}, without {year}.")
+        rates, deaths, n = block.rates()[kept], block.quantities["deaths"][kept], len(block.ages)
+        # Each row as it is, and then with each age's rate raised in turn.
+        raised = (rates[:, None] * (1 + _STEP * np.eye(n + 1, n, k=-1))).reshape(-1, n)
+        trials = label_columns(raised, pd.RangeIndex(len(raised)), block.ages, block.open_age)
+        values = life_expectancy(trials, age, **conventions).to_numpy().reshape(-1, n + 1)
+        central, slopes = values[:, 0], (values[:, 1:] - values[:, :1]) / _STEP
+        error = np.sqrt((slopes**2 / np.where(deaths > 0, deaths, np.inf)).sum(axis=1))
+        columns = {"life_expectancy": central, "standard_error": error}
+        columns |= {"lower": central - z * error, "upper": central + z * error}
+        return pd.DataFrame(columns, rows[kept])
+
+    return for_each_population(X, compute, year)
+
+
+def _survivors(surviving: Array) -> Array:
+    return np.hstack([np.ones((len(surviving), 1)), surviving[:, :-1].cumprod(axis=1)])
+
+
+def _columns(schedules: Schedules, sex: str | None, assumption: str) -> tuple[Array, Array]:
+    """Return l and e, as (row, age)."""
+    rates = np.concatenate(list(schedules.chunks()))
+    surviving, lived = survive(rates, schedules.ages, schedules.widths, sex, assumption)
+    return _survivors(surviving), expectancies(surviving, lived)
