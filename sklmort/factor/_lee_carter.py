@@ -13,6 +13,7 @@ from sklmort.base import by_component, last_trusted
 from sklmort.factor._adjustment import adjust_index
 from sklmort.factor._fitting import Settings, cell_weights
 from sklmort.factor._likelihood_forecaster import LikelihoodForecaster
+from sklmort.factor._rotation import Rotation
 from sklmort.factor._structure import Terms
 from sklmort.families import LINKS, Family, LeastSquares, Likelihood, Poisson, choose_family
 from sklmort.surface import Surface, YearWeights
@@ -53,6 +54,10 @@ class LeeCarter(LikelihoodForecaster):
         Whether paths and bands allow for switches to come. By default they do with ``"average"``.
     at_switch : {"jump", "continuous"}, default "jump"
         Whether each regime has an a of its own, or the fitted rates are continuous at a switch.
+    rotation : bool or (start, end), default False
+        Whether the first b turns, as life expectancy at birth rises from 80 to 102 or between the
+        given values, to a pattern that is level up to age 65. Life expectancy stays as forecast,
+        and paths keep their spread. It needs ages from 0.
 
     Attributes
     ----------
@@ -85,6 +90,8 @@ class LeeCarter(LikelihoodForecaster):
     Lee and Carter (1992), Modeling and forecasting U.S. mortality, JASA 87.
     Rossa, Socha and Szymański (2018), §1.5.1, which also cites the weighted fit (Wilmoth 1993)
     and the Poisson one (Brouhns, Denuit and Vermunt 2002).
+    Li, Lee and Gerland (2013), Extending the Lee–Carter method to model the rotation of age
+    patterns of mortality decline for long-term projections, Demography 50.
 
     Examples
     --------
@@ -94,6 +101,8 @@ class LeeCarter(LikelihoodForecaster):
     >>> float(life_expectancy(model.predict(20), age=65).loc[2032].round())
     21.0
     """
+
+    _rotation: Rotation | None = None
 
     def __init__(
         self,
@@ -108,6 +117,7 @@ class LeeCarter(LikelihoodForecaster):
         switch_points: SwitchPoints = None,
         future_switches: bool | None = None,
         at_switch: str = "jump",
+        rotation: bool | tuple[float, float] = False,
     ) -> None:
         self.method = method
         self.n_components = n_components
@@ -119,6 +129,7 @@ class LeeCarter(LikelihoodForecaster):
         self.switch_points = switch_points
         self.future_switches = future_switches
         self.at_switch = at_switch
+        self.rotation = rotation
 
     def _fit_regimes(self, surface: Surface, rows: list[slice]) -> list[Any]:
         if not self._is_continuous():
@@ -160,6 +171,24 @@ class LeeCarter(LikelihoodForecaster):
             self._level = self._level + last_trusted(
                 observed - factors.log_rates(), self._year_weights
             )
+        self._rotation = Rotation.of(self.rotation, surface, factors.sensitivity[0], self._link)
+        self._last_index = last_trusted(factors.indices, self._year_weights)[0]
+
+    def _central_predictor(self, n: int) -> Array:
+        return super()._central_predictor(n) + self._rotated(n)
+
+    def _random_predictor(self, n: int, n_paths: int, rng: np.random.Generator) -> Array:
+        predictor = super()._random_predictor(n, n_paths, rng)
+        if self._rotation is not None:
+            predictor += self._rotated(n)
+        return predictor
+
+    def _rotated(self, n: int) -> Array | float:
+        """Return what the rotation adds to the next n periods, on the link's scale."""
+        if self._rotation is None:
+            return 0.0
+        moved = self._central_index(n)[:, 0] - self._last_index
+        return self._rotation.changes(super()._central_predictor(n), moved)
 
     def _fit_factors(self, surface: Surface) -> tuple[Factors, float | None]:
         """Return the factors and, for a likelihood, their number net of constraints."""
