@@ -98,6 +98,8 @@ REQUIRED = {
     "law": Gompertz,
     "regressor": lambda: Ridge(1000),
     "reference": lambda: None,
+    "hierarchy": dict,
+    "targets": dict,
 }
 
 

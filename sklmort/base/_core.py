@@ -32,6 +32,7 @@ from sklmort.surface import (
     join_populations,
     naming,
     panel_frame,
+    population_index,
     read_surfaces,
 )
 
@@ -159,7 +160,7 @@ class ForecasterCore(BaseEstimator, ABC):
         for name in next(iter(parameters.values())):
             setattr(self, name, side_by_side({p: own.get(name) for p, own in parameters.items()}))
         self.estimators_ = members
-        self.populations_ = pd.Index(list(members), name="population", tupleize_cols=False)
+        self.populations_ = population_index(members)
         self.fitted_rates_ = join_populations({p: m.fitted_rates_ for p, m in members.items()})
         self.years_ = self.fitted_rates_.index
         self.ages_ = self.fitted_rates_.columns.unique("age").sort_values()

@@ -68,7 +68,8 @@ class MortalityForecaster(Picklable):
         The fit as wrappers see it.
     populations_, estimators_ : Index, dict
         With several populations, their names and the model of each. Fitted attributes then gain
-        a level ``population``.
+        a level ``population``. If the frame has several such levels, they keep their names, and a
+        population's name is a tuple.
 
     Examples
     --------

@@ -12,7 +12,7 @@ from sklmort._diagnostics import Diagnostic
 from sklmort.base._projection import Projection
 from sklmort.base._scoring import log_errors
 from sklmort.exceptions import FilledCellsWarning
-from sklmort.surface import describe_filled
+from sklmort.surface import concat_populations, describe_filled, population_index
 
 _OF_THE_FRAME = {"years_", "ages_", "n_features_in_", "estimators_", "populations_"}
 _OF_EVERY_FIT = {"fitted_rates_", "projection_", "diagnostics_", "warnings_", "stored_"}
@@ -32,9 +32,9 @@ def fitted_parameters(model: Any) -> dict[str, Any]:
 def side_by_side(values: Mapping[Hashable, Any]) -> Any:
     """Join one attribute of several populations in the most convenient container."""
     if all(isinstance(value, Number) for value in values.values()):
-        return pd.Series(values).rename_axis("population")
+        return pd.Series(list(values.values()), population_index(values))
     if all(isinstance(value, pd.Series | pd.DataFrame) for value in values.values()):
-        return pd.concat(values, axis=1, names=["population"], sort=True)
+        return concat_populations(values, axis=1, sort=True)
     return dict(values)
 
 

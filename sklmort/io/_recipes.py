@@ -16,7 +16,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from sklmort.surface import joint_attrs, open_ages_of
+from sklmort.surface import PopulationKey, joint_attrs, open_ages_of
 
 _OUR_PACKAGES = (
     "compose dynamic ensemble factor families fuzzy laws metrics model_selection "
@@ -50,6 +50,8 @@ def encode(value: Any) -> Any:
         return value
     if isinstance(value, list):
         return [encode(item) for item in value]
+    if isinstance(value, PopulationKey):
+        return {"kind": "population", "items": encode([list(value), value.names, value.sex_level])}
     if type(value) in _CONTAINERS.values():
         return {"kind": type(value).__name__, "items": encode(list(value))}
     if isinstance(value, range):
@@ -162,6 +164,8 @@ def _assemble(kind: str, **parts: Any) -> Any:
             return float(parts["text"])
         case "range":
             return range(*parts["items"])
+        case "population":
+            return PopulationKey(*parts["items"])
         case "dict":
             return dict(parts["items"])
         case "array":

@@ -16,7 +16,7 @@ from sklmort._atomic import write_atomically
 from sklmort._checks import check_choice
 from sklmort._typing import Path
 from sklmort.io._spreadsheet_text import escape
-from sklmort.surface import parse_years, split_columns
+from sklmort.surface import COUNTS, PopulationKey, parse_years, split_columns
 
 _EXCEL_ROWS, _EXCEL_COLUMNS = 1_048_576, 16_384
 _LONGEST_SHEET_NAME, _ROWS_MEASURED, _COLUMN_WIDTHS = 31, 50, (13, 100)
@@ -34,7 +34,8 @@ def write_table(
 
     A surface or a forecast is written long, a row for each year and age, under the headings
     ``population``, ``year``, ``age`` and either ``rate`` or ``deaths`` and ``exposure``;
-    `read_table` reads it back equal. Any other table keeps its shape, with its index as the
+    `read_table` reads it back equal. Several population levels have a column each.
+    Any other table keeps its shape, with its index as the
     first columns. Names that start like a formula stay text in a spreadsheet.
 
     Parameters
@@ -122,10 +123,12 @@ def _long(frame: pd.DataFrame, quantity: str) -> pd.DataFrame | None:
         frame.index.name is None and frame.columns.names[-1] is None and years.min() < 1000
     ):
         return None
-    parts = []
+    parts, taken = [], ("year", "age", "quantity", "value", quantity, *COUNTS)
     for population, block in blocks.items():
         ages = [f"{age}+" if age == block.open_age else int(age) for age in block.ages]
         columns: dict[str, Any] = {} if population is None else {"population": str(population)}
+        if isinstance(population, PopulationKey):
+            columns = {name: str(label) for name, label in population.by_heading(taken).items()}
         columns |= {"year": np.repeat(years, len(ages)), "age": ages * len(years)}
         for name, values in block.quantities.items():
             columns[quantity if name == "rate" else name] = values.ravel()
@@ -135,7 +138,7 @@ def _long(frame: pd.DataFrame, quantity: str) -> pd.DataFrame | None:
 
 def _grid(long: pd.DataFrame) -> pd.DataFrame:
     """Return a row for each age and a column for each year; a column names the quantity."""
-    keys = [name for name in ("population", "age") if name in long]
+    keys = [*long.columns[: long.columns.get_loc("year")], "age"]
     values = long.melt([*keys, "year"], var_name="quantity")
     rows = [*keys[:-1], "quantity", "age"]
     order = pd.MultiIndex.from_frame(values[rows].drop_duplicates())

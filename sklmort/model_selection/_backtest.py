@@ -19,7 +19,7 @@ from sklmort.model_selection._dispatch import dispatch
 from sklmort.model_selection._evaluation import Outcome, Scoring
 from sklmort.model_selection._folds import Fold, joint_folds, separate_folds
 from sklmort.model_selection._split import RollingOrigin
-from sklmort.surface import naming, read_training
+from sklmort.surface import PopulationKey, naming, read_training
 
 
 class _Task(NamedTuple):
@@ -80,7 +80,8 @@ def backtest(
         A row for each ``model``, ``population``, ``origin`` and ``horizon``, with the ``year``,
         a column for each function in `sklmort.metrics`, ``n_cells`` scored, ``fit_time`` in
         seconds, and ``error``, which is empty unless the model failed. Fuzzy models add
-        ``fuzzy_coverage`` and ``fuzzy_width``. `rank_models` sums it up.
+        ``fuzzy_coverage`` and ``fuzzy_width``. Several population levels gain a column each,
+        and ``population`` joins their labels. `rank_models` sums it up.
 
     Examples
     --------
@@ -119,9 +120,10 @@ def backtest(
         heard |= {(name, kind): text for kind, text in outcome.warnings}
         for key, columns in outcome.columns.items():
             population = alone if key is None else key
-            labels = ["all" if population is None else population] * len(columns["year"])
-            part = pd.DataFrame({"model": name, "population": labels, **columns})
-            parts[name, population, fold.origin] = part
+            labels = _labels(population, columns)
+            parts[name, population, fold.origin] = pd.DataFrame(
+                {"model": name, **labels, **columns}
+            )
 
     order = [
         (name, p, fold.origin) for name in models for q in surfaces for p, fold in folds if p == q
@@ -131,6 +133,14 @@ def backtest(
         warnings.warn(f"{name}, in at least one fold: {text}", kind, stacklevel=2)
     _report_failures(table)
     return table
+
+
+def _labels(key: Hashable, columns: Mapping[str, Any]) -> dict[str, list[Hashable]]:
+    """Return the column ``population``; with several levels, also a column for each."""
+    labels: dict[str, Hashable] = {"population": "all" if key is None else key}
+    if isinstance(key, PopulationKey):
+        labels = {"population": str(key), **key.by_heading(["model", "population", *columns])}
+    return {heading: [label] * len(columns["year"]) for heading, label in labels.items()}
 
 
 def _run(

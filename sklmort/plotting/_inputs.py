@@ -5,7 +5,7 @@ from typing import Any
 
 from sklmort._checks import list_words
 from sklmort.base import Marginal, final_forecaster, members
-from sklmort.surface import Surface, read_training
+from sklmort.surface import PopulationKey, Surface, read_training
 
 
 def choose_population(options: Mapping[Hashable, Any], population: Hashable) -> Any:
@@ -15,10 +15,18 @@ def choose_population(options: Mapping[Hashable, Any], population: Hashable) -> 
     if None in options:
         raise ValueError(f"population is {population!r}, but the data name none. Leave it out.")
     if population not in list(options):
+        # A population of several levels may be named by its labels or by their text.
+        for key, option in options.items():
+            if population is not None and _as_text(key) == _as_text(population):
+                return option
         cause = "There are several populations"
         cause = cause if population is None else f"There is no population {population!r}"
         raise ValueError(f"{cause}. Give population= one of {list_words(map(repr, options))}.")
     return options[population]
+
+
+def _as_text(population: Hashable) -> Hashable:
+    return str(PopulationKey(population)) if isinstance(population, tuple) else population
 
 
 def surface_of(X: Any, population: Hashable) -> Surface:

@@ -29,6 +29,7 @@ from sklmort.surface._layout import (
     split_columns,
 )
 from sklmort.surface._open_age import joint_attrs, open_age_attrs, open_ages_of
+from sklmort.surface._populations import PopulationKey, concat_populations, population_index
 from sklmort.surface._precision import cell_precision, information
 from sklmort.surface._sexes import (
     SEXES,

@@ -10,6 +10,8 @@ import pandas as pd
 from sklmort._typing import Array
 from sklmort.surface._labels import check_unique, parse_ages
 from sklmort.surface._open_age import is_open, joint_attrs, open_age_attrs, open_ages_of
+from sklmort.surface._populations import PopulationKey, concat_populations
+from sklmort.surface._sexes import find_sex_level
 
 COUNTS = ("deaths", "exposure")
 OPEN_FROM = 100
@@ -32,14 +34,14 @@ class Block:
 
 
 def split_columns(frame: pd.DataFrame) -> dict[Hashable, Block]:
-    """Return each population's block; the key is None if there is no population level."""
-    age_level, quantity_level, population_level = find_levels(frame.columns)
+    """Return each population's block, by its label or its `PopulationKey`; None if it has none."""
+    age_level, quantity_level, population_levels = find_levels(frame.columns)
     codes, labels = _level(frame.columns, age_level)
     ages, marked = (parsed[codes] for parsed in parse_ages(labels))
     values = _numbers(frame)
 
     blocks = {}
-    for population, chosen in _groups(frame.columns, population_level, None).items():
+    for population, chosen in _populations(frame.columns, population_levels).items():
         positions = {}
         for quantity, holds in _groups(frame.columns, quantity_level, "rate").items():
             at = np.flatnonzero(chosen & holds)
@@ -57,14 +59,14 @@ def split_columns(frame: pd.DataFrame) -> dict[Hashable, Block]:
     return blocks
 
 
-def find_levels(columns: pd.Index) -> tuple[int, int | None, int | None]:
+def find_levels(columns: pd.Index) -> tuple[int, int | None, list[int]]:
     """Return the positions of the age, quantity and population levels."""
     names = [str(name).lower() for name in columns.names]
     if len(columns) == 0:
         raise ValueError("The table has no columns. Give one column an age.")
     age = names.index("age") if "age" in names else len(names) - 1
     quantity, populations = None, []
-    for level in set(range(len(names))) - {age}:
+    for level in sorted(set(range(len(names))) - {age}):
         labels = {str(label).lower() for label in _level(columns, level)[1]}
         if names[level] == "bound" or labels == {"lower", "upper"}:
             raise ValueError(
@@ -80,12 +82,7 @@ def find_levels(columns: pd.Index) -> tuple[int, int | None, int | None]:
             quantity = level
         else:
             populations.append(level)
-    if len(populations) > 1:
-        raise ValueError(
-            "The columns have more than one population level. "
-            "Join them into one, with names such as 'Poland male'."
-        )
-    return age, quantity, populations[0] if populations else None
+    return age, quantity, populations
 
 
 def _level(columns: pd.Index, level: int) -> tuple[Array, pd.Index]:
@@ -106,6 +103,19 @@ def _groups(columns: pd.Index, level: int | None, default: Hashable) -> dict[Has
         return {default: np.ones(len(columns), dtype=bool)}
     codes, labels = _level(columns, level)
     return {label: codes == code for code, label in enumerate(labels)}
+
+
+def _populations(columns: pd.Index, levels: list[int]) -> dict[Hashable, Array]:
+    if len(levels) < 2:
+        return _groups(columns, levels[0] if levels else None, None)
+    codes, used = zip(*(_level(columns, level) for level in levels), strict=True)
+    names, labels = [columns.names[level] for level in levels], [own.tolist() for own in used]
+    sex_level, joint = find_sex_level(names, labels), np.column_stack(codes)
+    found: dict[Hashable, Array] = {}
+    for row in dict.fromkeys(map(tuple, joint.tolist())):
+        key = (own[code] for own, code in zip(labels, row, strict=True))
+        found[PopulationKey(key, names, sex_level)] = (joint == row).all(axis=1)
+    return found
 
 
 def _check_same_ages(ages: Array, positions: dict[str, Array]) -> Array:
@@ -160,7 +170,7 @@ def join_populations(parts: Mapping[Hashable, Any]) -> Any:
     """Put each population's result side by side; a result under the key None stands alone."""
     if None in parts:
         return parts[None]
-    joined = pd.concat(parts, axis=1, names=["population"], sort=False)
+    joined = concat_populations(parts, axis=1)
     if not all(part.index.equals(joined.index) for part in parts.values()):
         joined = joined.sort_index()
     joined.attrs = joint_attrs({p: open_ages_of(part.attrs).get(None) for p, part in parts.items()})

@@ -2,7 +2,9 @@
 
 import re
 import unicodedata
-from collections.abc import Hashable, Iterable, Iterator
+from collections.abc import Hashable, Iterable, Iterator, Sequence
+
+from sklmort.surface._populations import PopulationKey
 
 SEXES = ("female", "male", "total")
 
@@ -21,6 +23,7 @@ _LETTERS = {
 }
 # In the name of a population these are more often something else, as in "Isle of Man" or "Plan B".
 _NOT_IN_NAMES = {"man", "k", "w", "t", "b"}
+_SEX_HEADINGS = {"sex", "gender", "plec", "geschlecht", "sexe", "sexo", "geslacht"}
 
 
 def plain_words(text: str) -> str:
@@ -45,8 +48,27 @@ def find_sex(words: str) -> tuple[str | None, str]:
     return named[0], " ".join(re.sub(rf"\b({_WORDS[named[0]]})\b", "", words).split())
 
 
+def find_sex_level(names: Sequence[Hashable], levels: Sequence[Iterable[Hashable]]) -> int | None:
+    """Return which of several levels holds the sexes: by its name, or else by all its labels."""
+    ranks = {}
+    for at, (name, labels) in enumerate(zip(names, levels, strict=True)):
+        if plain_words(str(name)) in _SEX_HEADINGS:
+            return at
+        words = [plain_words(str(label)) for label in labels]
+        sexes = set(map(sex_named, words))
+        if None not in sexes and not set(words) <= _NOT_IN_NAMES:
+            ranks[at] = len(sexes - {"total"}), min(map(len, words)), at
+    return max(ranks, key=ranks.__getitem__, default=None)
+
+
 def split_name(population: Hashable) -> tuple[str | None, str]:
     """Return the sex in a name such as "Poland male" or "PL_f", and the rest of the name."""
+    if isinstance(population, PopulationKey) and (level := population.sex_level) is not None:
+        sex = sex_named(plain_words(str(population[level])))
+        if sex:
+            return sex, plain_words(
+                " ".join(map(str, population[:level] + population[level + 1 :]))
+            )
     words = plain_words("" if population is None else str(population)).split()
     sexes = [None if word in _NOT_IN_NAMES else sex_named(word) for word in words]
     found = [at for at, sex in enumerate(sexes) if sex]
