@@ -13,6 +13,7 @@ from sklmort._checks import check_choice, check_number
 from sklmort._numerics import Factors, correlation_root
 from sklmort._typing import Array
 from sklmort.base import (
+    ANY_WEIGHTS,
     HasIndex,
     JointForecaster,
     LeastWeights,
@@ -25,9 +26,13 @@ from sklmort.base import (
 )
 from sklmort.multipopulation._future import GroupFuture
 from sklmort.multipopulation._group import Calendar
+from sklmort.multipopulation._oldest import with_smooth_oldest_ages
 from sklmort.multipopulation._reversion import Reversion
 from sklmort.multipopulation._small import steadied
+from sklmort.multipopulation._specific import ModelledIndices
 from sklmort.surface import Panel, Surface, YearWeights
+
+MAX_PERSISTENCE = 0.98
 
 
 class CoherentForecaster(JointForecaster, HasIndex):
@@ -39,6 +44,8 @@ class CoherentForecaster(JointForecaster, HasIndex):
     index_model: Any
     jump_off: str
     max_persistence: float
+    smooth_from: int | str | None
+    specific_index_model: Any
     year_weights: YearWeights
 
     @abstractmethod
@@ -48,14 +55,17 @@ class CoherentForecaster(JointForecaster, HasIndex):
         """Return the common factors on the calendar, and what each population adds to them."""
 
     def _least_weights(self) -> LeastWeights:
-        return index_weights(self.index_model)
+        common, specific = map(index_weights, (self.index_model, self.specific_index_model))
+        return specific if common == ANY_WEIGHTS else common
 
     def _fit_jointly(self, surfaces: Panel) -> Projection:
         check_choice("jump_off", self.jump_off, ("fitted", "observed"))
         most = check_number("max_persistence", self.max_persistence, 0, 1, strict=True)
         group = Calendar.of(surfaces)
         weights = group.stack({p: s.year_weights for p, s in surfaces.items()}).max(axis=0)
-        steady = steadied(surfaces)
+        steady = {
+            p: with_smooth_oldest_ages(s, self.smooth_from) for p, s in steadied(surfaces).items()
+        }
         common, specific = self._decompose(steady, group, weights)
 
         reversions, levels, residuals = {}, {}, []
@@ -74,12 +84,42 @@ class CoherentForecaster(JointForecaster, HasIndex):
             zip(specific, np.hsplit(correlation_root(np.hstack(residuals)), ends[:-1]), strict=True)
         )
         common_model = fit_index_model(self.index_model, common.indices, weights)
-        future = GroupFuture(group, common, specific, common_model, reversions, levels, roots)
-        return _project(future, surfaces)
+        modelled = self._modelled(specific, steady)
+        future = GroupFuture(
+            group, common, specific, common_model, reversions, levels, roots, modelled=modelled
+        )
+        return self._finished(_project(future, surfaces), future)
+
+    def _finished(self, projection: Projection, future: GroupFuture) -> Projection:
+        """Return the projection with what a model adds to the shared form."""
+        return projection
+
+    def _modelled(
+        self, specific: dict[Hashable, Factors], panel: Panel
+    ) -> dict[Hashable, ModelledIndices]:
+        if self.specific_index_model is None:
+            return {}
+        if self.max_persistence != MAX_PERSISTENCE:
+            raise ValueError(
+                "max_persistence limits the AR(1) process that specific_index_model replaces. "
+                "Give one of the two."
+            )
+        indices = {p: own.indices for p, own in specific.items() if len(own.sensitivity)}
+        if not indices:
+            raise ValueError(
+                "specific_index_model has no index to forecast. Raise n_specific_components."
+            )
+        return {
+            p: ModelledIndices(
+                fit_index_model(self.specific_index_model, own, panel[p].year_weights)
+            )
+            for p, own in indices.items()
+        }
 
     def _released_whole(self) -> Projection:
         state = vars(self)
-        future = GroupFuture(*(state[f"_{field.name}"] for field in fields(GroupFuture)))
+        released = [field.name for field in fields(GroupFuture) if not field.kw_only]
+        future = GroupFuture(*(state[f"_{name}"] for name in released))
         members = state.get("estimators_", {state.get("_population"): self})
         return _project(
             future, {p: own._surface.weighted(own._year_weights) for p, own in members.items()}
@@ -113,11 +153,16 @@ def _parameters(
         "index_model_": future.common_model,
     }
     if len(own.sensitivity):
-        reversion = future.reversions[population]
-        components = pd.RangeIndex(1, len(own.sensitivity) + 1, name="component")
         parameters |= {
             "specific_sensitivity_": by_component(own.sensitivity.T, ages),
             "specific_index_": by_component(own.indices, pd.Index(surface.years, name="year")),
+        }
+    if population in future.modelled:
+        parameters["specific_index_model_"] = future.modelled[population].model
+    elif len(own.sensitivity):
+        reversion = future.reversions[population]
+        components = pd.RangeIndex(1, len(own.sensitivity) + 1, name="component")
+        parameters |= {
             "persistence_": pd.Series(reversion.persistence, components),
             "specific_volatility_": pd.Series(reversion.volatility, components),
         }

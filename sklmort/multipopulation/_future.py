@@ -1,7 +1,7 @@
 """The future of a group: one common index model, and each population's reverting indices."""
 
 from collections.abc import Hashable, Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Any
 
 import numpy as np
@@ -12,6 +12,7 @@ from sklmort._typing import Array
 from sklmort.families import bounded_exp
 from sklmort.multipopulation._group import Calendar
 from sklmort.multipopulation._reversion import Reversion
+from sklmort.multipopulation._specific import ModelledIndices, coupled_generators
 from sklmort.timeseries import has_gaussian_paths
 
 
@@ -27,6 +28,8 @@ class GroupFuture:
     levels: Mapping[Hashable, Array]
     # Standard normals (..., shock) times these are each population's correlated shocks.
     shock_roots: Mapping[Hashable, Array]
+    # These take the place of the reversions.
+    modelled: Mapping[Hashable, ModelledIndices] = field(default_factory=dict, kw_only=True)
 
     def index(self, population: Hashable, years: Array) -> pd.DataFrame:
         """Return the central indices, labelled."""
@@ -40,15 +43,16 @@ class GroupFuture:
         return self._rates(population, self._indices(population, years))
 
     def log_variance(self, population: Hashable, years: Array) -> Array | None:
-        """Return the variance of the log rates, if the index model has a covariance."""
-        if not has_gaussian_paths(self.common_model):
-            return None
+        """Return the variance of the log rates, if the index models have a covariance."""
         rows, n = self._rows(population, years)
+        specific = self._own(population).covariance(n)
+        if specific is None or not has_gaussian_paths(self.common_model):
+            return None
         common = self.common_model.forecast_covariance(n)
         common = np.pad(common, ((self.group.lag(population), 0), (0, 0), (0, 0)))[:n]
         parts = [
             (common, self.common.sensitivity),
-            (self.reversions[population].covariance(n), self.specific[population].sensitivity),
+            (specific, self.specific[population].sensitivity),
         ]
         return np.maximum(sum(((own[rows] @ b) * b).sum(axis=1) for own, b in parts), 0.0)
 
@@ -62,14 +66,22 @@ class GroupFuture:
         # One row of shocks for each calendar year, so that populations that end apart share them.
         longest_lag, n_shocks = max(lags.values()), len(next(iter(self.shock_roots.values())))
         shocks = rng.standard_normal((n_paths, longest_lag + ahead, n_shocks))
-        paths = {}
+        modelled = [p for p in populations if p in self.modelled]
+        generators, paths = coupled_generators(modelled, lags, self.shock_roots, rng), {}
         for p, lag in lags.items():
             rows, n = self._rows(p, years)
-            own = self.reversions[p].paths(
-                shocks[:, longest_lag - lag :][:, :n] @ self.shock_roots[p]
-            )
+            if p in generators:
+                # All draw up to the same year, since coupled draws agree on their last ones.
+                own = self.modelled[p].simulate(ahead + lag, n_paths, generators[p])[:, :n]
+            else:
+                own = self.reversions[p].paths(
+                    shocks[:, longest_lag - lag :][:, :n] @ self.shock_roots[p]
+                )
             paths[p] = self._rates(p, np.dstack([self._common_after(p, future, n), own])[:, rows])
         return paths
+
+    def _own(self, population: Hashable) -> Reversion | ModelledIndices:
+        return self.modelled.get(population, self.reversions[population])
 
     def _rows(self, population: Hashable, years: Array) -> tuple[Array, int]:
         """Return where the years lie among the population's next periods, and how many it takes."""
@@ -82,7 +94,7 @@ class GroupFuture:
         common = self._common_after(
             population, np.reshape(self.common_model.forecast(n), (n, -1)), n
         )
-        return np.hstack([common, self.reversions[population].forecast(n)])[rows]
+        return np.hstack([common, self._own(population).forecast(n)])[rows]
 
     def _common_after(self, population: Hashable, future: Array, n: int) -> Array:
         """Return the n common values (..., n, index) after a population's last year.

@@ -6,7 +6,7 @@ from typing import Any
 from sklmort._checks import check_count, check_number
 from sklmort._numerics import Factors, principal_components
 from sklmort._typing import Array
-from sklmort.multipopulation._coherent import CoherentForecaster
+from sklmort.multipopulation._coherent import MAX_PERSISTENCE, CoherentForecaster
 from sklmort.multipopulation._group import Calendar, geometric_mean
 from sklmort.preprocessing import smooth_curves
 from sklmort.surface import Panel, YearWeights
@@ -21,7 +21,8 @@ class ProductRatio(CoherentForecaster):
     shocks of the k are correlated as their residuals are.
 
     Populations need the same ages and years that overlap. On one population the ratio is 1, and
-    this is `HyndmanUllah`. A small population is first steadied, as in `LiLee`.
+    this is `HyndmanUllah`, if ``smooth_from`` is None. A small population is first steadied, as
+    in `LiLee`.
 
     Parameters
     ----------
@@ -39,6 +40,13 @@ class ProductRatio(CoherentForecaster):
         A weight from 0 to 1 for some years, as in `LeeCarter`.
     index_model : index model, optional
         For all K; by default ``RandomWalkWithDrift()``. The paper's is near to ``AutoARIMA()``.
+    specific_index_model : index model, optional
+        For each population's k, in place of the AR(1) process around zero and its
+        ``max_persistence``. The forecast is coherent if it is stationary, as ``ARIMA((1, 0, 0))``
+        and ``AutoARIMA(d=0)`` are.
+    smooth_from : int, "auto" or None, default "auto"
+        The age from which each year's rates are replaced by Kannisto's law before the fit. By
+        default 95, in a table that reaches 100 and has more than two groups from 95 on.
 
     Attributes
     ----------
@@ -48,7 +56,7 @@ class ProductRatio(CoherentForecaster):
         The product's B, of length 1, and K; the same for all populations.
     specific_sensitivity_, specific_index_ : DataFrame
         The ratio's b, of length 1, and k.
-    persistence_, specific_volatility_, explanation_ratio_, index_model_
+    persistence_, specific_volatility_, explanation_ratio_, index_model_, specific_index_model_
         As in `LiLee`.
 
     References
@@ -71,10 +79,12 @@ class ProductRatio(CoherentForecaster):
         n_components: int = 6,
         n_specific_components: int = 6,
         smoothing: float = 1000.0,
-        max_persistence: float = 0.98,
+        max_persistence: float = MAX_PERSISTENCE,
         jump_off: str = "fitted",
         year_weights: YearWeights = None,
         index_model: Any = None,
+        specific_index_model: Any = None,
+        smooth_from: int | str | None = "auto",
     ) -> None:
         self.n_components = n_components
         self.n_specific_components = n_specific_components
@@ -83,6 +93,8 @@ class ProductRatio(CoherentForecaster):
         self.jump_off = jump_off
         self.year_weights = year_weights
         self.index_model = index_model
+        self.specific_index_model = specific_index_model
+        self.smooth_from = smooth_from
 
     def _decompose(
         self, panel: Panel, calendar: Calendar, weights: Array

@@ -4,7 +4,7 @@ import pytest
 from numpy.testing import assert_allclose
 
 from sklmort import LeeCarter, death_rates, life_expectancy
-from sklmort.preprocessing import AgeSelector
+from sklmort.preprocessing import AgeGrouper, AgeSelector
 from sklmort.timeseries import ARIMA, AutoARIMA
 from tests.support import COUNTRIES, SEXES, as_surface, hmd, numbers, polish_errors
 
@@ -145,3 +145,51 @@ def test_any_object_with_three_methods_is_an_index_model(adults):
 def test_a_bad_setting_is_named(adults, setting):
     with pytest.raises(ValueError, match=next(iter(setting))):
         LeeCarter(**setting).fit(adults)
+
+
+def falling_fastest_in_childhood():
+    ages = np.arange(101)
+    b = np.interp(ages, [0, 40, 65, 69, 100], [3, 1.5, 1, 1, 0.5])
+    logs = np.log(1e-3 + 3e-5 * np.exp(0.097 * ages)) - 0.015 * np.arange(20)[:, None] * b
+    return as_surface(logs, first_age=0), b / b.sum()
+
+
+def test_the_rotated_decline_has_the_age_pattern_of_li_lee_and_gerland():
+    X, b = falling_fastest_in_childhood()
+    plain, rotated = (LeeCarter(rotation=flag).fit(X).predict(250) for flag in (False, True))
+    expectancy = life_expectancy(plain)
+    assert expectancy.min() < 80 and expectancy.max() > 102
+    assert_allclose(life_expectancy(rotated), expectancy, atol=1e-6)
+    ultimate = np.where(np.arange(101) < 65, b[65], b)
+    progress = ((expectancy - 80) / 22).clip(0, 1).to_numpy()[:, None]
+    weight = np.sqrt(0.5 * (1 + np.sin(np.pi / 2 * (2 * progress - 1))))
+    fall = np.log(rotated / X.iloc[-1])
+    assert_allclose(
+        fall.div(fall.sum(axis=1), axis=0),
+        (1 - weight) * b + weight * ultimate / ultimate.sum(),
+        atol=1e-8,
+    )
+
+
+@pytest.mark.parametrize(
+    "settings",
+    [
+        {"jump_off": "observed"},
+        {"switch_points": [1995]},
+        {"method": "binomial"},
+        {"n_components": 2},
+    ],
+)
+def test_rotation_slows_the_young_with_no_jump_in_forecast_and_paths(denmark, settings):
+    X = AgeGrouper().fit_transform(denmark)
+    plain, rotated = (LeeCarter(rotation=span, **settings).fit(X) for span in (False, (70, 95)))
+    ratio = rotated.predict(80) / plain.predict(80)
+    assert ratio.iloc[0].between(0.95, 1.05).all() and ratio.loc[2092, 1] > 1.5
+    assert_allclose(*(life_expectancy(model.predict(80)) for model in (plain, rotated)), atol=1e-6)
+    before, after = (model.simulate(80, n_paths=2, random_state=0) for model in (plain, rotated))
+    assert_allclose((after / before).loc[1, 1], ratio[1], rtol=1e-3)
+
+
+def test_rotation_needs_all_ages(adults):
+    with pytest.raises(ValueError, match="ages from 0"):
+        LeeCarter(rotation=True).fit(adults)

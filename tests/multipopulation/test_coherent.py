@@ -1,5 +1,7 @@
 """The coherent models, against simulated truths and against the models that they reduce to."""
 
+import warnings
+
 import numpy as np
 import pandas as pd
 import pytest
@@ -7,11 +9,20 @@ from numpy.testing import assert_allclose
 from pandas.testing import assert_frame_equal
 from sklearn.base import clone
 
-from sklmort import Bootstrap, HyndmanUllah, LeeCarter, LiLee, ProductRatio, death_rates
+from sklmort import (
+    Bootstrap,
+    HyndmanUllah,
+    LeeCarter,
+    LiLee,
+    ProductRatio,
+    death_rates,
+    life_expectancy,
+)
 from sklmort.datasets import load_denmark
+from sklmort.exceptions import FilledCellsWarning
 from sklmort.model_selection import RollingOrigin, backtest
-from sklmort.preprocessing import AgeSelector
-from sklmort.timeseries import RandomWalkWithDrift
+from sklmort.preprocessing import AgeGrouper, AgeSelector
+from sklmort.timeseries import ARIMA, RandomWalkWithDrift
 from tests.support import SEXES, as_surface, hmd
 
 BOTH = AgeSelector(50, 89).fit_transform(load_denmark(SEXES))
@@ -198,3 +209,64 @@ def test_countries_with_their_own_years_stay_in_bounds(model):
     rates = model.fit(X).predict(50).to_numpy()
     assert rates.min() > 1e-8
     assert rates.max() < 50
+
+
+def test_a_reference_alone_sets_the_common_trend():
+    alone = LeeCarter().fit(BOTH["female"])
+    X = together(female=BOTH["female"], male=BOTH["male"].loc[1985:])
+    for reference in ("female", ["female"]):
+        model = LiLee(reference=reference).fit(X)
+        assert_allclose(model.common_index_["male"], alone.period_index_, atol=1e-9)
+        assert_allclose(model.common_sensitivity_["male"], alone.age_sensitivity_)
+    with pytest.raises(ValueError, match="Cut it to those"):
+        LiLee(reference="male").fit(X)
+    with pytest.raises(ValueError, match="the populations are"):
+        LiLee(reference="Europe").fit(X)
+
+
+def test_rotation_keeps_each_life_expectancy_and_ends_level_up_to_65():
+    X = AgeGrouper().fit_transform(load_denmark(SEXES))
+    plain, rotated = (
+        LiLee(n_specific_components=0, rotation=span).fit(X) for span in (False, (80, 85))
+    )
+    assert_allclose(*(life_expectancy(model.predict(90)) for model in (plain, rotated)), atol=1e-6)
+    for sex in SEXES:
+        fall = np.log(rotated.predict(90)[sex].iloc[-1] / plain.fitted_rates_[sex].iloc[-1])
+        assert_allclose(fall.loc[:65], fall[65])
+
+
+def test_the_specific_index_model_carries_k_forward(model):
+    model.set_params(n_specific_components=1, specific_index_model=ARIMA((1, 0, 0))).fit(ragged())
+    own = model.estimators_["male"]
+    expected = ARIMA((1, 0, 0)).fit(own.specific_index_).forecast(10)
+    assert_allclose(own.predict_index(10)["specific", 1], expected)
+    band = np.log(model.predict_interval(10, observation_noise=False)["female"].iloc[-1])
+    drawn = log_paths(model, 10)["female"].xs(2022, level="year").std()
+    assert_allclose(drawn, (band["upper"] - band["lower"]) / 3.92, rtol=0.05)
+    with pytest.raises(ValueError, match="one of the two"):
+        model.set_params(max_persistence=0.5).fit(BOTH)
+
+
+def test_modelled_specific_indices_have_correlated_shocks():
+    # Two ratios to a geometric mean are each other's inverse, so their sum has no risk.
+    fixed = {"n_components": 1, "n_specific_components": 1}
+    model = ProductRatio(**fixed, specific_index_model=ARIMA((1, 0, 0), drift=False)).fit(BOTH)
+    paths = log_paths(model, 5).xs(2017, level="year")
+    assert np.linalg.matrix_rank((paths["female"] + paths["male"]).cov(), tol=1e-9) == 1
+
+
+def test_kannistos_curve_is_recovered_from_few_deaths_at_the_oldest_ages(model):
+    ages = np.arange(70, 111)
+    logs = -np.log1p(np.exp(3 - 0.11 * (ages - 80) + 0.01 * np.arange(30)[:, None]))
+    exposure = np.tile(3e5 * np.exp(-np.exp(logs[0]).cumsum()), (30, 1))
+    X = together(
+        **{
+            name: as_surface(logs, first_age=70, exposure=exposure, seed=seed)
+            for seed, name in enumerate("ab")
+        }
+    )
+    with warnings.catch_warnings(action="ignore", category=FilledCellsWarning):
+        rates = model.fit(X).predict(20)["a"].iloc[-1]
+    truth = 1 / (1 + np.exp(3 - 0.11 * (ages - 80) + 0.49))
+    assert_allclose(rates.loc[95:], truth[25:], rtol=0.05)
+    assert rates.loc[95:].is_monotonic_increasing

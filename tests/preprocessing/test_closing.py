@@ -7,6 +7,7 @@ from scipy.special import expit, logit
 from sklearn.pipeline import make_pipeline
 
 from sklmort import LeeCarter, death_rates, life_expectancy
+from sklmort.datasets import load_denmark
 from sklmort.laws import Gompertz, Kannisto
 from sklmort.metrics import log_rmse
 from sklmort.model_selection import backtest
@@ -78,3 +79,27 @@ def test_the_life_tables_closure_is_the_closer_with_the_logit_line(denmark):
     slope, level = np.polyfit(range(75, 90), logit(rates.loc[2012, 75:]), 1)
     assert closed.loc[2012, 100] == pytest.approx(expit(level + 100 * slope))
     assert np.allclose(life_expectancy(closed, 65), life_expectancy(rates, 65, closure="kannisto"))
+
+
+def test_a_common_slope_is_that_of_one_regression_on_age_and_sex():
+    both = pd.concat({"female": logistic(-3.2, 0.13), "male": logistic(-2.8, 0.11)}, axis=1)
+    closed = OldAgeCloser(coherent="common_slope", replace_from=90).fit_transform(both)
+    design = np.column_stack([np.ones(20), np.repeat([0, 1], 10), np.tile(range(80, 90), 2)])
+    logits = logit(np.concatenate([both[sex].loc[1951, 80:89] for sex in ("female", "male")]))
+    level, excess, slope = np.linalg.lstsq(design, logits, rcond=None)[0]
+    assert_allclose(closed["female"].loc[1951, 90:], expit(level + slope * AGES[20:]))
+    assert_allclose(closed["male"].loc[1951, 90:], expit(level + excess + slope * AGES[20:]))
+    assert_frame_equal(closed["male"].loc[:, :89], both["male"].loc[:, :89], check_names=False)
+
+
+@pytest.mark.parametrize("coherent", [True, "common_slope"])
+def test_the_sexes_stay_in_order_on_every_path(coherent):
+    paths = LeeCarter().fit(load_denmark(SEXES)).simulate(40, n_paths=5, random_state=0)
+    closed = OldAgeCloser(replace_from=90, coherent=coherent).fit_transform(paths)
+    assert (paths["male"] < paths["female"]).loc[:, 90:].any(axis=None)
+    assert (closed["male"] >= closed["female"]).loc[:, 90:].all(axis=None)
+
+
+def test_a_common_slope_needs_both_sexes(denmark):
+    with pytest.raises(ValueError, match="both sexes"):
+        OldAgeCloser(coherent="common_slope").fit_transform(denmark)
