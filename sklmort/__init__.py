@@ -7,7 +7,7 @@ from sklmort._moved import forward_moved_modules
 
 if TYPE_CHECKING:
     from sklmort.actuarial import annuity_value, insurance_value, life_expectancy, life_table
-    from sklmort.compose import Bootstrap, LongTermRate, RegressorForecaster
+    from sklmort.compose import Bootstrap, LongTermRate, RegressorForecaster, TargetLifeExpectancy
     from sklmort.dynamic import (
         CoxIngersollRoss,
         DynamicLeeCarter,
@@ -36,7 +36,7 @@ if TYPE_CHECKING:
         OrientedFuzzyLeeCarter,
         QuaternionLeeCarter,
     )
-    from sklmort.multipopulation import LiLee, ProductRatio, RelativeRisk
+    from sklmort.multipopulation import LiLee, ProductRatio, Reconciled, RelativeRisk
     from sklmort.surface import death_rates, make_surface
     from sklmort.trend import LocalTrend, StateSpaceTrend
 
@@ -72,10 +72,12 @@ __all__ = [
     "Plat",
     "ProductRatio",
     "QuaternionLeeCarter",
+    "Reconciled",
     "RegressorForecaster",
     "RelativeRisk",
     "RenshawHaberman",
     "StateSpaceTrend",
+    "TargetLifeExpectancy",
     "Vasicek",
     "annuity_value",
     "death_rates",

@@ -46,7 +46,8 @@ POOLED = ["AutoForecaster", LOCAL_TREND, "RegressorForecaster", "LiLee", "Produc
 def forecasters() -> dict[str, MortalityForecaster]:
     """Return every public forecaster, with default arguments where it has them."""
     # StateSpaceTrend() would repeat AutoForecaster(), and so would RelativeRisk without a book.
-    repeats = ("StateSpaceTrend", "RelativeRisk")
+    # Without a hierarchy or targets, the last two are the model inside them.
+    repeats = ("StateSpaceTrend", "RelativeRisk", "Reconciled", "TargetLifeExpectancy")
     classes = {name: getattr(sm, name) for name in sm.__all__ if name not in repeats}
     averaged = {f"{name}, average": getattr(sm, name)(switch_points="average") for name in AVERAGED}
     return {LOCAL_TREND: sm.AutoForecaster(method="local_trend"), **averaged} | {

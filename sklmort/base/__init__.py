@@ -61,6 +61,7 @@ from sklmort.base._unwrap import (
 from sklmort.base._wrapper import (
     Composite,
     Wrapper,
+    check_no_totals_added,
     trusted_fits,
     trusted_histories,
     with_year_weights,

@@ -252,7 +252,7 @@ class MortalityForecaster(Picklable):
         weights = check_year_weights(sample_weight, len(frame))
         weight_of = pd.Series(weights, index=parse_years(frame.index))
         total = count = 0.0
-        for population, observed in scorable(self.projection_, frame, names_ages(X)).items():
+        for population, observed in scorable(self, frame, names_ages(X)).items():
             own = self.projection_.populations[population]
             in_observed, in_model = common_ages(observed.ages, own.data.ages)
             rates = own.central(observed.years)[:, in_model]
@@ -326,15 +326,17 @@ def label_paths(projection: Projection, paths: Any, numbers: range, years: Array
 
 
 def scorable(
-    projection: Projection, frame: pd.DataFrame, ages_are_real: bool = True
+    model: MortalityForecaster, frame: pd.DataFrame, ages_are_real: bool = True
 ) -> dict[Hashable, Surface]:
     """Return the test years of each population that has deaths in them, if the test is fair."""
-    surfaces = read_truth(frame, ages_are_real)
+    projection, surfaces = model.projection_, read_truth(frame, ages_are_real)
     check_same_populations(surfaces, projection.populations)
     tested = {p: trim(s) for p, s in surfaces.items() if (s.rates > 0).any()}
     for population, observed in tested.items():
         check_scorable(projection.populations[population].data, observed.years)
-    if tested and (untested := [p for p in projection.populations if p not in tested]):
+    # A total that the model has added to the training table is not expected in the test's.
+    given = vars(model).get("_training_panel", projection.populations)
+    if tested and (untested := [p for p in given if p not in tested]):
         warnings.warn(
             f"There are no test years with deaths for {list_words(map(repr, untested))}, so the "
             "score is that of the other populations. Use years that all have, or backtest.",

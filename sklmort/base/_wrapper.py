@@ -9,6 +9,7 @@ import pandas as pd
 from sklearn.base import clone
 from sklearn.utils.metaestimators import available_if
 
+from sklmort._checks import list_words
 from sklmort.base._forecaster import MortalityForecaster, future_years, members
 from sklmort.base._joint import JointForecaster
 from sklmort.base._projection import Projection, label_rates, with_parameters, with_parts
@@ -88,6 +89,7 @@ class Wrapper(Composite):
     def _fit_jointly(self, surfaces: Panel) -> Projection:
         estimator = with_year_weights(self._wrapped(), self.year_weights)
         inner = fit_inner(estimator, surfaces)
+        check_no_totals_added(inner, surfaces)
         projection, fits = self._wrap(inner, estimator, surfaces), members(inner)
         return with_parts(
             projection, lambda p, own: {"parameters": {"estimator_": fits[p], **own.parameters}}
@@ -110,6 +112,15 @@ class _Reweighted(Wrapper):
     def _wrap(self, inner: MortalityForecaster, estimator: Any, panel: Panel) -> Projection:
         return with_parameters(
             inner.projection_, {p: {"estimator_": own} for p, own in members(inner).items()}
+        )
+
+
+def check_no_totals_added(inner: MortalityForecaster, panel: Panel) -> None:
+    """Refuse to wrap a fit that has more populations than its data."""
+    if added := [p for p in inner.projection_.populations if p not in panel]:
+        raise ValueError(
+            f"{type(inner).__name__} adds {list_words(map(repr, added))} to the table, and a model "
+            f"around it would undo the sums. Put {type(inner).__name__} outermost."
         )
 
 

@@ -16,9 +16,11 @@ _PACKAGES = (*sklmort._PACKAGES, "timeseries", "switching", "laws")
 _EXAMPLES = {
     "estimator": "LeeCarter()",
     "estimators": "[LeeCarter(), LocalTrend()]",
+    "hierarchy": '{"total": ["female", "male"]}',
     "law": "Gompertz()",
     "reference": "nation",
     "regressor": "Ridge(alpha=1000)",
+    "targets": "{2050: 88}",
 }
 
 

@@ -17,6 +17,7 @@ from sklmort.base import (
     Composite,
     MortalityForecaster,
     Projection,
+    check_no_totals_added,
     fit_inner,
     hindcasts,
     innermost,
@@ -177,7 +178,10 @@ class Ensemble(Composite):
         }
 
     def _fit_members(self, panel: Panel) -> dict[str, MortalityForecaster]:
-        return {name: fit_inner(one, panel) for name, one in self._weighted_members().items()}
+        fits = {name: fit_inner(one, panel) for name, one in self._weighted_members().items()}
+        for fit in fits.values():
+            check_no_totals_added(fit, panel)
+        return fits
 
     def _given_weights(self, n: int) -> Array:
         if self.weights is None:

@@ -86,7 +86,7 @@ class ForecastScorer:
         truth = label_array(
             transform_truth(estimator, X), forecaster, *calendar(forecaster.projection_)
         )
-        years = [test.years for test in scorable(forecaster.projection_, truth).values()]
+        years = [test.years for test in scorable(forecaster, truth).values()]
         if not years:
             raise ValueError("There is nothing to score: the test years hold no deaths.")
         horizon = pd.DataFrame(index=sorted(set().union(*years)))

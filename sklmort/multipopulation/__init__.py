@@ -2,6 +2,7 @@
 
 from sklmort.multipopulation._li_lee import LiLee
 from sklmort.multipopulation._product_ratio import ProductRatio
+from sklmort.multipopulation._reconciled import Reconciled
 from sklmort.multipopulation._relative_risk import RelativeRisk
 
-__all__ = ["LiLee", "ProductRatio", "RelativeRisk"]
+__all__ = ["LiLee", "ProductRatio", "Reconciled", "RelativeRisk"]

@@ -41,7 +41,8 @@ def test_is_exported_documented_and_keyword_only(model):
     for position, (name, parameter) in enumerate(inspect.signature(cls).parameters.items()):
         assert name in cls.__doc__
         wraps = position == 0 and name in ("estimator", "estimators", "law", "regressor")
-        assert parameter.kind is parameter.KEYWORD_ONLY or wraps
+        says_how = position == 1 and name in ("hierarchy", "targets")
+        assert parameter.kind is parameter.KEYWORD_ONLY or wraps or says_how
 
 
 def test_keeps_the_contract(model):
