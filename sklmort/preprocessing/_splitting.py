@@ -4,8 +4,10 @@ from collections.abc import Callable
 
 import numpy as np
 
+from sklmort._limits import check_table_size
 from sklmort._numerics import CompositeLink, fit_composite_link, match_means
 from sklmort._typing import Array
+from sklmort.preprocessing._cohort_sizes import cohort_effects
 from sklmort.surface import COUNTS, Block, age_widths, ends_open
 
 Quantities = dict[str, Array]
@@ -17,6 +19,8 @@ _DEATHS_BEHIND_A_GROUP = 1e5
 _INFANT_EXCESS, _SENESCENCE, _HALF_WAY = 10.0, 0.11, 100
 # Single ages this far below the first group have no bearing on its shape.
 _SINGLE_AGES_USED = 10
+# Above this, hardly anyone survives to weigh in a group's rate, and a fit could go to any height.
+_HIGHEST_RATE = 1.5
 _CHUNK_CELLS = 50_000
 _LEAST_LOG_WEIGHT = -200.0
 
@@ -29,8 +33,8 @@ def single_ages(block: Block, max_age: int) -> Array:
     return np.arange(block.ages[0], int(last) + 1)
 
 
-def split_ages(block: Block, max_age: int, penalty: float) -> Block:
-    """Return the block by single ages."""
+def split_ages(block: Block, max_age: int, penalty: float, years: Array | None) -> Block:
+    """Return the block by single ages. Given the rows' ``years``, it follows cohorts' sizes."""
     ages, is_open = single_ages(block, max_age), ends_open(block.ages, block.open_age)
     open_age = int(ages[-1]) if is_open else None
     widths = np.diff(block.ages, append=ages[-1] + 1)
@@ -41,15 +45,21 @@ def split_ages(block: Block, max_age: int, penalty: float) -> Block:
     life_table = CompositeLink(widths[first:], None, is_open)
     standard = _standard_log_rates(ages[first:])
 
-    def split(part: Quantities) -> Quantities:
-        if "rate" in part:
-            return {"rate": _split_rates(life_table, part["rate"], penalty, standard)}
-        return _split_counts_by_age(life_table, part, penalty, standard)
-
-    grouped = {name: values[:, first:] for name, values in block.quantities.items()}
+    grouped = _usable({name: values[:, first:] for name, values in block.quantities.items()})
+    if "rate" in grouped:
+        split = _in_chunks(
+            lambda part: {"rate": _split_rates(life_table, part["rate"], penalty, standard)},
+            grouped,
+            len(ages),
+        )
+    else:
+        expected = _log_survivors(life_table, grouped, penalty, standard)
+        if years is not None:
+            expected += _log_cohort_sizes(life_table, grouped["exposure"], expected, years)
+        split = _split_counts(life_table, grouped, penalty, expected, standard)
     singles = {
         name: np.hstack([block.quantities[name][:, :first], values])
-        for name, values in _in_chunks(split, grouped, len(ages)).items()
+        for name, values in split.items()
     }
     # The ages that were single already keep their values to the last digit.
     for name, values in singles.items():
@@ -62,23 +72,26 @@ def split_periods(series: Quantities, length: int, penalty: float) -> Quantities
     widths = np.full(next(iter(series.values())).shape[1], length)
 
     def split(part: Quantities) -> Quantities:
-        even = CompositeLink(widths, np.ones((len(next(iter(part.values()))), widths.sum())))
-        if "rate" in part:
-            return {"rate": _split_rates(even, part["rate"], penalty, 0.0)}
-        return _split_counts(even, part, penalty, 0.0, 0.0)
+        if "rate" not in part:
+            return _split_counts(CompositeLink(widths, None), part, penalty, 0.0, 0.0)
+        even = CompositeLink(widths, np.ones((len(part["rate"]), widths.sum())))
+        return {"rate": _split_rates(even, part["rate"], penalty, 0.0)}
 
-    return _in_chunks(split, series, widths.sum())
+    return _in_chunks(split, _usable(series), widths.sum())
+
+
+def _usable(quantities: Quantities) -> Quantities:
+    """Take what cannot be a count or a rate as missing: a frame may only name the horizon."""
+    return {name: np.where((v >= 0) & (v < np.inf), v, np.nan) for name, v in quantities.items()}
 
 
 def _in_chunks(split: Callable[[Quantities], Quantities], whole: Quantities, n: int) -> Quantities:
-    """Split a few rows at a time into ``n`` points; what cannot be a count or rate is missing."""
+    """Split a few rows at a time into ``n`` points, since simulated paths have very many."""
     n_rows, size = len(next(iter(whole.values()))), max(1, _CHUNK_CELLS // n)
-    parts = []
-    for start in range(0, n_rows, size):
-        chunk = {name: values[start : start + size] for name, values in whole.items()}
-        parts.append(
-            split({k: np.where((v >= 0) & (v < np.inf), v, np.nan) for k, v in chunk.items()})
-        )
+    parts = [
+        split({name: values[start : start + size] for name, values in whole.items()})
+        for start in range(0, n_rows, size)
+    ]
     return {name: np.vstack([part[name] for part in parts]) for name in whole}
 
 
@@ -91,35 +104,57 @@ def _standard_log_rates(ages: Array) -> Array:
 def _split_rates(link: CompositeLink, rates: Array, penalty: float, offset: Array | float) -> Array:
     sizes = _DEATHS_BEHIND_A_GROUP / np.where(rates > 0, rates, np.inf)
     logs = fit_composite_link(link, np.nan_to_num(rates), sizes, penalty, offset)
-    return match_means(link, logs, rates)
+    return match_means(link, _restrained(link, logs, rates), rates)
 
 
-def _split_counts_by_age(
+def _restrained(link: CompositeLink, logs: Array, rates: Array) -> Array:
+    """Keep noise in the oldest groups from making rates soar, or fall within an open group."""
+    logs = np.minimum(logs, np.log(np.fmax(rates, _HIGHEST_RATE))[:, link.group])
+    if link.ends_open:
+        logs[:, -link.widths[-1] :] = np.maximum.accumulate(logs[:, -link.widths[-1] :], axis=1)
+    return logs
+
+
+def _log_survivors(
     life_table: CompositeLink, counts: Quantities, penalty: float, standard: Array
-) -> Quantities:
-    """Split the exposure around the survivors, so that it dies out in an open group."""
-    logs = fit_composite_link(life_table, *_rates_and_sizes(counts), penalty, standard)
-    rates = np.exp(logs)
-    even = CompositeLink(life_table.widths, np.ones_like(rates))
+) -> Array:
+    """Return the log person-years of a first life table, so that an open group dies out."""
+    rates = np.exp(fit_composite_link(life_table, *_rates_and_sizes(counts), penalty, standard))
     survivors = np.maximum(rates / 2 - rates.cumsum(axis=1), _LEAST_LOG_WEIGHT)
     if life_table.ends_open:
         survivors[:, -1] -= np.log(-np.expm1(-rates[:, -1]))
-    return _split_counts(even, counts, penalty, survivors, standard)
+    return survivors
+
+
+def _log_cohort_sizes(link: CompositeLink, exposure: Array, smooth: Array, years: Array) -> Array:
+    """Return each cell's cohort effect; in an open group, where none is seen to leave, zero."""
+    closed = link.widths[: len(link.widths) - link.ends_open]
+    effects, order, n = np.zeros_like(smooth), np.argsort(years), closed.sum()
+    if n and len(years) > 2:
+        check_table_size(np.ptp(years) + 1, n)
+        effects[order, :n] = cohort_effects(
+            exposure[order, : len(closed)], smooth[order, :n], closed, years[order]
+        )
+    return effects
 
 
 def _split_counts(
-    even: CompositeLink,
+    groups: CompositeLink,
     counts: Quantities,
     penalty: float,
     exposure_offset: Array | float,
     rate_offset: Array | float,
 ) -> Quantities:
     """Split the exposure, and then the deaths by a smooth rate on that exposure."""
-    deaths, exposure = (counts[name] / even.widths for name in COUNTS)
-    sizes = np.where(exposure > 0, even.widths, 0.0)
+    widths = groups.widths
+    deaths, exposure = (counts[name] / widths for name in COUNTS)
+    even = CompositeLink(widths, np.ones((len(deaths), widths.sum())))
+    sizes = np.where(exposure > 0, widths, 0.0)
     lived = fit_composite_link(even, np.nan_to_num(exposure), sizes, penalty, exposure_offset)
-    by_exposure = CompositeLink(even.widths, np.exp(np.maximum(lived, _LEAST_LOG_WEIGHT)))
-    logs = fit_composite_link(by_exposure, *_rates_and_sizes(counts), penalty, rate_offset)
+    by_exposure = CompositeLink(widths, np.exp(np.maximum(lived, _LEAST_LOG_WEIGHT)))
+    rates, sizes = _rates_and_sizes(counts)
+    logs = fit_composite_link(by_exposure, rates, sizes, penalty, rate_offset)
+    logs = _restrained(groups, logs, rates)
     return {
         "deaths": match_means(even, lived + logs, deaths),
         "exposure": match_means(even, lived, exposure),

@@ -1,5 +1,6 @@
 """Split age groups into single ages, and periods into single years."""
 
+import warnings
 from typing import Any, Self
 
 import numpy as np
@@ -8,6 +9,7 @@ from sklearn.utils.validation import check_is_fitted
 
 from sklmort._checks import check_count, check_flag, check_number, list_words
 from sklmort._limits import check_simulation_size, check_table_size
+from sklmort.exceptions import DataWarning
 from sklmort.preprocessing._base import SurfaceTransformer, is_horizon, label_block
 from sklmort.preprocessing._splitting import single_ages, split_ages, split_periods
 from sklmort.surface import (
@@ -18,6 +20,9 @@ from sklmort.surface import (
     parse_years,
     split_columns,
 )
+
+# A wider open group holds most deaths, and its one rate says little about their ages.
+_YOUNGEST_SAFE_OPEN_AGE = 80
 
 
 class AgeUngrouper(SurfaceTransformer):
@@ -30,8 +35,9 @@ class AgeUngrouper(SurfaceTransformer):
     `AgeGrouper` gives the table back.
 
     With counts, the exposure E is split first by the same model, around the survivors of the life
-    table. With rates alone, E is the person-years of the result's own life table. A group that is
-    zero or missing stays so. In test years the ages inside an open group are not scored.
+    table and the sizes of the cohorts, which consecutive years reveal. With rates alone, E is the
+    person-years of the result's own life table. A group that is zero or missing stays so. In test
+    years the ages inside an open group are not scored.
 
     Parameters
     ----------
@@ -90,12 +96,13 @@ class AgeUngrouper(SurfaceTransformer):
         n_ages = [len(single_ages(block, self.max_age)) for block in blocks.values()]
         check_table_size(1, max(n_ages))
         check_simulation_size(len(rows) * length * sum(n_ages))
+        years = rows.to_numpy() if rows.nlevels == 1 and length == 1 else None
         if length > 1:
             blocks = {p: _by_year(b, rows, length, self.penalty) for p, b in blocks.items()}
             rows = _single_years(rows, length)
         result = join_populations(
             {
-                population: label_block(split_ages(block, self.max_age, self.penalty), rows)
+                population: label_block(split_ages(block, self.max_age, self.penalty, years), rows)
                 for population, block in blocks.items()
             }
         )
@@ -104,6 +111,13 @@ class AgeUngrouper(SurfaceTransformer):
             for block in blocks.values()
             if ends_open(block.ages, block.open_age) and block.ages[-1] < self.max_age
         ]
+        if unseen and min(unseen) < _YOUNGEST_SAFE_OPEN_AGE:
+            warnings.warn(
+                f"The open group {min(unseen)}+ is too wide to split well: life expectancy may be "
+                "wrong by a year or more. Use a table with older groups, if there is one.",
+                DataWarning,
+                stacklevel=2,
+            )
         if "appended_from" in frame.attrs:
             unseen.append(frame.attrs["appended_from"])
         if unseen:
