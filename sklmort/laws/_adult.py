@@ -251,20 +251,22 @@ class Weibull(MortalityLaw):
 class VanDerMaen(MortalityLaw):
     """Van der Maen's law: μ(x) = A + B x + C x² + 1 / (N − x).
 
-    Form 2 is μ(x) = A + B cˣ + c / (N − x). Both are infinite from age N on.
+    Form 2 is μ(x) = A + B cˣ + c / (N − x). These two are as Rossa, Socha and Szymański print them.
+    The R package MortalityLaws has a free numerator: form 3 is A + B x + C x² + I / (N − x), and
+    form 4 is A + B x + I / (N − x). All are infinite from age N on.
 
     It suits ages 60 to 100.
 
     Parameters
     ----------
-    form : {1, 2}, default 1
-        Which of the two formulas.
+    form : {1, 2, 3, 4}, default 1
+        Which of the formulas.
     method : {"auto", "poisson", "least_squares"}, default "auto"
         As in `MortalityLaw`, whose attributes it also has.
 
     References
     ----------
-    Rossa, Socha and Szymański (2018), Table 1.1.
+    Rossa, Socha and Szymański (2018), Table 1.1, after Van der Maen (1943).
 
     Examples
     --------
@@ -289,29 +291,25 @@ class VanDerMaen(MortalityLaw):
         self.form = form
 
     def _declared(self) -> dict[str, Parameter]:
-        check_choice("form", self.form, (1, 2))
-        return (
-            self._parameters
-            if self.form == 1
-            else {
-                "A": Parameter.signed(0.01),
-                "B": _POSITIVE,
-                "c": _BASE,
-                "N": self._parameters["N"],
-            }
-        )
+        check_choice("form", self.form, (1, 2, 3, 4))
+        if self.form == 2:
+            last_age = self._parameters["N"]
+            return {"A": Parameter.signed(0.01), "B": _POSITIVE, "c": _BASE, "N": last_age}
+        every = self._parameters | {"I": _POSITIVE}
+        return {name: every[name] for name in {1: "ABCN", 3: "ABCIN", 4: "ABIN"}[self.form]}
 
     def _hazard(self, x: Array, p: Values) -> Array:
         remaining = np.maximum(p.N - x, 0.0)
-        if self.form == 1:
-            return p.A + p.B * x + p.C * x**2 + 1 / remaining
-        return p.A + p.B * p.c**x + p.c / remaining
+        if self.form == 2:
+            return p.A + p.B * p.c**x + p.c / remaining
+        return p.A + p.B * x + getattr(p, "C", 0) * x**2 + getattr(p, "I", 1) / remaining
 
     def _starts(self, data: Sketch) -> dict[str, Any]:
         return {
             "A": 0,
-            "B": 0 if self.form == 1 else data.level,
+            "B": data.level if self.form == 2 else 0,
             "C": 0,
+            "I": [1, 10],
             "c": np.exp(data.slope),
             "N": data.last_age + np.array([3, 10, 30, 100]),
         }

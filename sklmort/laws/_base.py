@@ -17,15 +17,14 @@ from sklearn.utils.validation import check_is_fitted
 from sklmort._checks import check_choice
 from sklmort._typing import Array
 from sklmort.exceptions import DataWarning
+from sklmort.laws._ages import read_ages
 from sklmort.laws._declaration import AgeGroups, Parameter, Sketch
 from sklmort.laws._fitter import Observations, fit_rows
-from sklmort.surface import age_span
 
 # The parameters by name, each a number or a column that broadcasts against the ages.
 Values = SimpleNamespace
 
 _NODES, _WEIGHTS = np.polynomial.legendre.leggauss(64)
-_WIDEST_GROUP = 200
 
 
 class MortalityLaw(RegressorMixin, BaseEstimator, ABC):
@@ -107,7 +106,8 @@ class MortalityLaw(RegressorMixin, BaseEstimator, ABC):
         Parameters
         ----------
         X : array of shape (n,), (n, 1) or (n, 2)
-            Ages. Groups are labels such as ``"1-4"``, or rows of first age and width.
+            Ages. Groups are labels such as ``"1-4"``, rows of first age and width, or the index
+            of a grouped surface's row, which is named ``age``.
         y : array of shape (n,)
             Central death rates. Missing ones are left out, and so are zeros in least squares.
         sample_weight : array of shape (n,), optional
@@ -119,7 +119,7 @@ class MortalityLaw(RegressorMixin, BaseEstimator, ABC):
         """
         if y is None:
             raise ValueError("A law requires y to be passed, but the target y is None. Give rates.")
-        groups, n_columns = _read_ages(X)
+        groups, n_columns = read_ages(X, warn=True)
         rates = _read_column(y, "y")
         weights = (
             np.ones(len(rates))
@@ -143,7 +143,7 @@ class MortalityLaw(RegressorMixin, BaseEstimator, ABC):
     def predict(self, X: Any) -> Array:
         """Return the rate of each age or group; NaN or infinite where the formula has none."""
         check_is_fitted(self)
-        return self._curve(_read_ages(X)[0], self._point[None])[0]
+        return self._curve(read_ages(X)[0], self._point[None])[0]
 
     def hazard(self, ages: Any) -> Array:
         """Return the force of mortality μ at exact ages."""
@@ -318,22 +318,3 @@ def _read_column(values: Any, name: str) -> Array:
             f"Negative values in data: {name} must be 0 or more. Give rates, not logs."
         )
     return column_or_1d(values, warn=name == "y")
-
-
-def _read_ages(X: Any) -> tuple[AgeGroups, int]:
-    """Return the age groups, and the number of columns in which they came."""
-    table = np.asarray(X)
-    if table.dtype.kind in "OU" and table.size == len(table):
-        spans = [age_span(label) for label in table.ravel()]
-        if None not in spans:
-            ages, ends = np.array(spans, dtype=float).T
-            return AgeGroups.of(ages, np.where(np.isnan(ends), 1.0, ends - ages)), 1
-    table = check_array(
-        table.reshape(-1, 1) if table.ndim == 1 else X, dtype=float, ensure_non_negative=True
-    )
-    widths = table[:, 1] if table.shape[1] > 1 else np.ones(len(table))
-    if table.shape[1] > 2 or not np.isin(widths, np.arange(1, _WIDEST_GROUP)).all():
-        raise ValueError(
-            "X must hold ages, and may hold each group's width in whole years beside them."
-        )
-    return AgeGroups.of(table[:, 0], widths), table.shape[1]

@@ -169,6 +169,36 @@ def test_poisson_gompertz_equals_a_glm(denmark):
     assert law.aic_ == pytest.approx(glm.aic)
 
 
+@pytest.mark.parametrize("starts", [[0, 1, *range(5, 90, 5)], range(40, 90, 10), range(42, 90, 3)])
+def test_a_grouped_surfaces_index_names_groups(starts):
+    ages = np.array(starts)
+    ends = [*ages[1:], 2 * ages[-1] - ages[-2]]
+    rates = [(3e-5 * 1.1 ** np.arange(*span)).mean() for span in zip(ages, ends, strict=True)]
+    index = pd.Index(ages, name="age")
+    for groups in (index, index.to_frame(), index.astype(str)):
+        law = laws.Gompertz().fit(groups, rates)
+        assert_allclose(law.parameters_, [3e-5, 1.1], rtol=1e-6)
+        assert_allclose(law.predict(groups), rates, rtol=1e-6)
+    assert_allclose(laws.Gompertz().fit(index + 0.5, rates).hazard(60.5), 3e-5 * 1.1**60, rtol=1e-6)
+    with pytest.warns(DataWarning, match="taken as single ages"):
+        laws.Gompertz().fit(ages, rates)
+
+
+@pytest.mark.parametrize("ages", [[60, 61, 64, 70, 73], [62.5, 67.5, 72.5, 77.5]])
+def test_single_ages_with_gaps_and_middles_of_groups_stay_as_given(ages):
+    law = laws.Gompertz().fit(pd.Index(ages, name="age"), 3e-5 * 1.1 ** np.array(ages))
+    assert_allclose(law.parameters_, [3e-5, 1.1], rtol=1e-6)
+
+
+@pytest.mark.parametrize(("form", "square"), [(3, {"C": 2e-5}), (4, {})])
+def test_van_der_maens_free_numerator_is_recovered(form, square):
+    x = np.arange(60, 101)
+    rates = 0.1 - 3e-3 * x + square.get("C", 0) * x**2 + 9 / (118 - x)
+    expected = {"A": 0.1, "B": -3e-3, **square, "I": 9, "N": 118}
+    fitted = laws.VanDerMaen(form=form).fit(x, rates).parameters_
+    assert fitted.to_dict() == pytest.approx(expected, rel=1e-3)
+
+
 def test_groups_are_labels_or_widths():
     single = pd.Series(3e-5 * 1.1 ** np.arange(40, 90), range(40, 90))
     rates, starts = single.groupby(single.index // 5).mean(), np.arange(40, 90, 5)
