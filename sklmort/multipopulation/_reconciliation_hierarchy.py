@@ -136,7 +136,7 @@ def _add_up(total: Hashable, parts: Panel) -> Surface:
         calendar.stack({p: getattr(own, name) for p, own in parts.items()})
         for name in ("deaths", "exposure")
     )
-    complete = exposure.any(axis=2).all(axis=0)
+    complete = exposure.sum(axis=2).min(axis=0) > 0
     if not complete.any():
         raise ValueError(f"{method} needs years that all its parts have, and there are none.")
     first, last = np.flatnonzero(complete)[[0, -1]]

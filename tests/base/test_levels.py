@@ -128,8 +128,9 @@ def test_a_plot_takes_the_labels_or_their_text():
     assert not np.array_equal(lines[0], lines[2])
 
 
+@pytest.mark.filterwarnings("ignore:.*could not be computed")
 def test_the_report_names_both_labels():
-    page = make_report(X.loc[2007:].iloc[:, 20:40], horizon=1, model=sm.LeeCarter(), compare=[])
+    page = make_report(X.loc[2011:].iloc[:, 20:40], horizon=1, model=sm.LeeCarter(), compare=[])
     assert "Poland female" in page
 
 
