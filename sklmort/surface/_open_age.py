@@ -76,6 +76,9 @@ def is_open(attrs: Mapping[Hashable, Any], population: Hashable, last_age: int) 
     """Whether ``attrs`` say that a population's last age is open."""
     stated = attrs.get("open_age")
     if isinstance(stated, Mapping):
+        if isinstance(population, tuple) and population not in stated:
+            # With several levels, a country's label speaks for both its sexes.
+            return last_age in map(stated.get, population)
         return last_age in (stated.values() if population is None else [stated.get(population)])
     if isinstance(stated, OpenAge):
         stated = stated.by_population.get(population, stated)

@@ -107,6 +107,12 @@ def test_the_level_of_sexes_is_found_by_its_name_or_its_labels(keys, names, want
     assert [split_name(key) for key in read_surfaces(frame)] == wanted
 
 
+def test_an_open_age_is_stated_by_one_label_or_by_both():
+    frame = X.copy()
+    frame.attrs["open_age"] = {"Poland": 79, KEYS[3]: 79}
+    assert [own.open_age for own in read_surfaces(frame).values()] == [79, 79, None, 79]
+
+
 def test_a_backtest_has_a_column_for_each_level_also_from_its_cache(tmp_path):
     models = {"apart": sm.LeeCarter(), "joint": sm.LiLee()}
     wanted = backtest(models, joined(X), cv=RollingOrigin(2, 2)).drop(columns="fit_time")
