@@ -94,3 +94,14 @@ def test_a_papers_example_runs_on_simulated_files(paper, run, simulated):
 def test_a_papers_example_gives_its_figures(paper, run):
     files = arguments(paper, lambda name: shared(f"data/{name}"))
     assert FIGURES[paper] in run(EXAMPLES / f"papers/{paper}.py", *files)
+
+
+def test_a_national_projection_stands_beside_the_united_nations(run, tmp_path):
+    women = shared("data/formats/wpp2019.mxF.txt")
+    # Only the women's file is at hand, so the men are made up from it.
+    men = pd.read_csv(women, sep="\t").query("name == 'Poland'")
+    men.iloc[:, 3:] = men.iloc[:, 3:].mul(np.linspace(2, 1.05, len(men)), axis=0)
+    men.to_csv(tmp_path / "mxM.txt", sep="\t", index=False)
+    output = run(EXAMPLES / "national_projection.py", women, tmp_path / "mxM.txt")
+    ours, our_men, theirs, _ = map(float, re.search(r"\n2095 (.*)", output)[1].split())
+    assert our_men < ours == pytest.approx(theirs, abs=2.5)

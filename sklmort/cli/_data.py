@@ -11,7 +11,7 @@ import pandas as pd
 from sklmort._spelling import argument
 from sklmort.datasets import load_denmark, load_usa
 from sklmort.io import delimited, read_table, write_flat
-from sklmort.preprocessing import AgeSelector
+from sklmort.preprocessing import AgeSelector, AgeUngrouper, OldAgeCloser
 from sklmort.surface import split_name
 
 _FOR_FILES = (
@@ -33,6 +33,10 @@ def load_data(options: Namespace) -> pd.DataFrame:
         raise ValueError("Give either a file or --dataset, such as --dataset denmark.")
     check_not_overwritten("output", options.output, (options.file, options.exposures))
     X = _read_files(options) if options.file else _load_bundled(options)
+    if options.ungroup or options.ungroup_periods:
+        X = AgeUngrouper(periods=options.ungroup_periods).fit_transform(X)
+    if options.close_old_ages:
+        X = OldAgeCloser().fit_transform(X)
     return AgeSelector(*options.ages).fit_transform(X) if options.ages else X
 
 

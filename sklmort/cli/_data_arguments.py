@@ -36,6 +36,15 @@ def add_data_arguments(command: argparse.ArgumentParser) -> None:
     )
     data.add_argument("--ages", type=span, metavar="FIRST-LAST", help="the ages to use")
     data.add_argument("--years", type=span, metavar="FIRST-LAST", help="the years to use")
+    data.add_argument("--ungroup", action="store_true", help="split age groups into single ages")
+    data.add_argument(
+        "--ungroup-periods", action="store_true", help="split both age groups and periods"
+    )
+    data.add_argument(
+        "--close-old-ages",
+        action="store_true",
+        help="extend to 120 by Kannisto's law, with the sexes in order",
+    )
 
     add = command.add_argument_group("files that are ambiguous").add_argument
     add("--population", action="append", metavar="NAME", help="a country or region; repeatable")

@@ -7,21 +7,22 @@ import pandas as pd
 
 from sklmort._checks import check_count, check_number
 from sklmort._limits import check_horizon
-from sklmort.actuarial import life_expectancy
+from sklmort.actuarial import life_expectancy, lifespan_disparity, standardized_rate
 from sklmort.base import MortalityForecaster, members
 from sklmort.cli._data import load_data, sex_of, write_output
 from sklmort.cli._saved import Source
 
 
 def forecast(options: Namespace) -> None:
-    """Write forecast rates, or life expectancies, with a band if a level is given."""
+    """Write forecast rates, or a measure of them, with a band if a level is given."""
     check_horizon(check_count("--horizon", options.horizon))
     if options.level is not None:
         check_number("--level", options.level, 0, 1, strict=True)
-    if options.closure and options.life_expectancy is None:
+    has_life_table = options.life_expectancy is not None or options.disparity is not None
+    if options.closure and not (has_life_table or options.target):
         raise ValueError("--closure is for life expectancy. Add --life-expectancy AGE.")
     source = Source(options, load_data)
-    tabulate = _rates if options.life_expectancy is None else _life_expectancies
+    tabulate = _measures if has_life_table or options.standardized else _rates
     tables = {p: tabulate(member, p, options) for p, member in members(source.fitted()).items()}
     table = tables[None] if None in tables else pd.concat(tables, names=["population"])
     source.save()
@@ -44,12 +45,14 @@ def _rates(model: MortalityForecaster, population: Any, options: Namespace) -> p
     return rates.rename({open_age: f"{open_age}+"}, axis=axis, level="age")
 
 
-def _life_expectancies(
-    model: MortalityForecaster, population: Any, options: Namespace
-) -> pd.DataFrame:
+def _measures(model: MortalityForecaster, population: Any, options: Namespace) -> pd.DataFrame:
     def compute(rates: pd.DataFrame) -> pd.Series:
-        sex = sex_of(population, options)
-        return life_expectancy(rates, options.life_expectancy, sex=sex, closure=options.closure)
+        if options.standardized:
+            return standardized_rate(rates, options.standardized)
+        conventions = {"sex": sex_of(population, options), "closure": options.closure}
+        if options.disparity is not None:
+            return lifespan_disparity(rates, options.disparity, **conventions)
+        return life_expectancy(rates, options.life_expectancy, **conventions)
 
     table = compute(model.predict(options.horizon)).to_frame()
     if options.level is not None:

@@ -5,11 +5,19 @@ from typing import Any
 
 import pandas as pd
 
-from sklmort.actuarial import annuity_value, insurance_value, join_history, life_table
+from sklmort.actuarial import (
+    annuity_value,
+    decompose_life_expectancy,
+    insurance_value,
+    join_history,
+    life_expectancy_interval,
+    life_table,
+    lifespan_disparity,
+)
 from sklmort.base import training_frame
 from sklmort.cli._data import load_data, sex_of, write_output
 from sklmort.cli._saved import Source
-from sklmort.surface import death_rates, read_training
+from sklmort.surface import read_training, split_columns
 
 _OLDEST_AGE = 121
 
@@ -20,21 +28,26 @@ def lifetable(options: Namespace) -> None:
     X, surfaces = source.X, read_training(source.X)
     last, step = max((surface.years[-1], surface.step) for surface in surfaces.values())
     year = last if options.year is None else options.year
-    if options.cohort or year > last:
+    is_forecast = options.cohort or year > last
+    if is_forecast and options.level is not None:
+        raise ValueError("--level is for an observed year. For a band, use sklmort forecast.")
+    if options.cohort and options.decompose is not None:
+        raise ValueError("--decompose is for period tables. Leave out --cohort.")
+    if is_forecast:
         oldest = max(_OLDEST_AGE, *(surface.ages[-1] for surface in surfaces.values()))
         horizon = max(1, (year - last + options.cohort * oldest) // step + 1)
         model = source.fitted()
         # A saved pipeline may have selected or grouped the ages.
         rates = join_history(training_frame(model), model.predict(int(horizon)))
-    elif options.model or options.set or options.save:
+    elif options.model or options.set or options.save or options.target or options.reconcile:
         raise ValueError(
             f"{year} is observed, so no model is needed. Give a later --year or --cohort."
         )
     else:
-        rates = death_rates(X)
+        rates = X
     tables = {
         p: _table(rates if p is None else rates[p], year, sex_of(p, options), options)
-        for p in surfaces
+        for p in split_columns(rates)
     }
     table = tables[None] if None in tables else pd.concat(tables, names=["population"])
     source.save()
@@ -44,9 +57,22 @@ def lifetable(options: Namespace) -> None:
 def _table(rates: pd.DataFrame, year: int, sex: Any, options: Namespace) -> pd.DataFrame:
     basis = "cohort" if options.cohort else "period"
     table = life_table(rates, options.age, year=year, sex=sex, basis=basis, closure=options.closure)
+    as_given = {"sex": sex, "closure": options.closure}
+    as_closed = {"sex": sex, "closure": "truncate" if options.closure == "truncate" else "open"}
+    if options.level is not None:
+        table[["ex_lower", "ex_upper"]] = [
+            life_expectancy_interval(rates, age, level=options.level, year=year, **as_given)[
+                ["lower", "upper"]
+            ]
+            for age in table.index
+        ]
+    if options.disparity:
+        table["disparity"] = [lifespan_disparity(table["mx"], x, **as_closed) for x in table.index]
+    if options.decompose is not None:
+        before = life_table(rates, options.age, year=options.decompose, **as_given)["mx"]
+        table["contribution"] = decompose_life_expectancy(before, table["mx"], **as_closed)
     if options.interest is not None:
-        settings = {"interest": options.interest, "basis": "period", "sex": sex}
-        settings["closure"] = "truncate" if options.closure == "truncate" else "open"
+        settings = {"interest": options.interest, "basis": "period", **as_closed}
         for name, value in (("annuity", annuity_value), ("insurance", insurance_value)):
             table[name] = [value(table["mx"], age, **settings) for age in table.index]
     return table

@@ -41,6 +41,7 @@ def build_parser() -> argparse.ArgumentParser:
     _add_switches_arguments(add_command("switches", "find the years in which the trend changed"))
     report = add_command("report", "write a forecast and its checks as one web page")
     _add_report_arguments(report)
+    _add_excess_arguments(add_command("excess", "count the deaths beyond those expected"))
     for command in (forecast, lifetable, report):
         _add_saved_models(command)
     for name, summary, add_arguments in (
@@ -72,6 +73,23 @@ def _add_saved_models(command: argparse.ArgumentParser) -> None:
     add("--trusted", action="store_true", help="let --load open pickles, which can run any code")
 
 
+def _add_adjustments(command: argparse.ArgumentParser) -> None:
+    add = command.add_argument_group("adjusting the forecast").add_argument
+    add(
+        "--target",
+        action="append",
+        metavar="[POPULATION:]YEAR=VALUE",
+        help="a life expectancy to meet, as in female:2050=88; repeatable",
+    )
+    add("--target-age", type=int, metavar="AGE", help="the age of those targets (default: 0)")
+    add(
+        "--reconcile",
+        action="append",
+        metavar="TOTAL=PART,PART",
+        help="make populations add up, as in total=female,male; repeatable",
+    )
+
+
 def _add_closure(command: argparse.ArgumentParser) -> None:
     command.add_argument(
         "--closure", choices=["open", "kannisto", "truncate"], help="what follows the last age"
@@ -84,7 +102,11 @@ def _add_forecast_arguments(command: argparse.ArgumentParser) -> None:
     _add_settings(command)
     add("--horizon", type=int, default=20, help="periods to forecast (default: %(default)s)")
     add("--level", type=float, help="also give a band with this probability, such as 0.95")
-    add("--life-expectancy", type=int, metavar="AGE", help="give that at AGE in place of rates")
+    _add_adjustments(command)
+    measure = command.add_mutually_exclusive_group().add_argument
+    measure("--life-expectancy", type=int, metavar="AGE", help="give that at AGE in place of rates")
+    measure("--disparity", type=int, metavar="AGE", help="give the lifespan disparity from AGE")
+    measure("--standardized", choices=["european", "who"], help="give that standardised rate")
     _add_closure(command)
     add("--seed", type=int, default=0, help="the seed of simulated bands (default: %(default)s)")
 
@@ -115,8 +137,23 @@ def _add_lifetable_arguments(command: argparse.ArgumentParser) -> None:
     add("--cohort", action="store_true", help="follow those of that age through later years")
     add("--interest", type=float, help="add annuities and insurances at this rate, such as 0.03")
     _add_closure(command)
+    add("--level", type=float, help="add the sampling interval of ex, such as 0.95")
+    add("--disparity", action="store_true", help="add the lifespan disparity")
+    add("--decompose", type=int, metavar="YEAR", help="add each age's part in the gain since YEAR")
     add("--model", help=f"for forecast years: {_MODEL_HELP} (default: {DEFAULT_MODEL})")
     _add_settings(command)
+    _add_adjustments(command)
+
+
+def _add_excess_arguments(command: argparse.ArgumentParser) -> None:
+    add = command.add_argument
+    add("--since", type=int, required=True, metavar="YEAR", help="the first year not to fit")
+    add("--model", help=f"{_MODEL_HELP} (default: {DEFAULT_MODEL})")
+    _add_settings(command)
+    add("--level", type=float, default=0.95, help="the interval's level (default: %(default)s)")
+    add("--cumulative", action="store_true", help="sum from that year on")
+    add("--pooled", action="store_true", help="add up the populations")
+    add("--seed", type=int, default=0, help="the seed of the interval (default: %(default)s)")
 
 
 def _add_switches_arguments(command: argparse.ArgumentParser) -> None:
@@ -140,5 +177,6 @@ def _add_report_arguments(command: argparse.ArgumentParser) -> None:
     add("--level", type=float, default=0.95, help="the bands' level (default: %(default)s)")
     add("--interest", type=float, default=0.03, help="for annuities (default: %(default)s)")
     _add_closure(command)
+    _add_adjustments(command)
     add("--title", help="the page's heading (default: the file's name)")
     add("--seed", type=int, default=0, help="the seed of simulated bands (default: %(default)s)")

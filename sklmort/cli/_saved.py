@@ -9,6 +9,7 @@ import pandas as pd
 
 from sklmort._spelling import argument
 from sklmort.base import final_forecaster, training_frame
+from sklmort.cli._adjustments import ADJUSTMENTS, adjusted
 from sklmort.cli._data import check_not_overwritten, sex_of
 from sklmort.cli._data_arguments import add_data_arguments
 from sklmort.cli._models import build_model
@@ -38,7 +39,7 @@ class Source:
         elif options.trusted:
             raise ValueError("--trusted is for --load. Leave it out.")
         else:
-            self.model = build_model(options.model or DEFAULT_MODEL, options.set)
+            self.model = adjusted(build_model(options.model or DEFAULT_MODEL, options.set), options)
             self.X = read(options)
 
     def fitted(self) -> Any:
@@ -56,7 +57,7 @@ class Source:
     def _load(self) -> None:
         options, parser = self._options, ArgumentParser()
         add_data_arguments(parser)
-        for name in (*vars(parser.parse_args([])), "model", "set"):
+        for name in (*vars(parser.parse_args([])), "model", "set", *ADJUSTMENTS):
             if getattr(options, name):
                 given = "the file" if name == "file" else argument(name)
                 raise ValueError(f"A saved model brings its data and settings. Leave out {given}.")
