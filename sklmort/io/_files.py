@@ -8,10 +8,10 @@ import os
 import re
 import zlib
 from collections import Counter
-from dataclasses import dataclass
 
 from sklmort._limits import check_limit, limit
 from sklmort._typing import Path
+from sklmort.io._sheet import Sheet
 
 _BYTE_ORDER_MARKS = (
     (codecs.BOM_UTF32_LE, "utf-32"),
@@ -20,25 +20,6 @@ _BYTE_ORDER_MARKS = (
     (codecs.BOM_UTF16_BE, "utf-16"),
 )
 _DELIMITERS = ("\t", ";", "|", ",")
-
-
-@dataclass(frozen=True)
-class Sheet:
-    """The rows of a file that are not empty, each with its line number."""
-
-    name: str
-    rows: list[list[str]]
-    lines: list[int]
-    delimiter: str | None
-    tab: str = ""
-
-    def place(self, line: int) -> str:
-        """Say where a line is, for a message."""
-        return (
-            f"{self.name}, sheet {self.tab!r}, row {line}"
-            if self.tab
-            else f"{self.name}, line {line}"
-        )
 
 
 def read_sheet(path: Path) -> Sheet:
@@ -64,7 +45,7 @@ def split_text(content: bytes, name: str) -> Sheet:
     numbered = [(n, row) for n, row in numbered if any(row)]
     if not numbered:
         raise ValueError(f"{name} is empty.")
-    return Sheet(name, [row for _, row in numbered], [n for n, _ in numbered], delimiter)
+    return Sheet.of_rows(name, [row for _, row in numbered], [n for n, _ in numbered], delimiter)
 
 
 def read_bytes(path: Path) -> bytes:

@@ -19,7 +19,7 @@ from sklmort.io._files import Sheet, check_file_size, read_bytes, split_text
 _Tabs = Iterator[tuple[str, Iterable[Sequence[Any]]]]
 
 
-def read_sheets(path: Path) -> list[Sheet]:
+def read_sheets(path: Path, encoding: str | None = None) -> list[Sheet]:
     """Return a workbook's sheets, or a text file as one. The content decides, not the name."""
     name, content = os.path.basename(path), read_bytes(path)
     if content.startswith(b"PK\x03\x04"):
@@ -97,7 +97,7 @@ def _sheet(name: str, tab: str, rows: Iterable[Sequence[Any]]) -> Sheet:
             cells.pop()
         if cells:
             kept[line] = cells
-    return Sheet(name, list(kept.values()), list(kept), "\t", tab)
+    return Sheet.of_rows(name, kept.values(), kept, "\t", tab, is_text=False)
 
 
 def _text(value: Any) -> str:
