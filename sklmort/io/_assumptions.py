@@ -5,7 +5,7 @@ import pandas as pd
 
 from sklmort._typing import Path
 from sklmort.io._numbers import is_number, parse_numbers
-from sklmort.io._workbooks import read_sheets
+from sklmort.io._workbooks import read_sheets, visible_sheets
 
 
 def read_assumption(path: Path) -> pd.DataFrame:
@@ -13,8 +13,8 @@ def read_assumption(path: Path) -> pd.DataFrame:
 
     The columns keep their headings. Titles above and notes below are passed over.
     """
-    sheet = read_sheets(path)[0]
-    width = max(map(len, sheet.rows))
+    sheet = visible_sheets(read_sheets(path))[0]
+    width = sheet.codes.shape[1]
     rows = [row + [""] * (width - len(row)) for row in sheet.rows]
     numbered = [at for at, row in enumerate(rows) if is_number(row[0].rstrip("+")) and any(row[1:])]
     if not numbered:
@@ -27,12 +27,12 @@ def read_assumption(path: Path) -> pd.DataFrame:
     def place(cell: int) -> str:
         return sheet.place(sheet.lines[body[cell // len(used)]])
 
-    values = parse_numbers([cell.rstrip("+% \xa0") for cell in cells], sheet.delimiter, None, place)
+    values = parse_numbers([cell.rstrip("+") for cell in cells], sheet.delimiter, None, place)
     if np.isnan(values).any():
         raise ValueError(f"{place(int(np.isnan(values).argmax()))} has an empty cell. Fill it in.")
     grid = values.reshape(len(body), -1)
-    in_percent = np.reshape([cell.endswith("%") for cell in cells], grid.shape)
-    in_percent |= ["%" in headings[column] for column in used]
+    has_unit = np.reshape(["%" in cell or "‰" in cell for cell in cells], grid.shape)
+    in_percent = ~has_unit & ["%" in headings[column] for column in used]
     grid = np.where(in_percent, grid / 100, grid)
     if (np.diff(grid[:, 0]) <= 0).any():
         raise ValueError(f"In {sheet.name}, the first column must rise from row to row.")

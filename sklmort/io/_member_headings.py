@@ -4,6 +4,7 @@ import re
 import warnings
 from collections.abc import Hashable, Mapping, Sequence
 
+import numpy as np
 import pandas as pd
 
 from sklmort._checks import list_words
@@ -11,8 +12,8 @@ from sklmort._dates import name_rows
 from sklmort._spelling import argument
 from sklmort._typing import Path
 from sklmort.exceptions import DataWarning
-from sklmort.io._files import Sheet
-from sklmort.io._workbooks import choose_sheets, read_sheets
+from sklmort.io._sheet import Sheet
+from sklmort.io._workbooks import choose_sheets, read_sheets, visible_sheets
 from sklmort.surface import plain_words
 
 
@@ -92,8 +93,7 @@ def read_records(
 ) -> tuple[pd.DataFrame, str | None]:
     """Return the members' cells as text, indexed by their line, and the file's delimiter."""
     sheets = read_sheets(path)
-    if sheet is not None:
-        sheets = choose_sheets(sheets, sheet)
+    sheets = visible_sheets(sheets) if sheet is None else choose_sheets(sheets, sheet)
     headed = [(one, at) for one in sheets if (at := _header_row(one, columns)) is not None]
     if len(headed) > 1:
         raise ValueError(
@@ -102,47 +102,58 @@ def read_records(
         )
     if not headed:
         # This raises, and lists the likeliest headings.
-        find_roles(max(sheets[0].rows[:_MOST_TITLE_ROWS], key=len, default=[]), columns)
+        find_roles(max(_top_rows(sheets[0]), key=len, default=[]), columns)
     table, at = headed[0]
-    header = table.rows[at]
-    width = max(map(len, table.rows[at:]))
-    padded = [
-        row if len(row) == width else row + [""] * (width - len(row))
-        for row in table.rows[at + 1 :]
-    ]
-    lines = pd.Index(table.lines[at + 1 :], name="row")
-    cells = pd.DataFrame(padded, lines, range(width), dtype=object)
-    filled = cells != ""
-    if (overlong := filled.iloc[:, len(header) :].any(axis=1)).any():
+    header, body = table.row(at), table.take(slice(at + 1, None))
+    lines, filled = pd.Index(body.lines, np.int64, name="row"), body.codes != 0
+    if (overlong := filled[:, len(header) :].any(axis=1)).any():
         raise ValueError(
-            f"{table.name} has more cells than headings in {name_rows(cells.index[overlong])}. "
+            f"{table.name} has more cells than headings in {name_rows(lines[overlong])}. "
             "Put quotes around a value that holds the delimiter, or add the heading."
         )
-    cells = cells.iloc[:, : len(header)]
-    # Printed lists repeat their header, and end with a note or a total.
     born = header.index(str(_candidates("birth_date", header, columns)[0]))
-    first = cells[0].str.lower() if born == 0 else cells[0][cells[born] == ""].str.lower()
-    totals = first.index[first.str.match(r"(grand |sub)?totals?\b|sum\b")]
-    is_note = (filled.sum(axis=1) == 1)[::-1].cummin()[::-1]
-    is_note &= ~cells[born][is_note].str.match(r"\d").reindex(cells.index, fill_value=False)
-    skipped = is_note | cells.index.isin(totals) | (cells[born] == header[born])
-    # A row of units may stand under the header.
-    skipped.iloc[:1] |= not re.search(r"\d", "".join(cells[:1].to_numpy().ravel()))
+    skipped = _without_member(body, born, table.codes[at, born])
     if skipped.any():
-        rows = name_rows(cells.index[skipped])
+        rows = name_rows(lines[skipped])
         message = f"{table.name} has a note, a total or a header in {rows}, which is left out."
         warnings.warn(message, DataWarning, stacklevel=3)
     if skipped.all():
         raise ValueError(f"{table.name} has headings and no members.")
-    kept = [at for at, heading in enumerate(header) if heading or filled[at].any()]
+    kept = [at for at, heading in enumerate(header) if heading or filled[:, at].any()]
     names = pd.Index([header[at] or f"column {at + 1}" for at in kept])
     if names.has_duplicates:
         raise ValueError(
             f"{table.name} has two columns headed {names[names.duplicated()][0]!r}. Rename one."
         )
-    return cells.loc[~skipped, kept].set_axis(names, axis=1), table.delimiter
+    cells = {
+        name: body.written(body.codes[~skipped, at]) for name, at in zip(names, kept, strict=True)
+    }
+    return pd.DataFrame(cells, lines[~skipped], dtype=object, copy=False), table.delimiter
+
+
+def _without_member(body: Sheet, born: int, heading: int) -> np.ndarray:
+    """Mark the rows in which a printed list repeats its header, or has a note or a total."""
+
+    def starts_with(pattern: str, codes: np.ndarray) -> np.ndarray:
+        positions, distinct = pd.factorize(codes)
+        found = [bool(re.match(pattern, body.text(code).lower())) for code in distinct.tolist()]
+        return np.array(found, bool)[positions]
+
+    births = body.codes[:, born]
+    firsts = np.where((births == 0) | (born == 0), body.codes[:, 0], 0)
+    is_note = np.logical_and.accumulate(np.count_nonzero(body.codes, axis=1)[::-1] == 1)[::-1]
+    is_note[is_note] = ~starts_with(r"\d", births[is_note])
+    skipped = is_note | starts_with(r"(grand |sub)?totals?\b|sum\b", firsts) | (births == heading)
+    # A row of units may stand under the header.
+    if len(skipped) and not re.search(r"\d", "".join(body.row(0))):
+        skipped[0] = True
+    return skipped
+
+
+def _top_rows(sheet: Sheet) -> list[list[str]]:
+    return sheet.take(slice(_MOST_TITLE_ROWS)).rows
 
 
 def _header_row(sheet: Sheet, columns: Mapping[str, str]) -> int | None:
-    rows = enumerate(sheet.rows[:_MOST_TITLE_ROWS])
+    rows = enumerate(_top_rows(sheet))
     return next((at for at, row in rows if _candidates("birth_date", row, columns)), None)

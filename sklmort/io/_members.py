@@ -26,7 +26,7 @@ _SURVIVED = re.compile(
     r"|retired|censored|left|leaver|lapsed?|surrender(ed)?|withdrawn|withdrawal"
     r"|transfer(red)?( out)?"
 )
-_CURRENCY = re.compile(r"[$£€¥%]|\b(?:usd|gbp|eur|cad|aud|chf|pln|zł)\b", re.IGNORECASE)
+_CURRENCY = re.compile(r"[$£€¥]|\b(?:usd|gbp|eur|cad|aud|chf|pln|zł)\b", re.IGNORECASE)
 # A number that can be read in only one way. Most files hold no other, and are read much faster.
 _PLAIN = re.compile(r"[0-9]+(?:\.[0-9]{1,2})?")
 # Such digits are a code, which a float would change: 00123, or more than 15 of them.
@@ -65,7 +65,7 @@ def read_members(
     Parameters
     ----------
     path : str, Path or DataFrame
-        Delimited text, perhaps gzipped, or an Excel workbook.
+        Delimited text, an Excel or ODS workbook or a Parquet file, perhaps gzipped or zipped.
     columns : dict, optional
         The heading of each role that is not found by itself: ``{"entry_date": "Commenced"}``.
     day_first : bool, optional
@@ -190,7 +190,6 @@ def _numbers(values: pd.Series, delimiter: str | None, decimal: str | None) -> p
         return f"{values.name} in {name_rows(values.index[codes == at])}"
 
     numbers = parse_numbers([_bare(text) for text in texts], delimiter, decimal, where)
-    numbers = numbers / [100 if "%" in text else 1 for text in texts]
     return pd.Series(numbers[codes], values.index)
 
 

@@ -2,6 +2,7 @@
 
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, field, replace
+from datetime import date
 from decimal import Decimal
 from functools import cached_property
 from itertools import chain
@@ -16,6 +17,8 @@ from sklmort._limits import check_limit
 TEXT_ROWS = 300
 # A column with more distinct cells holds no years, ages or codes.
 MOST_LABELS = 2000
+# So few distinct cells are as fast to keep as texts.
+FEW_VALUES = 200
 
 
 @dataclass(frozen=True, eq=False)
@@ -24,8 +27,8 @@ class Sheet:
 
     ``codes`` is (row, column). A code from 0 is a position in ``texts``, where 0 is the empty
     cell. A negative code ``c`` is ``numbers[~c]``: long columns of values are held so, to be fast.
-    ``lengths`` counts the cells that each row had, and ``decimal`` is the mark with which the
-    file wrote ``numbers``, if it is text and they have one.
+    ``lengths`` counts the cells that each row had, and ``decimal`` and ``places`` are the
+    mark and the decimal places with which a text file wrote ``numbers``.
     """
 
     name: str
@@ -34,6 +37,7 @@ class Sheet:
     codes: np.ndarray
     texts: list[str] = field(repr=False)
     numbers: np.ndarray = field(default_factory=lambda: np.empty(0), repr=False)
+    places: np.ndarray = field(default_factory=lambda: np.empty(0), repr=False)
     delimiter: str | None = None
     tab: str = ""
     is_text: bool = True
@@ -63,6 +67,21 @@ class Sheet:
     def text(self, code: int) -> str:
         """Return a cell's text."""
         return self.texts[code] if code >= 0 else number_text(float(self.numbers[~code]))
+
+    def written(self, codes: np.ndarray) -> np.ndarray:
+        """Return many cells' texts, with a text file's numbers as it wrote them."""
+        cells, is_text = np.empty(len(codes), object), codes >= 0
+        cells[is_text] = np.array(self.texts, object)[codes[is_text]]
+        at = ~codes[~is_text]
+        if not self.is_text:
+            cells[~is_text] = list(map(number_text, self.numbers[at].tolist()))
+        elif not self.places[at].any():
+            cells[~is_text] = list(map(str, self.numbers[at].astype(np.int64).tolist()))
+        else:
+            pairs = zip(self.numbers[at].tolist(), self.places[at].tolist(), strict=True)
+            mark = self.decimal or "."
+            cells[~is_text] = [f"{value:.{n}f}".replace(".", mark) for value, n in pairs]
+        return cells
 
     def row(self, at: int) -> list[str]:
         """Return the texts of the cells that a row had."""
@@ -102,6 +121,7 @@ class Grid:
         self.name = name
         self._texts = _Codes({"": 0})
         self._numbers: list[np.ndarray] = [np.empty(0)]
+        self._places: list[np.ndarray] = [np.empty(0, np.uint8)]
         self._blocks: list[tuple[np.ndarray, np.ndarray, np.ndarray]] = []
         self._n_numbers = self._n_rows = self._width = 0
 
@@ -109,9 +129,11 @@ class Grid:
         """Return the codes of stripped texts."""
         return np.fromiter(map(self._texts.__getitem__, texts), np.int32)
 
-    def number_codes(self, numbers: np.ndarray) -> np.ndarray:
+    def number_codes(self, numbers: np.ndarray, places: np.ndarray | None = None) -> np.ndarray:
         """Return codes for true numbers."""
         self._numbers.append(numbers)
+        if places is not None:
+            self._places.append(places)
         self._n_numbers += len(numbers)
         return ~np.arange(self._n_numbers - len(numbers), self._n_numbers, dtype=np.int32)
 
@@ -148,7 +170,8 @@ class Grid:
             rows = slice(end - len(block), end)
             codes[rows, : block.shape[1]] = block
             lines[rows], lengths[rows], end = block_lines, block_lengths, rows.start
-        return Sheet(self.name, lines, lengths, codes, list(self._texts), numbers, **facts)
+        texts, places = list(self._texts), np.concatenate(self._places)
+        return Sheet(self.name, lines, lengths, codes, texts, numbers, places, **facts)
 
 
 def check_grid_size(name: str, n_rows: int, width: int) -> None:
@@ -156,6 +179,15 @@ def check_grid_size(name: str, n_rows: int, width: int) -> None:
     subject = f"The {n_rows:,} rows and {width:,} columns of {name} need"
     # Two bytes are the least that a cell takes in a CSV file.
     check_limit("SKLMORT_MAX_FILE_MB", 2 * n_rows * width / 1e6, subject, "Split it")
+
+
+def cell_text(value: Any) -> str:
+    """Return the text of a value in a workbook or a frame."""
+    if isinstance(value, float | Decimal):
+        return number_text(float(value))
+    if isinstance(value, date):
+        return value.isoformat()[:10]
+    return "" if value is None else str(value).strip()
 
 
 def number_text(value: float) -> str:

@@ -1,52 +1,68 @@
-"""From a file of any kind to its sheets of text cells."""
+"""From a file of any kind, or a frame, to its sheets."""
 
-import io
 import os
+import re
 import warnings
 import zipfile
-from collections.abc import Iterable, Iterator, Sequence
-from datetime import date
-from decimal import Decimal
-from math import isfinite
+from collections.abc import Sequence
+from dataclasses import replace
 from typing import Any
 
 from sklmort._checks import list_words
 from sklmort._limits import LimitError
 from sklmort._spelling import argument
-from sklmort._typing import Path
-from sklmort.io._files import Sheet, check_file_size, read_bytes, split_text
+from sklmort.exceptions import DataWarning
+from sklmort.io._advice import Refusal
+from sklmort.io._archives import (
+    data_members,
+    open_archive,
+    read_member,
+    refusing_damage,
+    unpacked_size,
+)
+from sklmort.io._delimited import split_text
+from sklmort.io._encodings import to_utf8
+from sklmort.io._excel import xls_sheets, xlsx_sheets
+from sklmort.io._files import GZIP, check_file_size, read_bytes
+from sklmort.io._frames import frame_sheet, is_frame, parquet_sheet
+from sklmort.io._ods import ods_sheets
+from sklmort.io._sheet import Sheet
+from sklmort.io._xtbml import xtbml_sheets
 
-_Tabs = Iterator[tuple[str, Iterable[Sequence[Any]]]]
+_ZIP, _XLS, _PARQUET = (b"PK\x03\x04", b"PK\x05\x06"), b"\xd0\xcf\x11\xe0", b"PAR1\x15"
+_XML = re.compile(rb"\s*<(\?xml|!DOCTYPE|!--|html|(\w+:)?XTbML)", re.IGNORECASE)
 
 
-def read_sheets(path: Path, encoding: str | None = None) -> list[Sheet]:
-    """Return a workbook's sheets, or a text file as one. The content decides, not the name."""
-    name, content = os.path.basename(path), read_bytes(path)
-    if content.startswith(b"PK\x03\x04"):
-        tabs = _xlsx_tabs(content, name)
-    elif content.startswith(b"\xd0\xcf\x11\xe0"):
-        tabs = _xls_tabs(content)
+def read_sheets(source: Any, encoding: str | None = None) -> list[Sheet]:
+    """Return the sheets of a file or a frame. A file's content decides its kind, not its name."""
+    if is_frame(source):
+        sheets = [frame_sheet(source)]
+    elif isinstance(source, str | os.PathLike):
+        name = os.path.basename(source)
+        sheets = _Unpacker(name, encoding).sheets(read_bytes(source), name)
     else:
-        return [split_text(content, name)]
-    try:
-        with warnings.catch_warnings():
-            # openpyxl warns about styles and extensions, which hold no data.
-            warnings.simplefilter("ignore", UserWarning)
-            return [_sheet(name, tab, rows) for tab, rows in tabs]
-    except (LimitError, MemoryError):
-        raise
-    except Exception as error:  # The parsers of zip, XML and BIFF share no narrower class.
-        raise ValueError(
-            f"{name} is damaged, encrypted or not an Excel workbook ({error}). "
-            "Unpack it if it is an archive, or save it again as .xlsx or CSV."
-        ) from error
+        raise TypeError(
+            f"Give the path of a file, or a pandas or polars frame, not {type(source).__name__}."
+        )
+    if encoding is not None and not any(sheet.encoding for sheet in sheets):
+        raise Refusal(
+            f"There is no text to decode in {sheets[0].name}. Leave out {argument('encoding')}.",
+            encoding=None,
+        )
+    return sheets
+
+
+def visible_sheets(sheets: list[Sheet]) -> list[Sheet]:
+    """Return the sheets that are not hidden, or all if there are no others."""
+    return [sheet for sheet in sheets if not sheet.hidden] or sheets
 
 
 def choose_sheets(sheets: list[Sheet], wanted: str | Sequence[str]) -> list[Sheet]:
     """Return the sheets with the given names."""
     if not sheets[0].tab:
-        raise ValueError(
-            f"{sheets[0].name} is a text file and has no sheets. Leave out {argument('sheet')}."
+        kind = "is a text file and " if sheets[0].is_text else ""
+        raise Refusal(
+            f"{sheets[0].name} {kind}has no sheets. Leave out {argument('sheet')}.", sheet=None
         )
     by_name = {sheet.tab.casefold(): sheet for sheet in sheets}
     names = [str(name) for name in (wanted if isinstance(wanted, list | tuple) else [wanted])]
@@ -58,55 +74,82 @@ def choose_sheets(sheets: list[Sheet], wanted: str | Sequence[str]) -> list[Shee
     return [by_name[name.casefold()] for name in names]
 
 
-def _xlsx_tabs(content: bytes, name: str) -> _Tabs:
-    # The declared sizes can be trusted: zipfile unpacks no more than them.
-    with zipfile.ZipFile(io.BytesIO(content)) as archive:
-        check_file_size(name, sum(member.file_size for member in archive.infolist()))
-    import openpyxl
+class _Unpacker:
+    """Reads one file, and holds all that is unpacked from it to the size limit together."""
 
-    book = openpyxl.load_workbook(io.BytesIO(content), read_only=True, data_only=True)
-    for tab in book.worksheets:
-        # Many programs declare a wrong size, and openpyxl would cut the sheet to it.
-        tab.reset_dimensions()
-        yield tab.title, tab.iter_rows(values_only=True)
+    def __init__(self, name: str, encoding: str | None) -> None:
+        self.name, self.encoding, self.n_bytes = name, encoding, 0
+
+    def sheets(self, content: bytes, name: str, is_member: bool = False) -> list[Sheet]:
+        if content.startswith(_ZIP):
+            sheets = self._zipped(content, name, is_member)
+        elif content.startswith(GZIP):
+            raise _nested(name)
+        elif content.startswith(_XLS):
+            with refusing_damage(name, "an Excel workbook"):
+                sheets = xls_sheets(content, name)
+        elif content.startswith(_PARQUET):
+            sheet, size = parquet_sheet(content, name)
+            self._count(size)
+            sheets = [sheet]
+        else:
+            content, encoding, is_guess = to_utf8(content, name, self.encoding)
+            if _XML.match(content):
+                found = xtbml_sheets(content.decode(), name)
+                return [replace(sheet, encoding=self.encoding or "") for sheet in found]
+            return [split_text(content, name, encoding=encoding, encoding_is_guess=is_guess)]
+        if not sheets:
+            raise ValueError(f"{name} has no sheets.")
+        return sheets
+
+    def _count(self, n_bytes: int) -> None:
+        self.n_bytes += n_bytes
+        check_file_size(self.name, self.n_bytes)
+
+    def _zipped(self, content: bytes, name: str, is_member: bool) -> list[Sheet]:
+        archive = open_archive(content, name)
+        self._count(unpacked_size(archive))
+        parts = archive.namelist()
+        if "[Content_Types].xml" in parts or any(part.startswith("xl/") for part in parts):
+            with refusing_damage(name, "an Excel workbook"):
+                return xlsx_sheets(archive, content, name)
+        if "content.xml" in parts and {"mimetype", "META-INF/manifest.xml"} & set(parts):
+            with refusing_damage(name, "an ODS workbook"):
+                return ods_sheets(archive, name)
+        if is_member:
+            raise _nested(name)
+        return self._members(archive, name)
+
+    def _members(self, archive: zipfile.ZipFile, name: str) -> list[Sheet]:
+        files, faults = {}, []
+        for label, member in data_members(archive).items():
+            with refusing_damage(name, "a zip file"):
+                content = read_member(archive, member)
+            try:
+                files[label] = self.sheets(content, label, is_member=True)
+            except (LimitError, Refusal):
+                raise
+            except ValueError as error:
+                faults.append(error)
+        if not files:
+            raise (
+                faults[0]
+                if faults
+                else ValueError(
+                    f"{name} holds no table, only {list_words(archive.namelist()) or 'nothing'}. "
+                    "Unpack it, and any archive inside it."
+                )
+            )
+        for fault in faults:
+            warnings.warn(f"A file in {name} is left out: {fault}", DataWarning, stacklevel=6)
+        if len(files) == 1:
+            return files.popitem()[1]
+        return [
+            replace(sheet, name=name, tab=f"{label}/{sheet.tab}" if len(sheets) > 1 else label)
+            for label, sheets in files.items()
+            for sheet in sheets
+        ]
 
 
-def _xls_tabs(content: bytes) -> _Tabs:
-    import xlrd
-
-    book = xlrd.open_workbook(file_contents=content, logfile=io.StringIO(), ragged_rows=True)
-
-    def value(cell: Any) -> Any:
-        if cell.ctype == xlrd.XL_CELL_DATE:
-            return xlrd.xldate_as_datetime(cell.value, book.datemode)
-        return (
-            xlrd.error_text_from_code[cell.value]
-            if cell.ctype == xlrd.XL_CELL_ERROR
-            else cell.value
-        )
-
-    for tab in book.sheets():
-        yield tab.name, ([value(cell) for cell in row] for row in tab.get_rows())
-
-
-def _sheet(name: str, tab: str, rows: Iterable[Sequence[Any]]) -> Sheet:
-    kept = {}
-    for line, row in enumerate(rows, start=1):
-        cells = [_text(value) for value in row]
-        while cells and not cells[-1]:
-            cells.pop()
-        if cells:
-            kept[line] = cells
-    return Sheet.of_rows(name, kept.values(), kept, "\t", tab, is_text=False)
-
-
-def _text(value: Any) -> str:
-    if isinstance(value, float) and isfinite(value):
-        if value.is_integer():
-            return str(int(value))
-        # As 1234e-3, a true number is exact and can't be taken for one with a thousands separator.
-        sign, digits, exponent = Decimal(repr(value)).as_tuple()
-        return f"{'-' * sign}{''.join(map(str, digits))}e{exponent}"
-    if isinstance(value, date):
-        return value.isoformat()[:10]
-    return "" if value is None else str(value).strip()
+def _nested(name: str) -> ValueError:
+    return ValueError(f"{name} is an archive inside an archive. Unpack it first.")

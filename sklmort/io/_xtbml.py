@@ -14,7 +14,10 @@ import pandas as pd
 from sklmort._checks import list_words
 from sklmort._limits import check_table_size
 from sklmort._typing import Path
-from sklmort.io._files import _decode, read_bytes
+from sklmort.exceptions import DataWarning
+from sklmort.io._encodings import to_utf8
+from sklmort.io._files import read_bytes
+from sklmort.io._sheet import Sheet, cell_text
 
 # XTbML's codes of content: the projection scale, and all that are deaths from any cause.
 _SCALE = "22"
@@ -74,13 +77,55 @@ def read_xtbml(path: Path | int, *, table: int | str | None = None) -> pd.Series
     else:
         source, content = os.path.basename(path), read_bytes(path)
     try:
-        return _read(_parse(_decode(content, source)), table)
+        root = _parse(to_utf8(content, source)[0].decode())
+        if root.find(".//ContentType") is None or root.find(".//Table") is None:
+            raise _UnreadableError("is not XTbML: it lacks a ContentType or a Table.")
+        return _read(root, table)
     except _UnreadableError as error:
         raise ValueError(f"{source} {error}") from None
 
 
+def xtbml_sheets(text: str, name: str) -> list[Sheet]:
+    """Return a file's probabilities of dying as a long table, or one for each of its tables."""
+    try:
+        root = _parse(text, "Save it as CSV or .xlsx")
+        if root.tag.lower() != "xtbml" or root.find(".//Table") is None:
+            raise _UnreadableError("is XML, but no table in XTbML. Save it as CSV or .xlsx.")
+        if _is_scale(root):
+            raise _UnreadableError("holds an improvement scale. Read it with read_xtbml.")
+        try:
+            tables = {"": _read(root, None)}
+        except _SeveralTablesError:
+            found = [_read(root, at) for at, _ in enumerate(root.iter("Table"))]
+            tables = {str(at): table for at, table in enumerate(found)}
+            if len({table.attrs["name"] for table in found}) == len(found):
+                tables = {table.attrs["name"]: table for table in found}
+        return [_long_sheet(table, name, tab) for tab, table in tables.items()]
+    except _UnreadableError as error:
+        raise ValueError(f"{name} {error}") from None
+
+
+def _long_sheet(table: pd.Series | pd.DataFrame, name: str, tab: str) -> Sheet:
+    title = table.attrs["name"]
+    if table.index.name == "duration":
+        if "ultimate" not in table.index:
+            raise _UnreadableError("has select rates and no ultimate ones. Use read_xtbml.")
+        message = f"{name} is a select table. Its ultimate rates are read; read_xtbml gives all."
+        warnings.warn(message, DataWarning, stacklevel=6)
+        table = table.loc["ultimate"]
+    values = table.unstack().swaplevel().sort_index() if table.ndim == 2 else table
+    cells = values.dropna().rename("qx").reset_index()
+    body = [list(map(cell_text, row)) for row in cells.itertuples(index=False)]
+    rows = [[title], list(cells.columns), *body]
+    return Sheet.of_rows(name, rows, None, "\t", tab, is_text=False)
+
+
 class _UnreadableError(ValueError):
     """Its message follows the file's name."""
+
+
+class _SeveralTablesError(_UnreadableError):
+    """A file's tables are not pieces of one."""
 
 
 def _soa_file(number: int) -> str:
@@ -97,9 +142,9 @@ def _soa_file(number: int) -> str:
     return path
 
 
-def _parse(text: str) -> Element:
+def _parse(text: str, way_out: str = "For CSV and Excel, use read_table") -> Element:
     def refuse(*_: object) -> None:
-        raise _UnreadableError("has a DOCTYPE, which XTbML does not use. Remove it.")
+        raise _UnreadableError(f"has a DOCTYPE, which XTbML does not use. Remove it. {way_out}.")
 
     builder, parser = TreeBuilder(), expat.ParserCreate()
     # Entities can be declared only there, so none is ever expanded.
@@ -110,9 +155,7 @@ def _parse(text: str) -> Element:
     try:
         parser.Parse(text.strip().rstrip("\x1a"), True)
     except expat.ExpatError as error:
-        raise _UnreadableError(
-            f"is not well-formed XML ({error}). For CSV and Excel, use read_table."
-        ) from None
+        raise _UnreadableError(f"is not well-formed XML ({error}). {way_out}.") from None
     return builder.close()
 
 
@@ -120,14 +163,19 @@ def _text(element: Element, tag: str) -> str:
     return " ".join(element.findtext(f".//{tag}", "").split())
 
 
-def _read(root: Element, choice: int | str | None) -> pd.Series | pd.DataFrame:
-    content = root.find(".//ContentType")
-    if content is None or root.find(".//Table") is None:
-        raise _UnreadableError("is not XTbML: it lacks a ContentType or a Table.")
+def _is_scale(root: Element) -> bool:
+    """Whether a file holds a scale. One that does not say holds mortality, if its values fit."""
+    if (content := root.find(".//ContentType")) is None:
+        return False
     words, code = _text(root, "ContentType"), content.get("tc")
     is_scale = code == _SCALE or words.lower() == "projection scale"
     if not is_scale and code not in _MORTALITY and "mortality" not in words.lower():
         raise _UnreadableError(f"holds {words!r}. Only mortality and improvement tables are read.")
+    return is_scale
+
+
+def _read(root: Element, choice: int | str | None) -> pd.Series | pd.DataFrame:
+    is_scale = _is_scale(root)
     name = _text(root, "TableName")
     parts = [_read_part(element) for element in root.iter("Table")]
     if choice is not None:
@@ -215,7 +263,7 @@ def _assemble(parts: list[_Part], identity: str) -> pd.Series | pd.DataFrame:
     else:
         across, cells = sorted(axes - {"age"}), pd.concat([part.cells for part in parts])
     if len(axes) > 2 or cells.isna().any(axis=None) or cells.duplicated([*across, "age"]).any():
-        raise _UnreadableError(
+        raise _SeveralTablesError(
             f"holds {len(parts)} tables. Choose one with table=, from {_listing(parts)}"
         )
     if not across:
