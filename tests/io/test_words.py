@@ -32,36 +32,44 @@ def test_headings_of_labels_have_their_role():
         "place": "Region, subregion, country or area * | Regione | ISO3_code | Entity",
         "part of year": "Week | Month Code | Kalenderwoche | Trimestre | Time (month)",
         "cohort": "Cohort | Year of birth | Triangle | Geburtsjahr | Année de naissance",
-        None: """MidPeriod | AgeGrpSpan | Age (days) | Area (km2) | Age-specific death rate | 2020
-            Mean age | Age Adjusted Rate | Person years | Anni vissuti | Variant""",
+        None: """MidPeriod | AgeGrpSpan | Age (days) | Area (km2) | Age-specific death rate
+            2020 | Mean age | Age Adjusted Rate | Person years | Anni vissuti | Variant
+            Age interval (n)""",
     }
     check(words.role_of, cases)
 
 
 def test_headings_of_values_have_their_quantity():
     cases = {
-        "probability": """Sterbewahrscheinlichkeit [q(x)] | Q (X, N) (Por Mil) | DeathProb | qx (%)
-            Probabilidades de Morte entre Duas Idades Exatas Q (X, N) (Por Mil) | PROBDEATH | 1000qx
-            Probabilità di morte (per mille) | Prawdo-podobień-stwo zgonu | Mortality rate (qx)
-            Quotient de mortalité pour 100 000 | Riesgo de muerte | Dödsrisker (promille) | qx rate
+        "probability": """Sterbewahrscheinlichkeit [q(x)] | Q (X, N) (Por Mil) | DeathProb
+            qx (%) | Probabilidades de Morte entre Duas Idades Exatas Q (X, N) (Por Mil)
+            PROBDEATH | 1000qx | Probabilità di morte (per mille) | Prawdo-podobień-stwo zgonu
+            Mortality rate (qx) | Quotient de mortalité pour 100 000 | Riesgo de muerte
+            Dödsrisker (promille) | qx rate | Sterftekans (kans)
             Death probability between age x and x+1 (qx) | Probability of dying q(x,n) | nqx""",
-        "rate": """12: Age-specific death rate | deaths per 1,000 | (deaths per 1,000) | DEATHRATE
+        "rate": """Deaths: rate per 1000
+            12: Age-specific death rate | deaths per 1,000 | (deaths per 1,000) | DEATHRATE
             Age specific death rate (Mx) | Central death rate m(x,n) | Crude Rate | m | Dödstal
             nMx - age-specific death rate between ages x and x+n | Gestorbene je 1 000 Einwohner""",
-        "survivors": """lx | l(x) | l ( X ) | NumberOfLives | Überlebende [l(x)] | SURVIVORS | lx no.
-            Number left alive at given exact age (lx) | Sopravviventi | Liczba dożywa-jących""",
-        "expectancy": "LifeExp | LIFEXP | ex | Expectativa de Vida à Idade X E(X) | Speranza di vita",
-        "deaths": "Deaths (thousands) | Deaths (Dx) | Óbitos | Zemřelí | Antal döda | Death | Deces",
+        "survivors": """lx | l(x) | l ( X ) | NumberOfLives | Überlebende [l(x)] | SURVIVORS
+            lx no. | Number left alive at given exact age (lx) | Sopravviventi
+            Liczba dożywa-jących""",
+        "expectancy": """LifeExp | LIFEXP | ex | Expectativa de Vida à Idade X E(X)
+            Speranza di vita""",
+        "deaths": """Deaths¹ | Deaths (thousands) | Deaths (Dx) | Óbitos | Zemřelí | Antal döda
+            Death | Deces""",
         "exposure": "Exposure (Ex) | Person-years | Risktid | Central exposed to risk",
         "population": """Population (1 January) | Ludność | Población | Bevoelkerung | Pop
-            Bevolking (x 1 000) | Population au 1er janvier | Mid-year population | Väestö 31.12.""",
-        "other": """Lx | nLx | L (X, N) | Gestorbene [d(x)] | Óbitos D (X, N) | PYLIVED | NUMBERDYING
-            Probability of surviving between exact ages (px) | Probabilità prospettive di sopravvivenza
+            Bevolking (x 1 000) | Population au 1er janvier | Mid-year population
+            Väestö 31.12.""",
+        "other": """Lx | nLx | L (X, N) | Gestorbene [d(x)] | Óbitos D (X, N) | PYLIVED
+            NUMBERDYING | Probability of surviving between exact ages (px)
+            Probabilità prospettive di sopravvivenza
             Margin of error of the death probability (m.e.(qx)) | Defunciones teóricas | log mx
             Person-years lived between exact age (Lx) | Ludność stacjonar-na | Lx no.""",
         "": "OBS_VALUE | Mortality rate | Anzahl | number",
         None: """Deaths (COVID-19) | Deaths MX | Deaths (%) | Infant deaths | 0.5 | Birth rate | Sex
-            Population density | Employee | dths | per 1000""",
+            Deaths ratio | Population density | Employee | dths | per 1000""",
     }
     check(words.quantity_of, cases)
 
@@ -76,7 +84,8 @@ def test_units_are_bare_words():
 
 def test_labels_have_their_sex():
     cases = {
-        "male": "1: Males | SEX_MLE | MLE | muži | Män | Mænd | Maend | Miehet | Karlar | Homens | M",
+        "male": """1: Males | SEX_MLE | MLE | muži | Män | Mænd | Maend | Miehet | Karlar
+            Homens | M""",
         "female": "FMLE | Ženy | Femmine | Naiset | Konur | Kvinnor | M: Mujeres | K",
         "total": "Maschi e femmine | Ambos sexos | BTSX | Totaal mannen en vrouwen | Yhteensä | _T",
         None: "Mlae | H | 1 | Isle of Man | Male deaths",
@@ -88,12 +97,18 @@ def test_a_sex_is_split_from_the_rest_as_written():
     cases = {
         ("male", "Úmrtnostní tabulky"): "Úmrtnostní tabulky - muži",
         ("male", "Death"): "DeathMale",
-        ("female", "Lx"): "Lx (females) | Lx_f | female_Lx",
+        ("female", "Lx"): "Lx - Sex: female | Lx (females) | Lx_f | female_Lx",
         ("total", ""): "Maschi e femmine | Total",
         ("male", ""): "Mężczyźni | männlich",
     }
     check(words.split_sex, cases)
-    for text in ("Deaths of men and women", "Isle of Man", "Speranza di vita alla nascita", "M"):
+    for text in (
+        "Deaths of men and women",
+        "Isle of Man",
+        "Speranza alla nascita",
+        "âge donné",
+        "M",
+    ):
         assert words.split_sex(text) == (None, text)
 
 
@@ -122,13 +137,15 @@ def test_age_labels_have_their_span():
             Y_LT1:Less than 1 year | Menores de 1 año | < 1 year""",
         (0, 5): "Age 0 - 4 | A04: 0-4 | 0 tot 5 jaar | fino a 4 anni | [0,5) | Y0T4 | Y_LE4",
         (1, 5): "Aged 1 to 4 | 1 bis unter 5 | AGE1-4 | 1 à 4 ans | 1 bis unter 5 Jahre | 01-04",
-        (5, 10): "De 5 a 9 años | van 5 tot 9 jaar | 5–9 lat | 5-9 år | 0509: 5-9 | YEARS05-09",
+        (5, 10): """De 5 a 9 años | van 5 tot 9 jaar | 5–9 lat | 5-9 år | 0509: 5-9 | 5-9¹
+            YEARS05-09""",
         (85, INF): """85 ou mais | 85 et plus | 85 y más | 85+ år | AGE85PLUS | 85 and older | 85 -
             85 Jahre und mehr | 85 y más años | 85 anni e più | 85 jaar of ouder | 85 lat i więcej
             85 ára og eldri | Aged 85 and over | 85 years of age and over | ≥85""",
         (words.FOLLOWING, INF): "Y_OPEN | Y_OPEN:Open-ended age class",
-        None: """2020 | 1: Males | 999: All ages | over 85 | 6 months | 0.5 | -1 | (5) | Year 1 | 5%
-            2024-04-01 00:00:00 | 04-Jan | Oct-14 | 01/04/2024 | 9-5 | 2018-20 | x 1000 | 1,5 Jahre""",
+        None: """2020 | 1: Males | 999: All ages | over 85 | 6 months | 0.5 | -1 | (5) | Year 1
+            5% | 2024-04-01 00:00:00 | 04-Jan | Oct-14 | 01/04/2024 | 9-5 | 2018-20 | x 1000
+            1,5 Jahre""",
     }
     check(words.ages_of, cases)
     for label in ("7 Jahre", "7 ans", "7 años", "7 ára", "7-Jährige", "Y7: 7 years", "7 år"):
@@ -139,9 +156,11 @@ def test_an_age_is_found_within_a_heading():
     cases = {
         ("10-14 years old", "(deaths per 1,000)"): "10-14 years old (deaths per 1,000)",
         ("5-9", "Deaths"): "Deaths - Age: 5-9",
+        ("Age: 0", "Deaths Variant: estimates"): "Deaths - Age: 0 - Variant: estimates",
         ("85+", "Deaths"): "Deaths 85+ | Deaths (85+)",
-        None: """Deaths 5 | Deaths per 100 | qx x 100 | Deaths 2018-20 | Table 1-4 | 5-9 | Deaths 2020
-            5-year average | Deaths over 85 years | Ratio 0-14 to 15-64 | Deaths 1-11 months""",
+        None: """Deaths 5 | Deaths per 100 | qx x 100 | Deaths 2018-20 | Table 1-4 | 5-9
+            Deaths 2020 | 5-year average | Deaths over 85 years | Ratio 0-14 to 15-64
+            Deaths 1-11 months | Deaths before age 5""",
     }
     check(words.ages_in, cases)
 
@@ -162,8 +181,9 @@ def test_year_labels_have_their_ends():
     cases = {
         (2018, 2020): "2018/20 | 2018/2020 | 2018-20 | 2018 to 2020 | 2018–2020 | 2018:2020",
         (2010, 2012): "2010/12",
-        (2020, 2020): """2020JJ00 | 2020: 2020 | 31.12.2020 | 1 January 2020 | 2020 [YR2020] | X2020
-            2020-01-01 | 1er janvier 2020 | 2020 (provisional) | 2020.0 | July 1, 2020""",
+        (2020, 2020): """2020JJ00 | 2020: 2020 | 31.12.2020 | 1 January 2020 | 2020 [YR2020]
+            X2020 | 2020¹ | 2020 1) | Jahr 2020 | 2020-01-01 | 1er janvier 2020
+            2020 (provisional) | 2020.0 | July 1, 2020""",
         None: """2020-03 | 2020M03 | 2020Q1 | 2020-W05 | 2020KW01 | 2020MM03 | 2011-12 | March 2020
             2020 (week 3) | 2020.5 | 85 | 1000: Total | 2020/03 | 01/04/2024 | 0.2020""",
     }
@@ -187,21 +207,26 @@ def test_a_year_is_found_within_a_text_but_not_in_its_publication():
 def test_source_lines_are_told_from_titles():
     cases = {
         True: """Source: ONS 2021 | Quelle: Destatis | © Statistisches Bundesamt | Źródło: GUS
-            Data extracted on 3 May 2024 | See www.ssb.no | Stand: 12.03.2024 | Last updated 2023""",
-        False: "Life tables 2018-2020 | Deaths by source of report | Stand 31.12. | Population",
+            Data extracted on 3 May 2024 | See www.ssb.no | Stand: 12.03.2024
+            Last updated 2023""",
+        False: """Life tables 2018-2020 | Deaths by source of report | Stand 31.12.
+            Norway, Deaths (period 1x1), Last modified: 01 Aug 2024""",
     }
     check(words.is_source_line, cases)
 
 
 def test_scales_are_read_and_a_radix_is_none():
     cases = {
-        100_000: "per 100,000, 2017-2019 | pour 100 000 | na 100 tys. ludności | pr. 100.000 | per 100k",
-        1000: """Por Mil | per mille | je 1 000 | na 1000 | promille | x 1000 | ‰ | 1000qx | qx x 1000
-            per 1,000, 0-4 years | 1 000 asukasta kohti | per thousand""",
+        100_000: """per 100,000, 2017-2019 | pour 100 000 | na 100 tys. ludności | pr. 100.000
+            per 100k""",
+        1000: """Por Mil | per mille | je 1 000 | na 1000 | promille | x 1000 | ‰ | 1000qx
+            qx x 1000 | per 1,000, 0-4 years | 1 000 asukasta kohti | per thousand""",
         100: "qx (%)",
-        0.001: "(thousands) | in 1000 | tys. | milliers | miles | Bevolking (x 1 000) | Pop ('000)",
-        None: """of 100,000 born alive | per 100,000 born alive | at 2.3 percent interest | 95% CI
-            square miles | De 0 a 100 años | 1000 | 100,000 | per 1000000000""",
+        0.001: """Table 3 (thousands) | in 1000 | tys. | milliers | miles | Bevolking (x 1 000)
+            Pop ('000)""",
+        None: """of 100,000 born alive | per 100,000 born alive | at 2.3 percent interest
+            95% CI | square miles | De 0 a 100 años | 1000 | 1 in 1000 | 100 tys. | 100,000
+            per 1000000000""",
     }
     check(words.scale_in, cases)
 
@@ -209,8 +234,8 @@ def test_scales_are_read_and_a_radix_is_none():
 def test_titles_date_a_population():
     cases = {
         "mid-year": "as of 1 July | Average annual population | stan w dniu 30 VI | Medelfolkmängd",
-        "january": """au 1er janvier | Popolazione al 1° gennaio | a 1 de enero | demo_pjan | 1.1.2020
-            Norway, Population size, Last modified: 01 Jul 2024; Methods Protocol: v6""",
+        "january": """au 1er janvier | Popolazione al 1° gennaio | a 1 de enero | demo_pjan
+            1.1.2020 | Norway, Population size, Last modified: 01 Jul 2024; Methods Protocol: v6""",
         "december": "am 31.12. | stan w dniu 31 XII | k 31. 12. 2020 | December 31",
         None: "Table 1.1. Population | Updated 1 July 2024 | 11 January | Tab. 1.7. Deaths",
     }

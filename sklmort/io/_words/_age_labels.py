@@ -9,6 +9,7 @@ from sklmort.io._words._headings import role_of
 from sklmort.io._words._vocabulary import (
     DASHES,
     LONGEST_HEADING,
+    RAISED_DIGITS,
     folded,
     halves,
     is_one_of,
@@ -87,11 +88,9 @@ def _worded(label: str) -> Span | None:
 
 
 def _ages(label: str) -> Span | None:
-    label = label.strip().rstrip("*").removeprefix("'")
-    if not re.search(r"[^\d\s.,]", label):
-        span = age_span(label)
-    else:
-        span = age_span(label) or _worded(label)
+    label = label.strip().rstrip(f"*{RAISED_DIGITS}⁾").removeprefix("'")
+    is_number = not re.search(r"[^\d\s.,]", label)
+    span = age_span(label) or (None if is_number else _worded(label))
     return span if span and span[0] < FIRST_CALENDAR_YEAR else None
 
 
@@ -129,7 +128,9 @@ def ages_in(heading: str) -> tuple[str, str] | None:
 def _stands_out(label: str) -> bool:
     """Whether a label is surely one among other words, which "x 100" and "de 5" are not."""
     tokens = _tokens(label)
-    if "-" in (tokens[0], tokens[-1]) or re.search(r"[()\[\],;:/]", label):
+    if "-" in (tokens[0], tokens[-1]) or re.search(r"[()\[\],;/]", label):
+        return False
+    if ":" in label and role_of(label) != "age":
         return False
     if len(tokens) == 2 and tokens[1].isdecimal():
         return tokens[0] not in ("x", "de", "da", "od", "van", "von", "from", "le", "ab")
@@ -138,19 +139,23 @@ def _stands_out(label: str) -> bool:
 
 
 def _split_at(label: str, before: str, after: str) -> tuple[str, str] | None:
-    is_cut = re.search(
-        rf"(?:\d\s*[{DASHES}/]|[<>=]|\b(?:over|above|than|de|di|uber))\s*$", folded(before)
+    is_cut = (
+        re.search(rf"(?:\d\s*[{DASHES}/]|[<>=])\s*$", before)
+        or is_one_of(plain(before).rpartition(" ")[2], "age.bound")
+        or re.match(rf"\s*(?:[{DASHES}/]\s*\d|[%‰]|(?:month|week|day)s?\b)", after)
     )
-    is_cut = is_cut or re.match(rf"\s*(?:[{DASHES}/]\s*\d|[%‰]|(?:month|week|day)s?\b)", after)
     is_numbering = re.search(r"\b(?:tab\w*|fig\w*|icd|notes?|weeks?|months?)\W*$", before.lower())
     if is_cut or is_numbering or (before[-1:].isupper() and label[0].isdigit()):
         return None
+    if ":" in label and not label.partition(":")[2].strip().isdecimal():
+        label = label.partition(":")[2].strip()
     edges = f" _,;:|{DASHES}"
     before = re.sub(r"(?i)(?<![^\W_])age(?:s|d| group)?[\W_]*$", "", before)
     rest = re.sub(r"[(\[]\s*[)\]]", "", f"{before.rstrip(edges)} {after.lstrip(edges)}").strip(
         edges
     )
-    return None if ages_in(rest) or ages_of(rest) else (label, rest)
+    has_another = ages_in(rest) or ages_of(rest) or re.search(rf"\b\d\d?[{DASHES}]\d", rest)
+    return None if has_another else (label, rest)
 
 
 @remembered

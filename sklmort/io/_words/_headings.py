@@ -9,6 +9,7 @@ from sklmort.io._words._titles import counting_day, date_in
 from sklmort.io._words._vocabulary import (
     BRACKETS,
     LONGEST_HEADING,
+    RAISED_DIGITS,
     any_of,
     anywhere,
     apart,
@@ -58,13 +59,14 @@ def role_of(heading: str) -> str | None:
     """Return "age", "year", "sex", "place", "part of year" or "cohort" for a column of labels."""
     if not has_letters(heading) or len(heading) > LONGEST_HEADING:
         return None
-    for half in halves(heading):
+    for half in halves(heading.rstrip(f"{RAISED_DIGITS}⁾")):
         if role := _role(half):
             return role
         role, aside = _role(BRACKETS.sub(" ", half)), " ".join(BRACKETS.findall(half))
         if role and anywhere("role.part of year").search(plain(aside)):
             return "part of year" if role == "year" else None
-        if role and not scale_in(aside) and "km" not in aside:
+        # "Age interval (n)" is a width, and "Area (km2)" a size.
+        if role and not scale_in(aside) and not re.fullmatch(r"n|.*km.*", plain(aside)):
             return role
     return None
 
@@ -145,6 +147,10 @@ def _quantity(text: str) -> str | None:
         name = _named(text)
     if name and anywhere("heading.derived").search(plain(text)):
         return "other"
+    if name in ("deaths", "population") and anywhere("heading.rate", "heading.ratio").search(
+        without_scale(plain(text))
+    ):
+        return None
     if name in ("deaths", "exposure", "population") and (scale_in(text) or 0) > 1:
         # "Deaths (%)" may be shares of all deaths, and deaths per birth are no rate by age.
         is_rate = name == "deaths" and scale_in(text) != 100 and "birth" not in plain(text)
@@ -159,8 +165,8 @@ def quantity_of(heading: str) -> str | None:
     """Return the quantity under a heading: "" for values of any kind, None if it is unknown."""
     if not has_letters(heading) or len(heading) > LONGEST_HEADING:
         return None
-    text = " ".join(unicodedata.normalize("NFKC", heading).split())
-    found = (_quantity(half) for half in dict.fromkeys([*halves(text), text]))
+    text = " ".join(unicodedata.normalize("NFKC", heading.rstrip(f"{RAISED_DIGITS}⁾")).split())
+    found = (_quantity(half) for half in dict.fromkeys([text, *halves(text)]))
     return next((quantity for quantity in found if quantity is not None), None)
 
 

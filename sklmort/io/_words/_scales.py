@@ -62,10 +62,9 @@ def scale_in(text: str) -> float | None:
     asides = [*BRACKETS.findall(text), *re.findall(r"(?:^|, )['’]?[^\W\d]+\.?$|['’]000s?$", text)]
     if any(is_one_of(plain(aside), "scale.bare") for aside in asides):
         return IN_THOUSANDS
-    found_words = anywhere("scale.thousands").finditer(words)
     # "100 tys." is a number, and "1 in 1000" a chance.
-    is_said = any(not re.search(r"(?<!\d)\d{1,3} $", words[: one.start()]) for one in found_words)
-    return IN_THOUSANDS if is_said else None
+    words = plain(re.sub(r"(?<!\d)\d{1,3} tys\b|\b1 in 1", "", text))
+    return IN_THOUSANDS if anywhere("scale.thousands").search(words) else None
 
 
 def without_scale(words: str) -> str:

@@ -18,7 +18,7 @@ from sklmort.io._words._vocabulary import (
 from sklmort.surface import SEXES, sex_named
 
 _AND = r"(?:and|und|et|y|e|en|i|a|og|och|ja)"
-_SHORT = re.compile(r"([mqle]x|deaths|exposure|pop)[\W_]*([fmt])", re.IGNORECASE)
+_SHORT = re.compile(r"([mqle]x|deaths|exposure|pop)[\W_]*([fmtwk])", re.IGNORECASE)
 _UNKNOWN_LETTERS = {"u", "x"}
 
 
@@ -68,7 +68,8 @@ def split_sex(heading: str) -> tuple[str | None, str]:
     if len(named) != 1:
         return None, heading
     for found in reversed(list(_mention(named[0]).finditer(letters))):
-        text = f"{text[: found.start()]} {text[found.end() :]}"
+        before = re.sub(r"(?i)\b(?:sex|gender) ?[:=] ?$", "", text[: found.start()])
+        text = f"{before} {text[found.end() :]}"
     rest = " ".join(re.sub(r"[(\[]\s*[)\]]", " ", text).split()).strip(" _-–—,;:./|")
     return named[0], rest if plain(rest) else ""
 

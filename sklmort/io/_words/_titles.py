@@ -57,14 +57,15 @@ def counting_day(when: str) -> str:
 
 
 def _in_figures(when: str) -> str:
-    # "1.1." and "1.7." also number tables, so they need a year or a preposition.
-    return "|".join(
-        rf"(?<![\d.])(?:{day:02}\. ?{month:02}(?!\d)|0?{day}[./] ?0?{month}[./] ?\d{{4}})"
-        rf"|\b(?:am|k|per|pr\.?) {day}\. ?{month}\.(?!\d)"
-        + rf"|(?<![\d.]){day}[./] ?{month}(?!\d)"
-        * (day > 1)
-        for day, month, _ in _COUNTING_DAYS[when]
-    ).replace("0?1[./] ?0?7[./]", r"0?1\. ?0?7\.")
+    patterns = []
+    for day, month, _ in _COUNTING_DAYS[when]:
+        if day > 1:
+            patterns.append(rf"(?<![\d.]){day}[./] ?0?{month}(?!\d)")
+        else:
+            # "1.1." and "1.7." also number tables, so they need zeros, a year or a preposition.
+            patterns.append(rf"(?<![\d.])(?:01\. ?0{month}(?!\d)|1\. ?0?{month}\. ?\d{{4}})")
+            patterns.append(rf"\b(?:am|k|per|pr\.?) 1\. ?{month}\.(?!\d)")
+    return "|".join(patterns)
 
 
 @cache
@@ -106,6 +107,10 @@ def is_by_cohort(title: str) -> bool:
 @remembered
 def is_source_line(text: str) -> bool:
     """Whether a line is about the source, its copyright or its release, or holds a link."""
+    # The HMD's titles end with their date, and are titles all the same.
+    title, *tail = re.split(r"[\t;]|,(?= *Last modified)", text, maxsplit=1)
+    if tail and _quantity(title):
+        text = title
     words = plain(text)
     return bool(
         "©" in text

@@ -10,6 +10,7 @@ from typing import Any
 from sklmort.surface import plain_words
 
 remembered = lru_cache(maxsize=8192)
+RAISED_DIGITS = "⁰¹²³⁴⁵⁶⁷⁸⁹"
 DASHES = "-‐‑‒–—−"
 BRACKETS = re.compile(r"\([^()]*\)|\[[^\[\]]*\]")
 # No heading or label is longer, and patterns with wildcards are slow on pages of text.
@@ -69,7 +70,7 @@ def phrases(*keys: str) -> list[str]:
 
 
 def _pattern(phrase: str, whole: bool) -> str:
-    signs = {"*": r"\w*", "#": r"\d+", "...": r"(?:.* )?"}
+    signs = {"*": r"\w*", "#": r"\d+", "...": r"(?:.{0,200} )?"}
     opens, runs_on = phrase.startswith("..."), phrase.endswith("...")
     words = [
         "".join(signs.get(part) or plain_words(part) for part in re.split(r"(\*|#|\.\.\.)", word))
@@ -121,7 +122,7 @@ def month_names(*numbers: int) -> str:
 
 @cache
 def _bare_letter(letter: str) -> str:
-    bare = plain_words(letter)
+    bare = " " if letter in RAISED_DIGITS else plain_words(letter)
     return bare if len(bare) == 1 else letter
 
 

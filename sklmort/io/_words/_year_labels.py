@@ -21,7 +21,8 @@ from sklmort.surface import year_span
 
 _YEAR = r"(?:1[6-9]|2[01])\d\d"
 _LONGEST_SHORT_PERIOD = 10
-_NOTE = r"-\d\d-\d\d(?:[ t]00:00:00)?|jj00|\s*(?:\(.*\)|\[.*\]|\*+|[pre]|r\.|provisional|partial)"
+_NOTE = r"-\d\d-\d\d(?:[ t]00:00:00)?|jj00"
+_NOTE += r"|\s*(?:\(.*\)|\[.*\]|\*+|(?<= )\d?\)|[pre]|r\.|provisional|partial)"
 
 
 @cache
@@ -36,7 +37,7 @@ def _period(year: str) -> str:
 @cache
 def _label() -> re.Pattern[str]:
     period = _period(r"\d{4}")
-    return re.compile(rf"(?:[xy]|yr|year |mid[- ])?{period}(?P<note>{_NOTE})?")
+    return re.compile(rf"(?:[xy]|mid[- ]|{any_of('role.year')} ?)?{period}(?P<note>{_NOTE})?")
 
 
 @cache
@@ -67,7 +68,7 @@ def _ends(found: re.Match[str]) -> tuple[int, int] | None:
 
 
 def _years(label: str) -> tuple[int, int] | None:
-    text = folded(label.strip())
+    text = folded(label).strip()
     if found := _label().fullmatch(text):
         note = plain(found["note"] or "")
         is_part = anywhere("role.part of year").search(note) or re.fullmatch(r"[qmw] ?\d\d?", note)
@@ -101,11 +102,8 @@ def _year(text: str) -> str | None:
             continue
         if re.match(r"-(?!01-01|07-01|06-30|12-31)\d\d-\d\d", after):
             continue
-        if (
-            not date
-            and re.search(rf"\d[.,]$|\b{any_of('scale.per')} $", before)
-            and found[0] == "2000"
-        ):
+        is_scale = found[0] == "2000" and re.search(r"\b(?:per|je|x) $", before)
+        if is_scale or (not date and re.search(r"\b0[.,]$", before)):
             continue
         if re.match(r"[ -]?[qmwk]\d\d?\b", after) or not (ends := _ends(found)):
             return None
