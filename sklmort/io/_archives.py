@@ -82,7 +82,7 @@ def data_members(archive: zipfile.ZipFile) -> dict[str, zipfile.ZipInfo]:
 def refuse_doctype(xml: bytes, name: str) -> None:
     """Refuse XML with a DOCTYPE: entities can be declared only there, so none is expanded."""
 
-    def refuse(root: str, _system: str, _public: str, declares: bool) -> None:
+    def refuse(root: str, _system: object, _public: object, declares: bool) -> None:
         if declares or root != "svg":  # Pictures have one that declares nothing.
             raise _DoctypeError(f"{name} has a DOCTYPE, which workbooks do not use. Save it again.")
 

@@ -18,6 +18,8 @@ _WIDEST = 64
 _MASKS = np.array([256**n - 1 for n in range(9)], "<u8")
 # A float holds every number of so many digits exactly, and so dividing it by 10ⁿ rounds rightly.
 _EXACT_DIGITS = 15
+# An integer of 64 bits holds so many digits, and a float the powers of ten up to this one.
+_INTEGER_DIGITS, _EXACT_POWER = 19, 22
 _TENS = np.array([float(10**n) for n in range(_WIDEST + 1)])
 
 
@@ -88,13 +90,15 @@ class BlockReader:
         """Return which cells are numbers beyond doubt, their values and their decimal places."""
         letters = np.ascontiguousarray(cells.view(np.uint8)[:, : max(sizes.max(), 2)].T)
         mark = self.decimal or max(".,", key=lambda m: np.count_nonzero(letters == ord(m)))
-        values = np.zeros(len(cells))
+        digits, overflows = np.zeros(len(cells), np.uint64), np.zeros(len(cells), bool)
         n_digits, n_marks, places = np.zeros((3, len(cells)), np.uint8)
-        for letter in letters:
+        for at, letter in enumerate(letters):
             digit = letter - np.uint8(_ZERO)
             is_digit = (digit < 10).view(np.uint8)
-            values *= 1 + 9 * is_digit
-            values += digit * is_digit
+            if at >= _INTEGER_DIGITS:
+                overflows |= (digits >= np.uint64(10 ** (_INTEGER_DIGITS - 1))) & (digit < 10)
+            digits *= 1 + 9 * is_digit
+            digits += digit * is_digit
             n_digits += is_digit
             n_marks += letter == ord(mark)
             places += is_digit * n_marks
@@ -109,15 +113,28 @@ class BlockReader:
             self._with_proven_mark.add(column)
         if column not in self._with_proven_mark:
             is_plain &= places == 0
-        values /= _TENS[places * is_plain]
-        np.negative(values, out=values, where=is_negative)
+        values = digits / _TENS[places * is_plain]
         if (is_long := is_plain & (n_digits > _EXACT_DIGITS)).any():
-            long = cells[is_long].view(np.uint8)
-            long[long == ord(mark)] = ord(".")
-            values[is_long] = list(map(float, _strings(long).tolist()))
+            values[is_long] = _long_quotients(digits[is_long], places[is_long])
+            is_left = is_long & (overflows | np.isnan(values))
+            left = (cell.replace(b",", b".") for cell in _strings(cells[is_left]).tolist())
+            values[is_left] = np.abs(list(map(float, left)))
+        np.negative(values, out=values, where=is_negative)
         if column not in self._of_values:
             is_plain &= values != np.floor(values)
         return is_plain, values, places
+
+
+def _long_quotients(digits: np.ndarray, places: np.ndarray) -> np.ndarray:
+    """Return digits / 10^places rounded rightly, or NaN where that is not certain."""
+    if np.finfo(np.longdouble).nmant < 63:
+        return np.full(len(digits), np.nan)
+    precise = digits.astype(np.longdouble) / _TENS[places]
+    values = precise.astype(float)
+    # Rounding twice goes wrong only if the first result lies halfway between two floats.
+    mirrored = precise + (precise - values)
+    is_halfway = (mirrored != values) & (mirrored == mirrored.astype(float))
+    return np.where(is_halfway | (places > _EXACT_POWER), np.nan, values)
 
 
 # Where each cell starts and ends, each row's number of cells and its line, and the bytes used.
