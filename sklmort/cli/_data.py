@@ -10,7 +10,7 @@ import pandas as pd
 
 from sklmort._spelling import argument
 from sklmort.datasets import load_denmark, load_usa
-from sklmort.io import delimited, read_table, write_flat
+from sklmort.io import Refusal, delimited, read_table, write_flat
 from sklmort.preprocessing import AgeSelector, AgeUngrouper, OldAgeCloser
 from sklmort.surface import split_name
 
@@ -23,6 +23,11 @@ _FOR_FILES = (
     "where",
     "sheet",
     "decimal",
+    "columns",
+    "labels",
+    "rows",
+    "encoding",
+    "count_unit",
 )
 _DIGITS = 8
 
@@ -47,18 +52,44 @@ def check_not_overwritten(flag: str, target: str | None, sources: Iterable[str |
             raise ValueError(f"--{flag} would overwrite the data in {source}. Choose another name.")
 
 
-def _read_files(options: Namespace) -> pd.DataFrame:
+def reading_arguments(options: Namespace) -> dict[str, Any]:
+    """Return the flags as the arguments of `read_table`."""
     arguments = {name: getattr(options, name) for name in (*_FOR_FILES, "years")}
-    arguments["sex"] = _one_or_list(options.sex)
-    arguments["population"] = _one_or_list(options.population)
-    arguments["where"] = dict(options.where) if options.where else None
-    return read_table(options.file, options.exposures, **arguments)
+    columns: dict[str, list[Any]] = {}
+    for role, heading in options.columns or ():
+        columns.setdefault(role, []).append(heading)
+    labels = {old: None if new in ("", "None") else new for old, new in options.labels or ()}
+    units = dict(options.count_unit or ())
+    if None in units and len(units) > 1:
+        raise ValueError("Give --count-unit once, or once for deaths= and once for exposure=.")
+    return arguments | {
+        "sex": _one_or_list(options.sex),
+        "population": _one_or_list(options.population),
+        "where": dict(options.where or ()) or None,
+        "columns": {role: _one_or_list(own) for role, own in columns.items()} or None,
+        "labels": labels or None,
+        "count_unit": units.get(None, units) or None,
+        "year": options.file_year,
+    }
+
+
+def _read_files(options: Namespace) -> pd.DataFrame:
+    arguments = reading_arguments(options)
+    try:
+        return read_table(options.file, options.exposures, **arguments)
+    except Refusal as refusal:
+        # A life table's own --year also dates a file that has none.
+        if not refusal.arguments.get("year") or getattr(options, "year", None) is None:
+            raise
+    return read_table(options.file, options.exposures, **arguments | {"year": options.year})
 
 
 def _load_bundled(options: Namespace) -> pd.DataFrame:
-    for name in _FOR_FILES:
+    for name in (*_FOR_FILES, "file_year"):
         if getattr(options, name) is not None:
-            raise ValueError(f"{argument(name)} is for files. Leave it out with --dataset.")
+            raise ValueError(
+                f"{argument(name.removeprefix('file_'))} is for files. Leave it out with --dataset."
+            )
     sex = _one_or_list(options.sex)
     if options.dataset == "denmark":
         whole = load_denmark(sex or "total")
@@ -71,7 +102,7 @@ def _load_bundled(options: Namespace) -> pd.DataFrame:
     return X
 
 
-def _one_or_list(values: list[str] | None) -> Any:
+def _one_or_list(values: list[Any] | None) -> Any:
     return values[0] if values and len(values) == 1 else values
 
 

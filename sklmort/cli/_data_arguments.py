@@ -21,21 +21,24 @@ def label(text: str) -> tuple[str, str]:
     return column, value
 
 
-def add_data_arguments(command: argparse.ArgumentParser) -> None:
-    """Add the files, and the flags that choose from them."""
-    data = command.add_argument_group("data")
-    data.add_argument("file", nargs="?", help="CSV, TSV, Excel or HMD: rates, q or deaths")
-    data.add_argument("exposures", nargs="?", help="exposures or populations for the deaths")
+def position_or_heading(text: str) -> tuple[str, str | int]:
+    """Read a role and its column. A small number is a position, and a year is a heading."""
+    role, heading = label(text)
+    return role, int(heading) if re.fullmatch(r"\d{1,3}", heading) else heading
+
+
+def unit(text: str) -> tuple[str | None, float]:
+    """Read a unit of counts, which may be for deaths or exposure alone."""
+    name, _, number = text.rpartition("=")
+    return name or None, float(number)
+
+
+def add_data_arguments(command: argparse.ArgumentParser, *, has_year: bool = False) -> None:
+    """Add the files, and the flags that choose from them and prepare them."""
+    add_file_arguments(command, has_year=has_year)
+    data = command.add_argument_group("other data, and preparing it")
     data.add_argument("--dataset", choices=["denmark", "usa"], help="bundled data, for no file")
-    data.add_argument(
-        "--sex",
-        action="append",
-        type=str.lower,
-        choices=["female", "male", "total"],
-        help="repeat it for several populations",
-    )
     data.add_argument("--ages", type=span, metavar="FIRST-LAST", help="the ages to use")
-    data.add_argument("--years", type=span, metavar="FIRST-LAST", help="the years to use")
     data.add_argument("--ungroup", action="store_true", help="split age groups into single ages")
     data.add_argument(
         "--ungroup-periods", action="store_true", help="split both age groups and periods"
@@ -46,9 +49,28 @@ def add_data_arguments(command: argparse.ArgumentParser) -> None:
         help="extend to 120 by Kannisto's law, with the sexes in order",
     )
 
+
+def add_file_arguments(command: argparse.ArgumentParser, *, has_year: bool = False) -> None:
+    """Add the arguments of `read_table`; ``has_year`` if the command has its own ``--year``."""
+    add = command.add_argument_group("data").add_argument
+    add("file", nargs="?", help="a table of rates, q, l(x) or deaths: text, a workbook or Parquet")
+    add("exposures", nargs="?", help="exposures or populations for the deaths")
+    add(
+        "--sex",
+        action="append",
+        type=str.lower,
+        choices=["female", "male", "total"],
+        help="repeat it for several populations",
+    )
+    add("--years", type=span, metavar="FIRST-LAST", help="the years to use")
+
     add = command.add_argument_group("files that are ambiguous").add_argument
     add("--population", action="append", metavar="NAME", help="a country or region; repeatable")
-    add("--quantity", choices=["rate", "probability", "deaths"], help="what the values are")
+    add(
+        "--quantity",
+        choices=["rate", "probability", "survivors", "deaths"],
+        help="what the values are",
+    )
     add("--per", type=float, metavar="N", help="1000 for rates per 1,000")
     add("--open-age", type=int, metavar="AGE", help="pool the counts from this age on")
     add(
@@ -65,3 +87,40 @@ def add_data_arguments(command: argparse.ArgumentParser) -> None:
     )
     add("--sheet", action="append", metavar="NAME", help="a sheet to read; repeatable")
     add("--decimal", choices=[".", ","], metavar="MARK", help="the decimal mark")
+    add(
+        "--column",
+        "--columns",
+        dest="columns",
+        action="append",
+        type=position_or_heading,
+        metavar="ROLE=HEADING",
+        help="as in age=Alter, or age=0 by position; repeatable",
+    )
+    add(
+        "--label",
+        "--labels",
+        dest="labels",
+        action="append",
+        type=label,
+        metavar="TEXT=MEANING",
+        help="as in Infant=0, H=male or Other=None; repeatable",
+    )
+    add(
+        "--rows",
+        action="append",
+        type=span,
+        metavar="FIRST-LAST",
+        help="the lines to read; repeatable",
+    )
+    add("--encoding", metavar="NAME", help="that of the text, such as shift_jis")
+    add(
+        "--count-unit",
+        action="append",
+        type=unit,
+        metavar="[exposure=]N",
+        help="1000 for counts in thousands",
+    )
+    if has_year:
+        command.set_defaults(file_year=None)
+    else:
+        add("--year", dest="file_year", metavar="YEAR", help="that of a table which names none")

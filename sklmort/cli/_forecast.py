@@ -11,6 +11,7 @@ from sklmort.actuarial import life_expectancy, lifespan_disparity, standardized_
 from sklmort.base import MortalityForecaster, members
 from sklmort.cli._data import load_data, sex_of, write_output
 from sklmort.cli._saved import Source
+from sklmort.surface import concat_populations
 
 
 def forecast(options: Namespace) -> None:
@@ -24,7 +25,7 @@ def forecast(options: Namespace) -> None:
     source = Source(options, load_data)
     tabulate = _measures if has_life_table or options.standardized else _rates
     tables = {p: tabulate(member, p, options) for p, member in members(source.fitted()).items()}
-    table = tables[None] if None in tables else pd.concat(tables, names=["population"])
+    table = tables[None] if None in tables else concat_populations(tables, axis=0)
     source.save()
     write_output(table.reset_index(), options)
 

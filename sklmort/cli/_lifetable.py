@@ -17,7 +17,7 @@ from sklmort.actuarial import (
 from sklmort.base import training_frame
 from sklmort.cli._data import load_data, sex_of, write_output
 from sklmort.cli._saved import Source
-from sklmort.surface import read_training, split_columns
+from sklmort.surface import concat_populations, read_training, split_columns
 
 _OLDEST_AGE = 121
 
@@ -49,7 +49,7 @@ def lifetable(options: Namespace) -> None:
         p: _table(rates if p is None else rates[p], year, sex_of(p, options), options)
         for p in split_columns(rates)
     }
-    table = tables[None] if None in tables else pd.concat(tables, names=["population"])
+    table = tables[None] if None in tables else concat_populations(tables, axis=0)
     source.save()
     write_output(table.reset_index(), options)
 

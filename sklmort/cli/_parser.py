@@ -4,7 +4,7 @@ import argparse
 from typing import Any, NoReturn
 
 from sklmort import __version__
-from sklmort.cli._data_arguments import add_data_arguments, span
+from sklmort.cli._data_arguments import add_data_arguments, add_file_arguments, span
 from sklmort.cli._experience_arguments import add_experience_arguments
 from sklmort.cli._value_arguments import add_value_arguments
 
@@ -29,7 +29,7 @@ def build_parser() -> argparse.ArgumentParser:
 
     def add_command(name: str, summary: str) -> argparse.ArgumentParser:
         command = commands.add_parser(name, help=summary, description=f"{summary.capitalize()}.")
-        add_data_arguments(command)
+        add_data_arguments(command, has_year=name == "lifetable")
         command.add_argument("-o", "--output", metavar="FILE", help="write here, not to stdout")
         return command
 
@@ -45,6 +45,7 @@ def build_parser() -> argparse.ArgumentParser:
     for command in (forecast, lifetable, report):
         _add_saved_models(command)
     for name, summary, add_arguments in (
+        ("inspect", "show how a file is read, or what it lacks", add_file_arguments),
         ("experience", "compare members' deaths with a table", add_experience_arguments),
         ("value", "value a pension scheme from its members", add_value_arguments),
     ):
@@ -132,7 +133,12 @@ def _add_backtest_arguments(command: argparse.ArgumentParser) -> None:
 
 def _add_lifetable_arguments(command: argparse.ArgumentParser) -> None:
     add = command.add_argument
-    add("--year", type=int, help="by default the last of the data; a later one is forecast")
+    add(
+        "--year",
+        type=int,
+        help="by default the last of the data; a later one is forecast. It also dates a table "
+        "without years",
+    )
     add("--age", type=int, help="the age at which the table starts")
     add("--cohort", action="store_true", help="follow those of that age through later years")
     add("--interest", type=float, help="add annuities and insurances at this rate, such as 0.03")

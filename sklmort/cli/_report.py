@@ -9,7 +9,7 @@ from argparse import Action, ArgumentParser, Namespace
 from sklmort._checks import check_count, check_number
 from sklmort._limits import check_horizon
 from sklmort.cli._data import load_data
-from sklmort.cli._data_arguments import add_data_arguments, label, span
+from sklmort.cli._data_arguments import add_data_arguments, label, position_or_heading, span, unit
 from sklmort.cli._models import build_model
 from sklmort.cli._parser import DEFAULT_MODEL, _add_report_arguments
 from sklmort.cli._saved import Source
@@ -17,7 +17,7 @@ from sklmort.report import check_target, make_report, one_line
 
 _DATASETS = {"denmark": "Denmark", "usa": "United States"}
 # What stood between the parts of a flag's value, by the function that split it.
-_JOINTS: dict[object, str] = {span: "-", label: "="}
+_JOINTS: dict[object, str] = {span: "-", label: "=", position_or_heading: "=", unit: "="}
 
 
 def report(options: Namespace) -> None:

@@ -59,7 +59,7 @@ class Source:
         add_data_arguments(parser)
         for name in (*vars(parser.parse_args([])), "model", "set", *ADJUSTMENTS):
             if getattr(options, name):
-                given = "the file" if name == "file" else argument(name)
+                given = "the file" if name == "file" else argument(name.removeprefix("file_"))
                 raise ValueError(f"A saved model brings its data and settings. Leave out {given}.")
         self.model = load_model(options.load, trusted=options.trusted)
         if stored := getattr(self.model, "stored_", None):

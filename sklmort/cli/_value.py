@@ -3,6 +3,7 @@
 import os
 import warnings
 from argparse import Namespace
+from collections.abc import Callable
 from functools import partial
 from typing import Any
 
@@ -60,7 +61,7 @@ def _valuation(options: Namespace) -> tuple[dict[str, str], dict[str, pd.DataFra
     given = {name: getattr(options, name) for name in _PLAIN}
     given |= {name: read_curve(text) for name in _CURVES if (text := getattr(options, name))}
     given = {name: one for name, one in given.items() if one is not None}
-    value_on = partial(value_scheme, members, date=date, **given)
+    value_on: Callable[..., SchemeValue] = partial(value_scheme, members, date=date, **given)
 
     model = fitted_model(options, "sex" in members)
     basis = read_basis(options, model, "sex" in members)

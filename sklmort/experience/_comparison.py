@@ -11,6 +11,7 @@ from sklmort._checks import check_choice, check_count, check_number, is_count
 from sklmort._typing import Array
 from sklmort.experience._cells import Cells, divide, read_experience
 from sklmort.experience._standard import standard_rates
+from sklmort.surface import concat_populations, population_index
 
 
 def actual_to_expected(
@@ -138,5 +139,5 @@ def stack(results: Mapping[Hashable, Any], as_rows: bool = False) -> Any:
     if None in results:
         return results[None]
     if as_rows:
-        return pd.DataFrame(results).T.rename_axis("population")
-    return pd.concat(results, names=["population"])
+        return pd.DataFrame(list(results.values()), population_index(results))
+    return concat_populations(results, axis=0)

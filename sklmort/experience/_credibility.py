@@ -13,6 +13,7 @@ from sklmort.exceptions import DataWarning
 from sklmort.experience._cells import divide, read_experience
 from sklmort.experience._comparison import sum_cells
 from sklmort.experience._standard import standard_rates
+from sklmort.surface import population_index
 
 # Within 5% with a probability of 90%: the classical standard of 1,082 deaths.
 _LEVEL, _TOLERANCE = 0.9, 0.05
@@ -78,7 +79,7 @@ def credibility(
     result = pd.concat(
         sum_cells(cells, standard_rates(cells, population, rates))
         for population, cells in populations.items()
-    ).set_axis(pd.Index(list(populations), name="population"))
+    ).set_axis(population_index(populations))
     actual, expected, sizes = result.to_numpy().T
     ratios = divide(actual, expected)
     if method == "buhlmann":

@@ -19,7 +19,7 @@ from sklmort.experience._fit_tests import tests_of_fit
 from sklmort.experience._standard import standard_rates
 from sklmort.experience._whittaker import fit_whittaker
 from sklmort.laws import AgeGroups, MortalityLaw, check_law
-from sklmort.surface import naming, open_age_attrs
+from sklmort.surface import naming, open_age_attrs, population_index
 
 # A rate is called unreliable if its standard error in logs is above this: a 95% interval then
 # spans a factor of 50.
@@ -158,7 +158,9 @@ def graduate(
     for field in fields(Graduation):
         each = {population: getattr(result, field.name) for population, result in results.items()}
         if isinstance(first := next(iter(each.values())), float):
-            parts[field.name] = pd.Series(each, name=field.name).rename_axis("population")
+            parts[field.name] = pd.Series(
+                list(each.values()), population_index(each), name=field.name
+            )
         else:
             parts[field.name] = None if first is None else stack(each)
     return Graduation(**parts)

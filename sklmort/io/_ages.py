@@ -1,6 +1,7 @@
 """From age groups that overlap, move or differ between files to one set of ages."""
 
 from dataclasses import dataclass
+from functools import cached_property
 from itertools import pairwise
 
 import numpy as np
@@ -8,8 +9,11 @@ import pandas as pd
 
 from sklmort._checks import list_words
 from sklmort._spelling import argument
-from sklmort.io._periods import warn
+from sklmort._typing import Array
+from sklmort.io._account import Account
+from sklmort.io._advice import Refusal
 from sklmort.io._words import FOLLOWING
+from sklmort.surface import OPEN_FROM
 
 
 @dataclass(frozen=True)
@@ -23,51 +27,65 @@ class Groups:
 
     def years(self, years: pd.Index) -> "Groups":
         """Return those of the years that are held."""
-        held = self.closed.index.intersection(years)
-        return Groups(self.name, self.closed.loc[held], self.end, self.open.loc[held])
+        held = self.closed.index.isin(years)
+        return (
+            self if held.all() else Groups(self.name, self.closed[held], self.end, self.open[held])
+        )
 
+    @cached_property
     def open_ages(self) -> pd.Series:
-        """Return where each year's open group starts: as high as the closed groups reach."""
-        reach = _reach(self.closed, self.end)
-        starts = {}
-        for year, row in self.open.iterrows():
-            if held := list(row.dropna().index):
-                starts[year] = max((age for age in held if age <= reach[year]), default=min(held))
-        if not starts and self.open.columns.size:
-            return pd.Series(self.open.columns.max(), self.open.index)
-        return pd.Series(starts, dtype=int)
+        """Where each year's open group starts: as high as the closed groups reach."""
+        ages, is_held = (
+            self.open.columns.to_numpy(dtype=int),
+            self.open.notna().to_numpy(dtype=bool),
+        )
+        if not is_held.any():
+            return pd.Series(ages.max(), self.open.index) if ages.size else pd.Series(dtype=int)
+        reached = np.where(is_held & (ages <= _reach(self.closed, self.end)[:, None]), ages, -1)
+        starts = np.where(
+            reached.max(axis=1) >= 0, reached.max(axis=1), ages[is_held.argmax(axis=1)]
+        )
+        return pd.Series(starts, self.open.index)[is_held.any(axis=1)]
 
 
-def sort_groups(cells: pd.DataFrame, name: str) -> Groups:
-    """Arrange cells (year, start, end, value); ``end`` is 0 where the label was a bare age."""
-    table = cells.pivot(index="year", columns=["start", "end"], values="value").sort_index(axis=1)
-    spans = [(int(start), end) for start, end in table.columns]
-    closed = [(start, end) for start, end in spans if end != np.inf]
-    finest = [span for span in closed if not any(_contains(span, other) for other in closed)]
-    by_age: dict[int, pd.Series] = {}
-    for span in finest:
-        by_age[span[0]] = table[span].fillna(by_age.get(span[0], np.nan))
-    for span in set(closed) - set(finest):
-        parts = [age for age in by_age if span[0] <= age < span[1]]
-        lost = table[span].notna() & pd.DataFrame(by_age)[parts].isna().all(axis=1)
+def sort_groups(
+    table: Array, years: list[int], spans: list[tuple[int, float]], name: str, account: Account
+) -> tuple[Groups, Array]:
+    """Arrange values (year, span), and also return which of them finer groups make needless.
+
+    A span's end is 0 where its label was a bare age.
+    """
+    index, (starts, ends) = pd.Index(years, name="year"), np.array(spans).T
+    is_closed, stops = np.isfinite(ends), np.where(ends == 0, starts + 1, ends)
+    contains = (starts[:, None] <= starts) & (stops <= ends[:, None]) & is_closed
+    is_coarse = is_closed & (
+        contains & ((starts[:, None] != starts) | (stops != ends[:, None]))
+    ).any(axis=1)
+    for at in np.flatnonzero(is_coarse):
+        lost = np.isfinite(table[:, at]) & np.isnan(table[:, contains[at] & ~is_coarse]).all(axis=1)
         if lost.any():
-            warn(
-                f"{name}: ages {span[0]}–{span[1] - 1:.0f} are one group in "
-                f"{list_words(table.index[lost])} and split elsewhere, so they are missing."
+            account.warn(
+                f"{name}: ages {starts[at]:.0f}–{ends[at] - 1:.0f} are one group in "
+                f"{list_words(index[lost])} and split elsewhere, so they are missing."
             )
-    opened = {start: table[start, end] for start, end in spans if end == np.inf}
-    ages, end = _edges(finest, sorted(set(opened) - {FOLLOWING}))
-    frame = pd.DataFrame(by_age, table.index).reindex(columns=ages)
+    finest = np.flatnonzero(is_closed & ~is_coarse)
+    opened = {int(starts[at]): table[:, at] for at in np.flatnonzero(~is_closed)}
+    ages, end = _edges([spans[at] for at in finest], sorted(set(opened) - {FOLLOWING}))
+    values = np.full((len(years), len(ages)), np.nan)
+    rows, held = np.nonzero(~np.isnan(table[:, finest]))
+    values[rows, np.searchsorted(ages, starts[finest])[held]] = table[rows, finest[held]]
+    closed = pd.DataFrame(values, index, pd.Index(ages, dtype=int))
     if FOLLOWING in opened:
-        following, reach = opened.pop(FOLLOWING), _reach(frame, end)
-        for age in reach[following.notna()].unique():
-            opened[int(age)] = following.where(reach == age).fillna(opened.get(int(age), np.nan))
-    return Groups(name, frame, end, pd.DataFrame(opened, table.index).sort_index(axis=1))
-
-
-def _contains(span: tuple[int, float], other: tuple[int, float]) -> bool:
-    end = other[1] or other[0] + 1
-    return span[0] <= other[0] and end <= span[1] and (span[0], span[1]) != (other[0], end)
+        following, reach = opened.pop(FOLLOWING), _reach(closed, end)
+        for age in np.unique(reach[np.isfinite(following)]).astype(int).tolist():
+            is_own = (reach == age) & np.isfinite(following)
+            opened[age] = np.where(is_own, following, opened.get(age, np.nan))
+    groups = Groups(name, closed, end, pd.DataFrame(dict(sorted(opened.items())), index))
+    is_spare = np.tile(is_coarse, (len(years), 1))
+    if account.is_detailed:
+        chosen = groups.open_ages.reindex(index).to_numpy()[:, None]
+        is_spare |= ~is_closed & (starts != FOLLOWING) & (starts != chosen) & ~np.isnan(chosen)
+    return groups, is_spare
 
 
 def _edges(spans: list[tuple[int, float]], open_ages: list[int]) -> tuple[list[int], float]:
@@ -87,38 +105,43 @@ def _edges(spans: list[tuple[int, float]], open_ages: list[int]) -> tuple[list[i
     return sorted(ages), end
 
 
-def _reach(closed: pd.DataFrame, end: float) -> pd.Series:
+def _reach(closed: pd.DataFrame, end: float) -> Array:
     """Return the end of each year's last closed group with a value."""
     ends = np.append(closed.columns, end)[1:]
-    return pd.Series(np.where(closed.notna(), ends, 0).max(axis=1, initial=0), closed.index)
+    return np.where(np.isfinite(closed.to_numpy(dtype=float)), ends, 0).max(axis=1, initial=0)
 
 
 def common_open_age(tables: list[Groups]) -> int | None:
     """Return the age from which the tables can be pooled, unless it moves over the years."""
-    starts = [(table.name, ages) for table in tables if len(ages := table.open_ages())]
+    starts = [(table.name, ages) for table in tables if len(ages := table.open_ages)]
     if not starts:
         return None
     lowest = int(min(ages.min() for _, ages in starts))
     if all(ages.max() > lowest for _, ages in starts):
         name, ages = next(pair for pair in starts if pair[1].min() == lowest)
-        raise ValueError(
+        raise Refusal(
             f"{name} has an open age group that moves: {lowest}+ in {ages.idxmin()} and "
             f"{ages.max()}+ in {ages.idxmax()}. "
-            f"Give {argument('open_age', int(lowest))}, or choose {argument('years')}."
+            f"Give {argument('open_age', lowest)}, or choose {argument('years')}.",
+            open_age=lowest,
         )
     return lowest
 
 
 def close_at(groups: Groups, open_age: int | None, are_counts: bool) -> pd.DataFrame:
-    """Return years by ages, with everything from ``open_age`` on as one group."""
-    closed, starts = groups.closed, groups.open_ages()
+    """Return years by ages, with everything from ``open_age`` on as one group.
+
+    Rates can't be added up, so there the group is missing unless the file gives it.
+    """
+    closed, starts = groups.closed, groups.open_ages
     if open_age is None:
         return closed
     if len(starts) and open_age > starts.min():
-        raise ValueError(
+        raise Refusal(
             f"{groups.name} has the open group {starts.min()}+ in {starts.idxmin()}, which can't "
             f"be split. Give {argument('open_age', int(starts.min()))}, "
-            f"or choose {argument('years')}."
+            f"or choose {argument('years')}.",
+            open_age=int(starts.min()),
         )
     if open_age not in closed.columns and open_age not in groups.open.columns:
         raise ValueError(
@@ -132,18 +155,13 @@ def close_at(groups: Groups, open_age: int | None, are_counts: bool) -> pd.DataF
         for year, start in starts[pooled[starts.index].isna()].items():
             below = older.loc[year, older.columns < start]
             pooled[year] = below.sum(skipna=False) + groups.open.loc[year, start]
-    elif open_age not in groups.open.columns:
-        raise ValueError(
-            f"{groups.name} holds no counts, so ages can't be pooled from {open_age}. "
-            f"Leave out {argument('open_age')}."
-        )
-    elif lost := list(starts.index[pooled[starts.index].isna() & (starts != open_age)]):
-        warn(f"{groups.name}: rates can't be pooled: {open_age}+ is missing in {list_words(lost)}.")
     table = pd.concat([closed.loc[:, closed.columns < open_age], pooled.rename(open_age)], axis=1)
     return table.set_axis(table.columns.astype(int), axis=1)
 
 
-def share_ages(tables: list[pd.DataFrame], ends: list[float], names: str) -> list[pd.DataFrame]:
+def share_ages(
+    tables: list[pd.DataFrame], ends: list[float], names: str, account: Account
+) -> list[pd.DataFrame]:
     """Sum counts into the finest groups that all the tables have."""
     edges = [{*table.columns, end} for table, end in zip(tables, ends, strict=True)]
     shared = sorted(set.intersection(*edges))
@@ -151,7 +169,7 @@ def share_ages(tables: list[pd.DataFrame], ends: list[float], names: str) -> lis
         return tables
     if len(shared) < 2:
         raise ValueError(f"{names} share no age group. Give both the same ages.")
-    warn(f"{names} differ in their ages, and are pooled into {list_words(shared[:-1])}.")
+    account.warn(f"{names} differ in their ages, and are pooled into {list_words(shared[:-1])}.")
     return [
         pd.DataFrame(
             {
@@ -163,3 +181,20 @@ def share_ages(tables: list[pd.DataFrame], ends: list[float], names: str) -> lis
         )
         for table in tables
     ]
+
+
+def without_unknown_top(
+    X: pd.DataFrame, given: pd.DataFrame, name: str, account: Account
+) -> pd.DataFrame:
+    """Drop last ages below 100 with values but no rate, which filling would make too low."""
+    ages = given.columns.to_numpy()
+    known = np.isfinite(X.to_numpy()).any(axis=0).reshape(-1, len(ages)).all(axis=0)
+    above = ages[ages > ages[known].max()] if known.any() else ages[:0]
+    if not above.size or above[0] >= OPEN_FROM or given.loc[:, above[0] :].isna().all(axis=None):
+        return X
+    account.warn(
+        f"{name}: no year has a rate from age {above[0]} on, so the table ends there, not open."
+    )
+    X = X.loc[:, X.columns.get_level_values("age") < above[0]]
+    X.attrs = {}
+    return X

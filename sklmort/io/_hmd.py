@@ -12,8 +12,9 @@ from sklmort._checks import check_choice, list_words
 from sklmort._limits import check_table_size
 from sklmort._typing import Path
 from sklmort.exceptions import DataWarning
-from sklmort.io._files import Sheet, read_sheet
+from sklmort.io._files import read_sheet
 from sklmort.io._numbers import parse_numbers
+from sklmort.io._sheet import Sheet
 from sklmort.surface import (
     SEXES,
     age_span,
@@ -24,6 +25,7 @@ from sklmort.surface import (
     year_span,
 )
 
+_MOST_TITLE_ROWS = 200
 _BY_SEX = ["year", "age", *SEXES]
 _LIFE_TABLE = ["year", "age", "mx", "qx", "ax", "lx", "dx", "lx", "tx", "ex"]
 _KINDS = {
@@ -89,12 +91,13 @@ def read_hmd(
 
 def is_hmd(sheet: Sheet) -> bool:
     """Whether a sheet has HMD's columns, and its spacing, title or file name too."""
+    sheet = sheet.take(slice(_MOST_TITLE_ROWS))
     try:
         start, header = _find_header(sheet)
     except ValueError:
         return False
     title = " ".join(cell for row in sheet.rows[:start] for cell in row).lower()
-    if sheet.tab or [name for name in header if name] not in (_BY_SEX, _LIFE_TABLE):
+    if not sheet.is_text or [name for name in header if name] not in (_BY_SEX, _LIFE_TABLE):
         return False
     is_named = "methods protocol" in title or re.search(r"_[15]x(1|5|10)\b", sheet.name)
     return bool(is_named) or (sheet.delimiter is None and not re.search("qx|probab", title))
@@ -161,7 +164,15 @@ def _surface(first: _File, second: _File | None, sex: str | None) -> pd.DataFram
     if second.kind == "population":
         year_end = second.table(sex, side="-").rename(index=lambda year: year - 1)
         exposure = ((exposure + year_end) / 2).dropna(how="all")
-    return make_surface(deaths, exposure)
+    years = deaths.index.intersection(exposure.index)
+    if years.empty:
+        raise ValueError(
+            f"{first.name} and {second.name} have no year in common. Give both the same."
+        )
+    if len(lost := deaths.index.difference(years)):
+        message = f"{first.name}: left out for want of exposure: {list_words(lost)}."
+        warnings.warn(message, DataWarning, stacklevel=4)
+    return make_surface(deaths.loc[years], exposure.loc[years])
 
 
 def _read_file(sheet: Sheet, decimal: str | None) -> _File:

@@ -1,31 +1,49 @@
-"""From sheets of any layout to records: one row for each value, with its labels."""
+"""From tables of any layout to records: one row for each value, with its labels."""
 
 import re
-from dataclasses import dataclass, replace
+from collections import defaultdict
+from collections.abc import Callable, Collection, Iterable
+from dataclasses import dataclass, field, replace
+from typing import Any
 
 import numpy as np
 import pandas as pd
 
+from sklmort._checks import list_words
+from sklmort._spelling import argument
+from sklmort._typing import Array
 from sklmort.io import _words as words
-from sklmort.io._files import Sheet
-from sklmort.io._header import Column, Header, find_header
-from sklmort.io._labelling import label_records
-from sklmort.io._numbers import is_number
+from sklmort.io._advice import Refusal
+from sklmort.io._body import Table
+from sklmort.io._columns import Column
+from sklmort.io._context import Context, is_of_united_nations, read_context, sex_codes
+from sklmort.io._layout import find_tables
+from sklmort.io._request import Request, is_key
+from sklmort.io._sheet import Sheet
 from sklmort.io._spreadsheet_text import unescape
-from sklmort.surface import year_span
+from sklmort.io._unpacking import unpack
+
+_MOST_QUANTITIES, _MOST_LABELS = 50, 20_000
+_MARK = re.compile("project|forecast|partial")
 
 
 @dataclass(frozen=True)
 class Records:
-    """A file's values, still as text.
+    """A file's values, still as the codes of their cells.
 
-    ``table`` has the columns year, age, sex, quantity, hint (the quantity by the title), per,
-    heading, cell, sheet and line. The file's other labels are named ``place:…`` or ``label:…``.
+    ``table`` has the categories year, age, sex, quantity, hint (the quantity by the title), per and
+    heading, and the numbers cell, sheet and line. Other labels are ``place:…`` or ``label:…``.
     """
 
     sheets: list[Sheet]
     table: pd.DataFrame
+    layouts: list[Table]
     texts: list[str]
+    edition: float
+    request: Request
+    # The file's periods, once they have been dated.
+    periods: dict[str, Any] = field(default_factory=dict)
+    _seen: dict[str, tuple[Array, list[Any], Array]] = field(default_factory=dict, init=False)
 
     @property
     def name(self) -> str:
@@ -34,187 +52,276 @@ class Records:
 
     def place(self, at: int) -> str:
         """Say where a record stands in the file."""
-        record = self.table.iloc[at]
-        return self.sheets[record["sheet"]].place(record["line"])
+        return self.sheets[self.table["sheet"].iat[at]].place(self.table["line"].iat[at])
 
     def labels(self, kind: str = "") -> list[str]:
         """Return the columns of other labels: all of them, or those of places."""
         return [name for name in self.table if ":" in name and name.startswith(kind)]
 
-    def keep(self, chosen: pd.Series) -> "Records":
-        """Return some of the records."""
-        return replace(self, table=self.table[chosen])
+    def held(self, name: str) -> list[Any]:
+        """Return a column's distinct labels, in order of first appearance."""
+        return self._distinct(name)[1]
+
+    def each(self, name: str, function: Callable[[Any], Any], dtype: Any = bool) -> Array:
+        """Apply a function to each distinct label of a column once."""
+        codes, labels, used = self._distinct(name)
+        results = np.zeros(used.max() + 1 if len(used) else 0, dtype)
+        results[used] = list(map(function, labels))
+        return results[codes]
+
+    def where(self, name: str, labels: Collection[Any]) -> Array:
+        """Return which records have one of the labels."""
+        codes, held, used = self._distinct(name)
+        chosen = [code for code, label in zip(used.tolist(), held, strict=True) if label in labels]
+        return codes == chosen[0] if len(chosen) == 1 else self.each(name, labels.__contains__)
+
+    def _distinct(self, name: str) -> tuple[Array, list[Any], Array]:
+        if name not in self._seen:
+            column = self.table[name].array
+            used = pd.unique(column.codes).astype(int)
+            self._seen[name] = column.codes, column.categories.to_numpy()[used].tolist(), used
+        return self._seen[name]
+
+    def keep(self, chosen: Array, reason: str) -> "Records":
+        """Return some of the records, and account for the others."""
+        if self.request.account.is_detailed:
+            for at, lines in self.table["line"][~chosen].groupby(self.table["sheet"][~chosen]):
+                self.request.account.leave_out(self.sheets[at], lines.to_numpy(), reason)
+        return (
+            self if chosen.all() else replace(self, table=self.table.take(np.flatnonzero(chosen)))
+        )
+
+    def columns(self, role: str | None) -> list[Column]:
+        """Return the file's columns of a role."""
+        return [column for layout in self.layouts for column in layout.having(role)]
 
 
-def read_records(sheets: list[Sheet]) -> Records:
+@dataclass(frozen=True)
+class _Labels:
+    """Texts, and each record's position among them, which broadcasts to (row, column)."""
+
+    texts: list[Any]
+    codes: Any = 0
+
+    def mapped(self, function: Callable[[Any], Any]) -> "_Labels":
+        return _Labels([function(text) for text in self.texts], self.codes)
+
+    def joined(self, other: "_Labels", function: Callable[[Any, Any], Any]) -> "_Labels":
+        texts = [function(one, two) for one in self.texts for two in other.texts]
+        return _Labels(texts, np.asarray(self.codes, np.int32) * len(other.texts) + other.codes)
+
+
+def read_records(sheets: list[Sheet], request: Request) -> Records:
     """Return the values of all sheets that hold a table by age."""
-    sheets = [_unpack(sheet) for sheet in sheets]
-    tables, texts, has_header = [], [], False
-    for at, sheet in enumerate(sheets):
-        header = find_header(sheet.rows)
-        if header is None or not any(c.role == "age" or c.age for c in header.columns):
-            continue
-        has_header = True
-        table, notes = _melt(sheet, header)
-        titles = [" ".join(row) for row in sheet.rows[: header.start]]
-        if len(table):
-            table, constants = label_records(table, sheet, header, titles)
-            tables.append(table.assign(sheet=at, **{"label:sheet": sheet.tab}))
-            texts += [*table["heading"].unique(), " ".join(titles), *constants, *notes]
-    if has_header and not tables:
-        raise ValueError(
-            f"{sheets[0].name} holds no values by age, at most totals over all ages. "
-            "Mortality needs rates, probabilities, or deaths with exposures, for each age."
-        )
-    if not tables:
-        raise ValueError(
-            f"{sheets[0].name} holds no values by age. Mortality needs rates, probabilities or "
-            "deaths under a header with a column 'age', or with ages across and a column 'year'."
-        )
+    sheets = [unpack(sheet) for sheet in sheets if len(sheet.lines)] or sheets
+    found = [find_tables(sheet, request) if len(sheet.lines) else None for sheet in sheets]
+    layouts = [(at, table) for at, tables in enumerate(found) for table in tables or ()]
+    for sheet, tables in zip(sheets, found, strict=True):
+        if tables is None:
+            request.account.leave_out(sheet, sheet.lines, "no table by age")
+    if not layouts:
+        raise _no_table(sheets, any(tables is not None for tables in found), request)
+    parts, texts, edition = [], [], float("inf")
+    for _, table in layouts:
+        fields, context, constants = _fields(table, request)
+        parts.append(fields)
+        texts += [*fields["heading"].texts, " ".join(context.texts), *constants, *table.notes]
+        edition = min(edition, context.edition)
+    _check_years([table for _, table in layouts], parts)
+    frame = _join(layouts, parts)
     return Records(
-        sheets, pd.concat(tables, ignore_index=True).fillna(""), [*texts, sheets[0].name]
+        sheets, frame, [t for _, t in layouts], [*texts, sheets[0].name], edition, request
     )
 
 
-def _unpack(sheet: Sheet) -> Sheet:
-    r"""Give each column a heading: R leaves out the first, Eurostat packs ``sex,geo\TIME``."""
-    first, *rest = sheet.rows or [[]]
-    if rest and len(first) == len(rest[0]) - 1 and not sheet.tab:
-        names = [cell.strip('"') for cell in first]
-        if len(names) > 1 and (all(map(words.years_of, names)) or all(map(words.ages_of, names))):
-            rows = [["", *names], *([row[0].strip('"'), *row[1:]] for row in rest)]
-            return replace(sheet, rows=rows)
-    for at, row in enumerate(sheet.rows[:20]):
-        if packed := re.fullmatch(r"(\w+(?:,\w+)+)\\\w+", row[0]):
-            rows = [packed[1].split(",") + row[1:]]
-            rows += [cells[0].split(",") + cells[1:] for cells in sheet.rows[at + 1 :]]
-            return replace(sheet, rows=sheet.rows[:at] + rows)
-    return sheet
-
-
-def _melt(sheet: Sheet, header: Header) -> tuple[pd.DataFrame, list[str]]:
-    """Return a sheet's records as it labels them, and its notes."""
-    columns = header.columns
-    keys = _key_columns(columns, sheet.rows[header.end :])
-    values = _value_columns(sheet, header)
-    rows, lines, notes = _data_rows(sheet, header, keys, values)
-    if not rows or not values:
-        return pd.DataFrame(), notes
-    grid = np.array(rows, dtype=object)
-    table = {"cell": grid[:, values].ravel(), "line": np.repeat(lines, len(values))}
-    for field in ("year", "age", "sex", "quantity"):
-        told = [getattr(columns[at], field) or "" for at in values]
-        table[field] = np.tile(np.array(told, dtype=object), len(rows))
-    headings = [" ".join(columns[at].headings) for at in values]
-    table["heading"] = np.tile(np.array(headings, dtype=object), len(rows))
-    for at, column in enumerate(columns):
-        if at in keys.values():
-            table[str(column.role)] = np.repeat(grid[:, at], len(values))
-        elif at not in values and column.role not in ("age", "year"):
-            cells = [cell if sheet.tab else unescape(cell) for cell in grid[:, at]]
-            name = f"{'place' if column.role == 'place' else 'label'}:{column.name or at + 1}"
-            table[name] = np.repeat(np.array(cells, dtype=object), len(values))
-    if not any(columns[at].year or columns[at].age for at in values):
-        table["label:column"] = table["heading"]
-    return pd.DataFrame(table), notes
-
-
-def _key_columns(columns: list[Column], rows: list[list[str]]) -> dict[str, int]:
-    """Choose one column for each of age, year and sex: words before codes, which say less."""
-
-    def merit(at: int) -> tuple[bool, bool, bool]:
-        cells = [row[at] for row in rows[:500] if at < len(row) and row[at]]
-        is_code = "code" in columns[at].name.lower()
-        return bool(cells), not is_code, not all(map(is_number, cells))
-
-    held = {
-        role: [at for at, column in enumerate(columns) if column.role == role]
-        for role in ("age", "year", "sex")
+def _fields(table: Table, request: Request) -> tuple[dict[str, _Labels], Context, list[str]]:
+    """Return a table's labels, what its titles say, and the labels that all its rows share."""
+    values, sheet = table.having("value"), table.sheet
+    across = np.arange(len(values))[None, :]
+    fields = {
+        name: _Labels([getattr(column, name) or "" for column in values], across)
+        for name in ("year", "age", "sex", "quantity")
     }
-    return {role: max(places, key=merit) for role, places in held.items() if places}
+    fields["heading"] = _Labels([column.title for column in values], across)
+    labels = {"label:sheet": _Labels([sheet.tab])}
+    for column in table.columns:
+        codes = table.labels.get(column.at)
+        if codes is None or (column.role is None and (codes < 0).any()):
+            continue
+        inverse, distinct = pd.factorize(codes)
+        if column.role is None and len(distinct) > _MOST_LABELS:
+            continue
+        own = _Labels(
+            list(map(sheet.text, distinct)),
+            inverse.astype(np.min_scalar_type(-len(distinct)))[:, None],
+        )
+        if column.role in ("age", "year", "sex"):
+            fields[column.role] = own
+        if column.role not in ("age", "year"):
+            is_named = column.role == "place" and request.roles_of(column.headings, column.at)
+            name = "population" if is_named else column.name or column.at + 1
+            labels[f"{'place' if column.role == 'place' else 'label'}:{name}"] = (
+                own.mapped(unescape) if sheet.is_text else own
+            )
+    kinds = {name: own for name, own in labels.items() if name.startswith("label:")}
+    constants = [own.texts[0] for own in kinds.values() if len(own.texts) == 1 and own.texts[0]]
+    context = read_context(table, constants, request)
+    request.account.tables.append((table, context))
+
+    for role in ("age", "year"):
+        fields[role] = fields[role].mapped(lambda text, role=role: _key(text, role, sheet, request))  # type: ignore[misc]
+    fields["year"] = fields["year"].mapped(lambda year: year or context.year)
+    if table.having("sex"):
+        fields["sex"] = fields["sex"].mapped(
+            sex_codes(set(fields["sex"].texts), table, request).get
+        )
+    elif not any(fields["sex"].texts):
+        fields["sex"] = _Labels([context.sex])
+    _read_label_columns(
+        fields, [own for own in kinds.values() if len(own.texts) <= _MOST_QUANTITIES]
+    )
+    fields["hint"] = _Labels([context.quantity])
+    fields["per"] = _scales(fields, kinds.values(), table, context, request)
+    if not any(column.year or column.age for column in values) or len(values) > len(
+        {(c.year, c.age, c.sex, c.quantity) for c in values}
+    ):
+        labels["label:column"] = _Labels([_group_of(column) for column in values], across)
+    if table.sections:
+        labels["label:section"] = _Labels([table.sections[0]])
+    return fields | labels, context, constants
 
 
-def _value_columns(sheet: Sheet, header: Header) -> list[int]:
-    free = {at: column for at, column in enumerate(header.columns) if not column.role}
-    sample = sheet.rows[header.end : header.end + 500]
-    numeric = [at for at in free if any(at < len(row) and is_number(row[at]) for row in sample)]
-    roles = {column.role for column in header.columns}
-    across = [at for at, column in free.items() if column.year or column.age]
-    if across and not {"age", "year"} <= roles:
-        for at in numeric:
-            name = free[at].name
-            if at > across[0] and at not in across and re.search(r"\d", name):
-                raise ValueError(
-                    f"{sheet.place(sheet.lines[header.end - 1])}: the heading {name!r} is neither "
-                    "a year nor an age. Correct it, or remove its column."
-                )
-        return across
-    named = [at for at, column in free.items() if column.quantity is not None or column.sex]
-    if any(free[at].quantity != "other" for at in named):
-        return named
-    return [at for at in numeric if free[at].name]
+def _group_of(column: Column) -> str:
+    """Return a column's headings without its year and age, which leaves such as a region."""
+    return " ".join(text for text in column.headings if text not in (column.year, column.age))
 
 
-def _data_rows(
-    sheet: Sheet, header: Header, keys: dict[str, int], values: list[int]
-) -> tuple[list[list[str]], list[int], list[str]]:
-    """Return the rows with data, their line numbers, and the text of the other rows."""
-    width = len(header.columns)
-    checked = {role: at for role, at in keys.items() if role != "sex"}
-    # In a spreadsheet these are often written once, above a block of rows.
-    carried = [at for at, c in enumerate(header.columns) if c.role in ("year", "sex", "place")]
-    if "age" not in keys:
-        carried = [at for at in carried if at != keys.get("year")]
-    names = [column.name for column in header.columns]
-    twins = [
-        (at, twin)
-        for at in checked.values()
-        for twin, name in enumerate(names)
-        if name and name == names[at]
+def _key(text: str, role: str, sheet: Sheet, request: Request) -> str:
+    label = request.key_label(text, role)
+    if role == "age" and not is_key(request.relabel(text, role), role) and words.ages_of_date(text):
+        request.account.warn(
+            f"{sheet.name}: the date {text} is read as the ages {label}, which a spreadsheet "
+            "took for a date."
+        )
+    return label
+
+
+def _read_label_columns(fields: dict[str, _Labels], columns: list[_Labels]) -> None:
+    """Let a column of labels mark projected years, and name the quantity where no heading does."""
+    for own in columns:
+        marks = [text for text in own.texts if _MARK.match(text.lower())]
+        if 0 < len(marks) < len(own.texts):
+            fields["year"] = fields["year"].joined(
+                own,
+                lambda year, mark, marks=marks: (
+                    f"{year} ({mark})" if mark in marks and re.fullmatch(r"[\d–-]+", year) else year
+                ),  # type: ignore[misc]
+            )
+    for own in columns if not any(fields["quantity"].texts) else ():
+        if set(map(words.quantity_of, own.texts)) - {None, "", "other"} and not all(
+            map(words.is_unit, own.texts)
+        ):
+            fields["heading"] = own
+            fields["quantity"] = own.mapped(lambda text: words.quantity_of(text) or "other")
+            break
+
+
+def _scales(
+    fields: dict[str, _Labels],
+    columns: Iterable[_Labels],
+    table: Table,
+    context: Context,
+    request: Request,
+) -> _Labels:
+    """Return what each value is to be divided by, or 0 if nothing says."""
+    by_title: dict[str, float] = {}
+    for title in context.texts:
+        if (scale := words.scale_in(title)) and not re.search(
+            "surviv|born|births|radix", title.lower()
+        ):
+            # A title speaks for the quantity that it names, and for values without a name.
+            by_title = dict.fromkeys(["", words.quantity_in([title]) or ""], scale) | by_title
+    if is_of_united_nations(table) and not request.count_units:
+        counts = {"deaths", "exposure", "population"}
+        by_title = dict.fromkeys(counts, 0.001) | by_title
+        if counts & set(fields["quantity"].texts):
+            request.account.warn(
+                f"{table.sheet.name} is laid out as the United Nations' files are, so its counts "
+                f"are read as thousands. If they are not, give {argument('count_unit', 1)}."
+            )
+    pairs = zip(fields["heading"].texts, fields["quantity"].texts, strict=True)
+    scales = _Labels(
+        [words.scale_in(text) or by_title.get(kind, 0.0) for text, kind in pairs],
+        fields["heading"].codes,
+    )
+    for own in columns:
+        if len(own.texts) <= _MOST_QUANTITIES and any(map(words.scale_in, own.texts)):
+            return scales.joined(own, lambda scale, unit: scale or words.scale_in(unit) or 0.0)
+    return scales
+
+
+def _join(layouts: list[tuple[int, Table]], parts: list[dict[str, _Labels]]) -> pd.DataFrame:
+    pools: dict[str, dict[Any, int]] = {name: {} for part in parts for name in part}
+    arrays = defaultdict(list)
+    for (at, table), fields in zip(layouts, parts, strict=True):
+        cells = table.sheet.codes[np.ix_(table.rows, [c.at for c in table.having("value")])]
+        own: dict[str, Any] = {
+            "cell": cells,
+            "line": table.sheet.lines[table.rows, None].astype(np.int32),
+            "sheet": np.int16(at),
+        }
+        for name, pool in pools.items():
+            labels = fields.get(name, _Labels([""]))
+            pooled = [pool.setdefault(text, len(pool)) for text in labels.texts]
+            own[name] = np.array(pooled, np.min_scalar_type(-len(pool) - 1))[labels.codes]
+        for name, values in own.items():
+            arrays[name].append(np.broadcast_to(values, cells.shape).ravel())
+    columns = {
+        name: own[0] if len(own) == 1 else np.concatenate(own) for name, own in arrays.items()
+    }
+    for name, pool in pools.items():
+        columns[name] = pd.Categorical.from_codes(columns[name], pd.Index(list(pool), dtype=object))
+    return pd.DataFrame(columns, copy=False)
+
+
+def _check_years(tables: list[Table], parts: list[dict[str, _Labels]]) -> None:
+    undated = [
+        table.sheet for table, part in zip(tables, parts, strict=True) if "" in part["year"].texts
     ]
-    rows: list[list[str]] = []
-    lines, notes, above = [], [], [""] * width
-    for cells, line in zip(sheet.rows[header.end :], sheet.lines[header.end :], strict=True):
-        row = (cells + [""] * width)[:width]
-        if cells in sheet.rows[header.start : header.end]:
-            continue
-        for at in carried:
-            row[at] = row[at] or above[at]
-        wrong = [role for role, at in checked.items() if not _is_label(row[at], role)]
-        if wrong:
-            is_total = any(words.is_aggregate(row[checked[role]] or row[0]) for role in wrong)
-            is_prose = sheet.delimiter is None and sum(map(is_number, cells)) < width - 1
-            if not is_total and not is_prose and any(is_number(row[at]) for at in values):
-                raise ValueError(
-                    f"{sheet.place(line)}: {row[checked[wrong[0]]]!r} is not "
-                    f"{'an age' if wrong[0] == 'age' else 'a year'}. Correct the row or remove it."
-                )
-            if is_total and any(is_number(row[at]) for at in values):
-                above = row
-            notes += [] if is_total else [" ".join(cells)]
-            continue
-        if any(map(is_number, cells[width:])) or (len(cells) < width and _is_cut(sheet, line)):
-            raise ValueError(
-                f"{sheet.place(line)} has {len(cells)} cells where the header has {width}. "
-                "Give every column a heading, and every missing value a cell."
-            )
-        if any(row[at] != row[twin] for at, twin in twins):
-            raise ValueError(
-                f"{sheet.place(line)}: tables side by side differ in their ages or years. "
-                "Put one below the other."
-            )
-        rows.append(above := row)
-        lines.append(line)
-    return rows, lines, notes
+    dated = [t.sheet.tab for t in tables if t.sheet.tab not in {sheet.tab for sheet in undated}]
+    if not undated:
+        return
+    where = f"{undated[0].name}, sheet {undated[0].tab!r}," if undated[0].tab else undated[0].name
+    if dated := list(dict.fromkeys(dated)):
+        raise Refusal(
+            f"{where} has ages but no years. Read the others, with {argument('sheet', dated)}.",
+            sheet=dated,
+        )
+    raise Refusal(
+        f"{where} has ages but no years. If a column holds them, name it with "
+        f"{argument('columns')}. "
+        f"Otherwise give the table's own year, as in {argument('year', 2020)}.",
+        year=2020,
+    )
 
 
-def _is_label(cell: str, role: str) -> bool:
-    return bool(words.ages_of(cell) if role == "age" else words.years_of(cell) or year_span(cell))
-
-
-def _is_cut(sheet: Sheet, line: int) -> bool:
-    """Whether a short row has lost cells, rather than left out empty ones at its end."""
-    if sheet.tab:
-        return False
-    is_last = line == sheet.lines[-1]
-    return sheet.delimiter is None or (is_last and len(sheet.rows[-1]) < len(sheet.rows[-2]))
+def _no_table(sheets: list[Sheet], has_header: bool, request: Request) -> Refusal:
+    sheet = sheets[0]
+    if has_header:
+        return Refusal(
+            f"{sheet.name} holds no values by age, at most totals over all ages. "
+            "Mortality needs rates, probabilities, or deaths with exposures, for each age."
+        )
+    widest = max(
+        map(sheet.row, range(min(len(sheet.lines), 20))),
+        key=lambda row: sum(map(bool, row)),
+        default=[],
+    )
+    advice = f"Name the column of ages, as in {argument('columns', {'age': 'HEADING'})}"
+    if sheet.encoding_is_guess:
+        advice += f"; if its words look garbled, give {argument('encoding')} too"
+    return Refusal(
+        f"{sheet.name} holds no values by age that could be found, under "
+        f"{list_words(map(repr, widest))}. "
+        f"{advice}. Ages across need a column of years."
+    )

@@ -1,18 +1,25 @@
 """Choose one population's records, and say what is still ambiguous."""
 
-from collections.abc import Mapping
 from dataclasses import replace
+from typing import Any
 
+import numpy as np
 import pandas as pd
 
 from sklmort._checks import list_words
 from sklmort._spelling import argument
+from sklmort._typing import Array
 from sklmort.io import _words as words
+from sklmort.io._advice import Refusal
 from sklmort.io._records import Records
+from sklmort.io._request import READABLE, UNKNOWN
+from sklmort.io._units import likeliest_rates
+from sklmort.surface import SEXES
 
 QUANTITIES = {
     "rate": "rates",
     "probability": "probabilities",
+    "survivors": "survivors",
     "deaths": "deaths",
     "exposure": "exposures",
     "population": "populations",
@@ -25,55 +32,92 @@ OWN_POPULATIONS = "place:population"
 
 def name_quantities(records: Records, given: str | None, default: str = "") -> Records:
     """Name the values that no heading names: as given, or else by the title or the file's name."""
-    table = records.table
-    hints = table["hint"].where(table["hint"] != "", default)
+    if "" not in records.held("quantity"):
+        return records
+    hints = {hint or default for hint in records.held("hint")}
     # Sheets that differ in kind, such as deaths and exposure, keep their own.
-    is_given = given is not None and (hints.nunique() == 1 or given not in set(hints))
-    named = table["quantity"].where(table["quantity"] != "", given if is_given else hints)
-    return replace(records, table=table.assign(quantity=named))
+    is_given = given is not None and (len(hints) == 1 or given not in hints)
+    kinds = list(QUANTITIES)
+    own = records.each("quantity", kinds.index, np.int8)
+    hinted = records.each(
+        "hint", lambda hint: kinds.index(str(given) if is_given else hint or default), np.int8
+    )
+    named = pd.Categorical.from_codes(np.where(own == kinds.index(""), hinted, own), kinds)
+    return replace(records, table=records.table.assign(quantity=named))
 
 
 def choose_quantity(records: Records, given: str | None, has_exposures: bool) -> str:
-    """Return "deaths", "rate" or "probability": the one given, or else the first that is usable."""
-    held = set(records.table["quantity"])
+    """Return what to read: the quantity given, or else the first that is usable."""
+    held = set(records.held("quantity"))
     holds = f"{records.name} holds {list_words(QUANTITIES[one] for one in sorted(held))}"
-    usable = [one for one in ("deaths", "rate", "probability") if one in held]
+    usable = [one for one in READABLE if one in held]
+    given = given or next((one for one in usable if one in records.request.columns), None)
     if has_exposures and (given not in (None, "deaths") or "deaths" not in held):
-        raise ValueError(f"{holds}. Give deaths first and exposures second, or rates alone.")
+        raise _unread(
+            records, f"{holds}. Give deaths first and exposures second, or rates alone.", "deaths"
+        )
     if not has_exposures and not held & {"exposure", "population"} and "deaths" in held:
         usable.remove("deaths")
         if given == "deaths" or not usable:
-            raise ValueError(
-                f"{holds}, but no exposures. Add a column 'exposure', or give exposures or "
-                "populations as a second file."
+            raise _unread(
+                records,
+                f"{holds}, but no exposures. Give exposures or populations as a second file.",
+                "exposure",
             )
     if not usable and "" in held:
-        raise ValueError(
+        raise Refusal(
             f"{records.name} does not say whether it holds central rates (m) or probabilities (q). "
             f"Give {argument('quantity', 'rate')} or {argument('quantity', 'probability')}; "
-            "deaths need a file of exposures."
+            "deaths need a file of exposures.",
+            quantity="rate",
         )
     if not usable:
-        raise ValueError(
-            f"{holds}, but no deaths, rates or probabilities. "
-            "Exposures and populations go second, after a file of deaths."
+        problem = (
+            f"{holds}, but no deaths, rates or probabilities. Exposures and populations go "
+            "second, after a file of deaths."
+        )
+        raise _unread(
+            records, problem, "deaths" if held & {"exposure", "population"} else "probability"
         )
     if given is not None and given not in usable:
-        raise ValueError(f"{holds}. Give {argument('quantity', usable[0])}, or leave it out.")
+        raise Refusal(
+            f"{holds}. Give {argument('quantity', usable[0])}, or leave it out.", quantity=usable[0]
+        )
     return given or usable[0]
 
 
-def choose_labels(records: Records, where: Mapping[str, object]) -> Records:
-    """Keep the records with the given labels, in those of the columns that the file has."""
-    for column, label in where.items():
+def _unread(records: Records, problem: str, quantity: str) -> Refusal:
+    """Point to the columns of numbers that have no role yet, or to a title that may mislead."""
+    unused = {c.title or c.at: c.cells for c in records.columns(None) if c.is_numeric}
+    unused = dict(sorted(unused.items(), key=lambda item: -len(set(item[1]))))
+    if unused:
+        columns = {
+            quantity: likeliest_rates(unused) if quantity == "probability" else next(iter(unused))
+        }
+        which = f"No heading says what {list_words(map(repr, unused))} holds"
+        return Refusal(
+            f"{problem} {which}: name it, as in {argument('columns', columns)}.", columns=columns
+        )
+    if not any(column.quantity for column in records.columns("value")):
+        return Refusal(
+            f"{problem} If its title or name misleads, say what it holds with "
+            f"{argument('quantity')}."
+        )
+    return Refusal(f"{problem} If a heading misleads, give its role with {argument('columns')}.")
+
+
+def choose_labels(records: Records) -> Records:
+    """Keep the records with the labels in ``where``, in those of the columns that the file has."""
+    for column, label in records.request.where.items():
         if name := find_column(records, column):
-            chosen = _matches(records.table[name], label)
-            if not chosen.any():
-                raise ValueError(
+            if not (found := _matches(records, name, label)):
+                where = {column: records.held(name)[0]}
+                raise Refusal(
                     f"{records.name} has no {label!r} under {column!r}, only "
-                    f"{_listed(records.table[name])}. Choose with {argument('where')}."
+                    f"{_listed(records, name)}. Choose one, as in {argument('where', where)}.",
+                    where=where,
                 )
-            records = records.keep(chosen)
+            records = records.keep(records.where(name, found), f"another {column}")
     return records
 
 
@@ -87,22 +131,36 @@ def choose_population(records: Records, population: object) -> Records:
     """Keep one population, known by any of its names or codes."""
     places = records.labels("place:")
     if population is not None:
-        # Without a column of places, sheets or columns of values may bear their names.
-        names = places or records.labels()
-        matches = (_matches(records.table[name], population) for name in names)
-        chosen = next((match for match in matches if match.any()), None)
-        if chosen is None:
-            held = f"only {_listed(records.table[places[-1]])}" if places else "nor any other"
-            raise ValueError(
+        # Codes, sheets, blocks or columns of values may bear the names too.
+        names = places + [
+            name
+            for name in records.labels()
+            if name not in places and (not places or "code" in name.lower())
+        ]
+        matches = (
+            (name, found) for name in names if (found := _matches(records, name, population))
+        )
+        if (match := next(matches, None)) is None:
+            held = f"only {_listed(records, places[-1])}" if places else "nor any other"
+            example = records.held(places[-1])[0] if places else None
+            raise Refusal(
                 f"{records.name} names no population {population!r}, {held}. "
-                f"{'Choose with' if places else 'Leave out'} {argument('population')}."
+                f"{'Choose one, as in' if places else 'Leave out'} "
+                f"{argument('population', example)}.",
+                population=example,
             )
-        records = records.keep(chosen)
+        records = records.keep(records.where(*match), "another population")
     for name in reversed(places):
-        if records.table[name].nunique() > 1:
-            raise ValueError(
-                f"{records.name} holds several populations: {_listed(records.table[name])}. "
-                f"Choose with {argument('population')}."
+        if len(own := records.held(name)) > 1:
+            choice: dict[str, Any] = (
+                {"population": own[0]}
+                if population is None
+                else {"where": {name.partition(":")[2]: own[0]}}
+            )
+            raise Refusal(
+                f"{records.name} holds several populations: {_listed(records, name)}. "
+                f"Choose one, as in {argument(*next(iter(choice.items())))}, or a list of them.",
+                **choice,
             )
     return records
 
@@ -110,8 +168,8 @@ def choose_population(records: Records, population: object) -> Records:
 def check_same_place(first: Records, second: Records) -> None:
     """Refuse deaths and exposures that name different populations under one heading."""
     for name in set(first.labels("place:")) & set(second.labels("place:")):
-        one, other = first.table[name].iloc[0], second.table[name].iloc[0]
-        if not _matches(second.table[name], one).any():
+        one, other = first.held(name)[0], second.held(name)[0]
+        if not _matches(second, name, one):
             raise ValueError(
                 f"{first.name} is about {one!r} and {second.name} about {other!r}. "
                 "Give files of one population."
@@ -122,51 +180,84 @@ def choose_sex(
     records: Records, sex: str | None, is_one_of_several: bool
 ) -> tuple[Records, str | None]:
     """Keep one sex: by default the total, or the only one. Also return which it is."""
-    sexes = records.table["sex"]
-    held = list(sexes.unique())
+    held = records.held("sex")
+    if sorted(held) == ["", "total"] and sex in (None, "total"):
+        # As in "Total deaths" beside "Population".
+        return records, "total"
     if held == [""]:
+        _check_codes(records, sex)
         if is_one_of_several:
-            raise ValueError(
-                f"{records.name} does not tell the sexes apart. Give {argument('sex')} one at most."
+            raise Refusal(
+                f"{records.name} does not tell the sexes apart. Give {argument('sex')} one at "
+                "most, "
+                f"or name its column of sexes with {argument('columns')}.",
+                sex=None,
             )
         return records, sex
-    chosen = sex or (held[0] if len(held) == 1 else "total")
+    known = [one for one in held if one in SEXES] or held
+    chosen = sex or (known[0] if len(known) == 1 else "total")
+    if chosen == "total" and "total" not in held and "" in held:
+        # Beside the columns of the two sexes, the one that names none is their total.
+        chosen = ""
     if chosen not in held:
-        raise ValueError(
+        odd = [one for one in held if one not in (*SEXES, "", UNKNOWN)]
+        choice: dict[str, Any] = {"labels": {odd[0]: chosen}} if odd and sex else {"sex": known[0]}
+        raise Refusal(
             f"{records.name} holds {list_words(filter(None, held))}, but no {chosen}. "
-            f"Choose with {argument('sex')}."
+            f"Choose what it holds, as in {argument(*next(iter(choice.items())))}.",
+            **choice,
         )
-    return records.keep(sexes == chosen), chosen
+    is_chosen = records.where("sex", [chosen])
+    for odd_one in (one for one in held if one not in (*SEXES, "", UNKNOWN)):
+        _check_stray(records, odd_one, chosen, is_chosen)
+    return records.keep(is_chosen, "another sex"), chosen or "total"
 
 
-def check_unrepeated(records: Records, keys: pd.DataFrame) -> None:
-    """Refuse two values for one year and age, and name the column that tells them apart."""
-    repeated = keys.duplicated()
-    if not repeated.any():
-        return
-    table, at = records.table, int(repeated.argmax())
-    twins = table[(keys == keys.iloc[at]).all(axis=1)]
-    differing = [name for name in records.labels() if twins[name].nunique() > 1]
-    way_out = "Keep one value for each, or add a column, such as sex, that tells them apart."
-    if differing:
-        name = min(differing, key=lambda name: table[name].nunique())
-        column, example = name.partition(":")[2], twins[name].iloc[0]
-        choice = argument("sheet") if column == "sheet" else argument("where", {column: example})
-        way_out = f"They differ in {column}: {_listed(twins[name])}. Choose with {choice}."
-    raise ValueError(
-        f"{records.place(at)}: year {twins['year'].iloc[0]} and age {twins['age'].iloc[0]} "
-        f"are repeated. {way_out}"
+def _check_codes(records: Records, sex: str | None) -> None:
+    """Refuse to take a column of unknown codes for one sex."""
+    names = [
+        name
+        for c in records.columns("sex")
+        if (name := find_column(records, c.name or str(c.at + 1)))
+    ]
+    if sex and names and len(codes := sorted(records.held(names[0]))) > 1:
+        labels = dict(
+            zip(
+                codes,
+                ("male", "female") if len(codes) == 2 else ("total", "male", "female"),
+                strict=False,
+            )
+        )
+        raise Refusal(
+            f"{records.name} has the sexes {list_words(map(repr, codes))}, and does not say which "
+            f"is which. Look that up, and give it as in {argument('labels', labels)}.",
+            labels=labels,
+        )
+
+
+def _check_stray(records: Records, label: str, sex: str, is_chosen: Array) -> None:
+    """Refuse an unknown sex whose cells the chosen one lacks, as after a slip in typing."""
+    is_odd = records.where("sex", [label])
+    cells = pd.MultiIndex.from_frame(records.table[["year", "age"]])
+    where = f"{records.place(int(is_odd.argmax()))}: {label!r} is not a sex."
+    if not cells[is_odd].isin(cells[is_chosen]).all():
+        raise Refusal(
+            f"{where} Say what it means, as in {argument('labels', {label: sex})}; a label that is "
+            "mapped to None is left out.",
+            labels={label: sex},
+        )
+    records.request.account.warn(
+        f"{where} Its rows are left out; {argument('labels')} can say what it means."
     )
 
 
-def _matches(labels: pd.Series, wanted: object) -> pd.Series:
+def _matches(records: Records, name: str, wanted: object) -> list[str]:
     """Match exactly if possible; else in any case, and either half of ``PL:Poland``."""
-    if (exact := labels == str(wanted)).any():
-        return exact
-    text = str(wanted).casefold()
-    halves = {label: [label, *label.split(":", 1)] for label in labels.unique()}
-    return labels.isin([k for k, v in halves.items() if text in (x.strip().casefold() for x in v)])
+    if (text := str(wanted)) in records.held(name):
+        return [text]
+    halves = {label: [label, *label.split(":", 1)] for label in records.held(name)}
+    return [k for k, v in halves.items() if text.casefold() in (x.strip().casefold() for x in v)]
 
 
-def _listed(labels: pd.Series) -> str:
-    return list_words(map(repr, labels.unique()))
+def _listed(records: Records, name: str) -> str:
+    return list_words(map(repr, records.held(name)))

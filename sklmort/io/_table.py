@@ -1,27 +1,42 @@
 """Tables as statistics offices and actuaries keep them."""
 
 from collections.abc import Hashable, Mapping, Sequence
+from dataclasses import replace
 from itertools import product
 from typing import Any
 
 import pandas as pd
 
-from sklmort._checks import check_choice, check_count, check_number, is_count, list_words
+from sklmort._checks import is_count, list_words
 from sklmort._spelling import argument
-from sklmort._typing import Path
 from sklmort.io import _selection as selection
-from sklmort.io._assembly import Settings, count_surface, pool_surface, rate_surface
-from sklmort.io._files import Sheet
+from sklmort.io._account import Account
+from sklmort.io._advice import Refusal
+from sklmort.io._counts import count_surface, pool_surface
 from sklmort.io._hmd import hmd_surface, is_hmd
-from sklmort.io._periods import warn
+from sklmort.io._rates import rate_surface
 from sklmort.io._records import Records, read_records
+from sklmort.io._request import Request, Span, is_list, make_request, within
+from sklmort.io._sheet import Sheet
 from sklmort.io._workbooks import choose_sheets, read_sheets
-from sklmort.surface import SEXES, join_populations
+from sklmort.surface import join_populations
+
+# With any of these, a file of the Human Mortality Database is read as any other table is.
+_NOT_FOR_HMD = (
+    "population",
+    "exposure_from",
+    "per",
+    "where",
+    "columns",
+    "labels",
+    "year",
+    "count_unit",
+)
 
 
 def read_table(
-    path: Path,
-    exposures: Path | None = None,
+    path: Any,
+    exposures: Any = None,
     *,
     sex: str | Sequence[str] | None = None,
     population: str | Sequence[str] | None = None,
@@ -33,29 +48,36 @@ def read_table(
     where: Mapping[str, str] | None = None,
     sheet: str | Sequence[str] | None = None,
     decimal: str | None = None,
+    columns: Mapping[str, Any] | None = None,
+    labels: Mapping[Any, Any] | None = None,
+    year: int | str | None = None,
+    rows: Span | Sequence[Span] | None = None,
+    encoding: str | None = None,
+    count_unit: float | Mapping[str, float] | None = None,
 ) -> pd.DataFrame:
-    r"""Read rates, probabilities, or deaths with exposures from CSV, TSV or Excel.
+    r"""Read rates, probabilities, survivors, or deaths with exposures from a file or a frame.
 
-    The table may be long or wide, with ages down or across, or have a sheet a year. Most files
-    need no argument; where one is ambiguous, the error names the argument that settles it.
+    The table may be long or wide, stacked in blocks or side by side, or have a sheet a year. Most
+    files need no argument; where one is ambiguous, the error names the argument that settles it.
     Totals and unknown ages are left out, and so, with a warning, are part years and known
-    projections.
+    projections. `inspect_table` shows how a file is read.
 
     Parameters
     ----------
-    path : path
-        A text file, which may be gzipped, or an .xlsx or .xls workbook.
-    exposures : path, optional
+    path : path or DataFrame
+        Text, an .xlsx, .xls or .ods workbook, Parquet or XTbML, which may be zipped or gzipped.
+        Or a pandas or polars frame.
+    exposures : path or DataFrame, optional
         Exposures or populations, if the deaths in ``path`` come without them.
     sex : {"female", "male", "total"} or list of them, optional
         By default the total, or the only one. A list gives several populations.
     population : str or list of str, optional
         A country or region, by name or code. A list gives several populations, as does by
         default a column of names headed ``population``.
-    quantity : {"rate", "probability", "deaths"}, optional
+    quantity : {"rate", "probability", "survivors", "deaths"}, optional
         What to read, or what unnamed values are. By default deaths if there are exposures, then
-        central rates m, then probabilities q. These become the rates whose `life_table`, for
-        the same sex, gives them back.
+        central rates m, then probabilities q, then l(x). These become the rates whose
+        `life_table`, for the same sex, gives them back.
     years : (int or None, int or None), optional
         The first and last year to read. A last year overrides what looks like a projection.
     open_age : int, optional
@@ -72,6 +94,22 @@ def read_table(
         The names of the sheets to read from ``path``; by default all that hold a table by age.
     decimal : {".", ","}, optional
         The decimal mark; needed only if the numbers leave it open.
+    columns : dict, optional
+        The heading, or the position from 0, of the column for a role: ``"age"``, ``"year"``,
+        ``"sex"``, ``"population"``, ``"rate"``, ``"probability"``, ``"survivors"``, ``"deaths"``
+        or ``"exposure"``. A list names several columns of values, such as one for each sex.
+    labels : dict, optional
+        What cells or headings mean, as in ``{"Infant": 0, "H": "male", "-": 0}``. A label that is
+        mapped to None is left out, or is a missing value.
+    year : int or str, optional
+        The year or period of a table that has no years in its rows or headings.
+    rows : (first, last) or a list of them, optional
+        The lines of ``path`` to read, header included. They count from 1, as in messages and in a
+        spreadsheet, and either end may be None.
+    encoding : str, optional
+        That of text files, such as ``"shift_jis"``. Unicode, Windows-1252 and 1250 need none.
+    count_unit : float or dict, optional
+        1000 for counts in thousands; or for one of them, as in ``{"exposure": 1000}``.
 
     Returns
     -------
@@ -93,119 +131,159 @@ def read_table(
     2020  0.0615  0.1520
     2021  0.0602  0.1499
     """
-    check_choice("quantity", quantity, (None, "rate", "probability", "deaths"))
-    settings = _settings(years, open_age, exposure_from, per, decimal)
-    sexes = [one.lower() if isinstance(one, str) else one for one in _listed("sex", sex)]
-    for one in sexes:
-        check_choice("sex", one, (*SEXES, None))
-    if not isinstance(where, Mapping | None):
-        raise ValueError(f"where is {where!r}. Give a dict from column to label.")
-    files = [read_sheets(file) for file in (path, exposures) if file is not None]
-    if sheet is not None:
-        files[0] = choose_sheets(files[0], sheet)
-    is_plain = all(argument is None for argument in (population, exposure_from, per, where))
-    usual = "rate" if exposures is None else "deaths"
-    if is_plain and quantity in (None, usual) and all(is_hmd(file[0]) for file in files):
-        return _read_hmd([file[0] for file in files], sex, settings)
+    return read_given(dict(locals()), Account())
 
-    sources = _sources(files, quantity, where or {})
-    quantity = selection.choose_quantity(sources[0], quantity, exposures is not None)
-    _check_used(quantity, settings)
+
+def read_given(given: Mapping[str, Any], account: Account) -> pd.DataFrame:
+    """Take the arguments of `read_table` through the stages: grid, layout, records and surface."""
+    request = make_request(given, account)
+    files = _grids(given, request)
+    sex, population = given["sex"], given["population"]
+    is_plain = all(given[name] is None for name in _NOT_FOR_HMD)
+    usual = "rate" if len(files) == 1 else "deaths"
+    if (
+        is_plain
+        and request.quantity in (None, usual)
+        and all(len(f) == 1 and is_hmd(f[0]) for f in files)
+    ):
+        return _read_hmd([file[0] for file in files], sex, request)
+
+    sources = _sources(files, request)
+    quantity = selection.choose_quantity(sources[0], request.quantity, len(files) > 1)
+    _check_used(quantity, request)
+    account.note(
+        f"Its {selection.QUANTITIES[quantity]} are read; {argument('quantity')} can change that."
+    )
+    sexes, places = request.sexes, request.places
     if population is None and selection.OWN_POPULATIONS in sources[0].table:
-        names = list(sources[0].table[selection.OWN_POPULATIONS].unique())
+        names = sources[0].held(selection.OWN_POPULATIONS)
         if sex is not None and set(sexes) <= set(names):
-            population, sex, sexes = sexes if _is_list(sex) else sexes[0], None, [None]
+            population, places, sex, sexes = sex, sexes, None, [None]
         else:
-            population = names
+            population = places = names
     parts: dict[Hashable, pd.DataFrame] = {}
-    for place, one in product(_listed("population", population), sexes):
-        key = [name for name, given in ((place, population), (one, sex)) if _is_list(given)]
-        surface = _read_one(sources, quantity, place, one, len(sexes) > 1, settings)
-        parts[" ".join(map(str, key)) if key else None] = surface
+    for place, one in product(places, sexes):
+        key = [name for name, asked in ((place, population), (one, sex)) if is_list(asked)]
+        parts[" ".join(map(str, key)) if key else None] = _read_one(
+            sources, quantity, place, one, len(sexes) > 1
+        )
     return join_populations(parts)
 
 
-def _is_list(value: Any) -> bool:
-    return pd.api.types.is_list_like(value)
+def _grids(given: Mapping[str, Any], request: Request) -> list[list[Sheet]]:
+    """Return each file's sheets, without those that are hidden or were not asked for."""
+    named = [file for file in (given["path"], given["exposures"]) if file is not None]
+    files = _read_files(named, given["encoding"])
+    for at, sheets in enumerate(files):
+        if at == 0 and given["sheet"] is not None:
+            files[at] = choose_sheets(sheets, given["sheet"])
+        elif hidden := [sheet.tab for sheet in sheets if sheet.hidden and len(sheet.lines)]:
+            files[at] = [sheet for sheet in sheets if not sheet.hidden] or sheets
+            request.account.warn(
+                f"{sheets[0].name}: the hidden sheet {list_words(map(repr, hidden))} is left out, "
+                f"unless {argument('sheet')} names it."
+            )
+    for at, sheet in enumerate(files[0] if request.rows else ()):
+        kept = within(sheet.lines, request.rows)
+        request.account.leave_out(sheet, sheet.lines[~kept], "outside the rows asked for")
+        files[0][at] = sheet.take(kept)
+    if not any(len(sheet.lines) for sheet in files[0]):
+        raise ValueError(f"{files[0][0].name} is empty{' in those rows' * bool(request.rows)}.")
+    return files
 
 
-def _listed(name: str, value: Any) -> list[Any]:
-    values = list(value) if _is_list(value) else [value]
-    if not values:
-        raise ValueError(f"{name} is empty. Name at least one, or leave it out.")
-    return values
+def _read_files(named: list[Any], encoding: str | None) -> list[list[Sheet]]:
+    """Read each file. The encoding need only suit one, as the other may be a workbook."""
+    files, refusals = [], []
+    for file in named:
+        try:
+            files.append(read_sheets(file, encoding))
+        except Refusal as refusal:
+            refusals.append(refusal)
+            if "encoding" not in refusal.arguments or len(refusals) == len(named):
+                raise
+            files.append(read_sheets(file))
+    return files
 
 
-def _settings(years: Any, open_age: Any, exposure_from: Any, per: Any, decimal: Any) -> Settings:
-    ends = (None, None) if years is None else tuple(_listed("years", years))
-    if len(ends) != 2 or not all(end is None or is_count(end) for end in ends):
-        raise ValueError(f"years is {years!r}. Give the first and the last; either may be None.")
-    check_choice("exposure_from", exposure_from, (None, "january", "december", "mid-year"))
-    check_choice("decimal", decimal, (None, ".", ","))
-    return Settings(
-        (ends[0], ends[1]),
-        None if open_age is None else check_count("open_age", open_age, 0),
-        exposure_from,
-        None if per is None else check_number("per", per, 0, strict=True),
-        decimal,
+def _check_used(quantity: str, request: Request) -> None:
+    if quantity in ("deaths", "survivors") and request.per is not None:
+        raise Refusal(
+            f"The table holds counts. Leave out {argument('per')}, or give "
+            f"{argument('quantity', 'rate')}.",
+            per=None,
+        )
+    for name, value in (
+        ("exposure_from", request.exposure_from),
+        ("count_unit", request.count_units),
+    ):
+        if quantity != "deaths" and value:
+            raise Refusal(
+                f"The table holds no deaths and populations. Leave out {argument(name)}.",
+                **{name: None},
+            )
+
+
+def _read_hmd(sheets: list[Sheet], sex: Any, request: Request) -> pd.DataFrame:
+    request.account.note(
+        "The layout is that of the Human Mortality Database, as read_hmd reads it."
     )
-
-
-def _check_used(quantity: str, settings: Settings) -> None:
-    if quantity == "deaths" and settings.per is not None:
-        raise ValueError(
-            f"The table holds counts. Leave out {argument('per')}, "
-            f"or give {argument('quantity', 'rate')}."
-        )
-    if quantity != "deaths" and settings.exposure_from is not None:
-        raise ValueError(
-            f"The table holds no deaths and populations. Leave out {argument('exposure_from')}."
-        )
-
-
-def _read_hmd(sheets: list[Sheet], sex: Any, settings: Settings) -> pd.DataFrame:
-    whole = hmd_surface(sheets, sex, settings.decimal)
-    X = whole.loc[slice(*settings.years)]
+    whole = hmd_surface(sheets, sex, request.decimal)
+    X = whole.loc[slice(*request.years)]
     if X.empty:
         held = f"{whole.index[0]}–{whole.index[-1]}"
         raise ValueError(f"{argument('years')} keeps nothing of {held}. Widen the range.")
-    if settings.open_age is None:
+    if request.open_age is None:
         return X
-    parts = {one: X[one] for one in sex} if _is_list(sex) else {None: X}
+    parts = {one: X[one] for one in sex} if is_list(sex) else {None: X}
     return join_populations(
-        {one: pool_surface(part, settings.open_age, sheets[0].name) for one, part in parts.items()}
+        {one: pool_surface(part, request.open_age, sheets[0].name) for one, part in parts.items()}
     )
 
 
-def _sources(
-    files: list[list[Sheet]], quantity: str | None, where: Mapping[str, str]
-) -> list[Records]:
+def _sources(files: list[list[Sheet]], request: Request) -> list[Records]:
     """Return the records of each file, with their quantities named and ``where`` applied."""
-    first, *rest = map(read_records, files)
-    sources = [selection.name_quantities(first, quantity, "deaths" if rest else "")]
+    first, *rest = (read_records(sheets, request) for sheets in files)
+    _check_named([first, *rest], request)
+    sources = [selection.name_quantities(first, request.quantity, "deaths" if rest else "")]
     for records in rest:
-        sources.append(selection.name_quantities(records, None, "population"))
-        if not {"exposure", "population"} & set(sources[-1].table["quantity"]):
-            raise ValueError(
-                f"{records.name} holds no exposures or populations. "
-                "Give deaths first and exposures second, or rates alone."
+        # The second file holds people, whatever else its title or name speaks of.
+        is_hinted = set(records.held("hint")) & {"exposure", "population", "deaths"}
+        sources.append(
+            selection.name_quantities(records, None if is_hinted else "population", "population")
+        )
+        if not {"exposure", "population"} & set(sources[-1].held("quantity")):
+            raise Refusal(
+                f"{records.name} holds no exposures or populations. Give deaths first and "
+                "exposures "
+                f"second, or name their column with {argument('columns')}."
             )
-    for column in where:
+    for column in request.where:
         if not any(selection.find_column(records, column) for records in sources):
             held = list_words(repr(name.partition(":")[2]) for name in first.labels())
             raise ValueError(
                 f"{first.name} has no labels {column!r}. Give {argument('where')} one of {held}."
             )
-    return [selection.choose_labels(records, where) for records in sources]
+    return [selection.choose_labels(records) for records in sources]
+
+
+def _check_named(sources: list[Records], request: Request) -> None:
+    """Refuse a heading in ``columns`` that no file has."""
+    columns = [c for records in sources for layout in records.layouts for c in layout.columns]
+    for role, headings in request.columns.items():
+        for heading in headings:
+            alone = replace(request, columns={role: [heading]})
+            if not any(alone.roles_of(column.headings, column.at) for column in columns):
+                held = list_words(map(repr, dict.fromkeys(c.title for c in columns if c.title)), 20)
+                kind = "position" if is_count(heading) else "heading"
+                raise ValueError(
+                    f"{sources[0].name} has no column with the {kind} {heading!r}. Give "
+                    f"{argument('columns')} one of {held}."
+                )
 
 
 def _read_one(
-    sources: list[Records],
-    quantity: str,
-    place: Any,
-    sex: str | None,
-    is_one_of_several: bool,
-    settings: Settings,
+    sources: list[Records], quantity: str, place: Any, sex: str | None, is_one_of_several: bool
 ) -> pd.DataFrame:
     chosen = []
     for records in sources:
@@ -213,10 +291,16 @@ def _read_one(
         # The sex of the deaths becomes the one to look for in the exposures.
         records, sex = selection.choose_sex(records, sex, is_one_of_several)
         chosen.append(records)
-    if sources[0].table["sex"].nunique() > 1 and (sources[-1].table["sex"] == "").all():
-        warn(f"{sources[-1].name} names no sex, and is taken to be for: {sex}.")
+    if (
+        len(sources) > 1
+        and len(sources[0].table["sex"].array.categories) > 1
+        and chosen[-1].held("sex") == [""]
+    ):
+        sources[0].request.account.warn(
+            f"{sources[-1].name} names no sex, and is taken to be for: {sex}."
+        )
     if place is None:
         selection.check_same_place(chosen[0], chosen[-1])
     if quantity == "deaths":
-        return count_surface(chosen[0], chosen[-1], settings)
-    return rate_surface(chosen[0], quantity, sex or place, settings)
+        return count_surface(chosen[0], chosen[-1])
+    return rate_surface(chosen[0], quantity, sex or place)

@@ -12,7 +12,7 @@ from sklmort._typing import Array, Seed
 from sklmort.base import calendar, final_forecaster
 from sklmort.families import draw_deaths
 from sklmort.risk._next_year import NextYear
-from sklmort.surface import Surface, age_widths, read_surfaces
+from sklmort.surface import Surface, age_widths, concat_populations, read_surfaces
 
 
 def excess_deaths(
@@ -98,10 +98,7 @@ def excess_deaths(
     tables = {
         p: _table(t.cumsum(axis=1) if cumulative else t, years, level) for p, t in totals.items()
     }
-    if None in tables:
-        return tables[None]
-    names = [name for name in X.columns.names[:-1] if name != "quantity"]
-    return pd.concat(tables, names=names if all(names) else None)
+    return tables[None] if None in tables else concat_populations(tables, axis=0)
 
 
 def _later_years(

@@ -31,14 +31,7 @@ from sklmort.surface._layout import (
 from sklmort.surface._open_age import joint_attrs, open_age_attrs, open_ages_of
 from sklmort.surface._populations import PopulationKey, concat_populations, population_index
 from sklmort.surface._precision import cell_precision, information
-from sklmort.surface._sexes import (
-    SEXES,
-    couples_among,
-    find_sex,
-    plain_words,
-    sex_named,
-    split_name,
-)
+from sklmort.surface._sexes import SEXES, couples_among, plain_words, sex_named, split_name
 from sklmort.surface._shocks import shock_rows, spikes, stands_out
 from sklmort.surface._surface import Surface, describe_filled, filled_cells
 from sklmort.surface._validation import (

@@ -39,15 +39,6 @@ def sex_named(words: str) -> str | None:
     return _LETTERS.get(words) or next(whole, None)
 
 
-def find_sex(words: str) -> tuple[str | None, str]:
-    """Return the sex that plain words mention, if just one, and the other words."""
-    named = [sex for sex, pattern in _WORDS.items() if re.search(rf"\b({pattern})\b", words)]
-    named = [sex for sex in named if sex != "total"] or named
-    if len(named) != 1:
-        return None, words
-    return named[0], " ".join(re.sub(rf"\b({_WORDS[named[0]]})\b", "", words).split())
-
-
 def find_sex_level(names: Sequence[Hashable], levels: Sequence[Iterable[Hashable]]) -> int | None:
     """Return which of several levels holds the sexes: by its name, or else by all its labels."""
     ranks = {}
