@@ -40,7 +40,7 @@ if TYPE_CHECKING:
     from sklmort.surface import death_rates, make_surface
     from sklmort.trend import LocalTrend, StateSpaceTrend
 
-__version__ = "0.1.0"
+__version__ = "0.2.0"
 
 forward_moved_modules()
 

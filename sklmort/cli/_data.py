@@ -1,7 +1,6 @@
 """The command's input and output."""
 
 import os
-import sys
 from argparse import Namespace
 from collections.abc import Iterable
 from typing import Any
@@ -9,6 +8,7 @@ from typing import Any
 import pandas as pd
 
 from sklmort._spelling import argument
+from sklmort.cli._terminal import print_data
 from sklmort.datasets import load_denmark, load_usa
 from sklmort.io import Refusal, delimited, read_table, write_flat
 from sklmort.preprocessing import AgeSelector, AgeUngrouper, OldAgeCloser
@@ -116,5 +116,4 @@ def write_output(table: pd.DataFrame, options: Namespace) -> None:
     if options.output:
         write_flat(table, options.output, _DIGITS)
     else:
-        sys.stdout.write(delimited(table, digits=_DIGITS))
-        sys.stdout.flush()
+        print_data(delimited(table, digits=_DIGITS))

@@ -3,12 +3,19 @@
 import os
 import sys
 import warnings
+from argparse import Namespace
 from collections.abc import Sequence
 from importlib import import_module
 from typing import Any
 
+from sklmort._atomic import check_writable
 from sklmort._spelling import spelling_flags
 from sklmort.cli._parser import build_parser
+from sklmort.cli._terminal import spelling_symbols, unwinding_on_signals
+
+_TEXTS, _PAGES = (".csv", ".tsv", ".tab", ".txt"), (".html", ".htm")
+_TABLES = (*_TEXTS, ".xlsx", *(f"{ending}.gz" for ending in _TEXTS))
+_ENDINGS = {"report": _PAGES, "value": _TABLES + _PAGES, "experience": _TABLES + _PAGES}
 
 
 def main(arguments: Sequence[str] | None = None) -> int:
@@ -27,14 +34,18 @@ def main(arguments: Sequence[str] | None = None) -> int:
     2013,0.01...,0.01...
     0
     """
-    options = build_parser().parse_args(arguments)
-    # Imported only now, so that --help does not wait for scikit-learn.
-    module = "catalogue" if options.command == "models" else options.command
-    command = getattr(import_module(f"sklmort.cli._{module}"), options.command)
+    with spelling_symbols(), unwinding_on_signals():
+        return _run(build_parser().parse_args(arguments))
+
+
+def _run(options: Namespace) -> int:
     with warnings.catch_warnings(), spelling_flags():
         warnings.showwarning = _show_warning
         try:
-            command(options)
+            _check_outputs(options)
+            # Imported only now, so that --help does not wait for scikit-learn.
+            module = "catalogue" if options.command == "models" else options.command
+            getattr(import_module(f"sklmort.cli._{module}"), options.command)(options)
         except BrokenPipeError:
             # The reader, such as `head`, has had enough; Python must not flush again at exit.
             os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
@@ -43,7 +54,7 @@ def main(arguments: Sequence[str] | None = None) -> int:
         except OSError as error:
             _say("error", f"{error.filename}: {error.strerror}." if error.filename else error)
             return 1
-        except (ValueError, TypeError, MemoryError) as error:
+        except (ValueError, TypeError, MemoryError, ImportError) as error:
             _say("error", error)
             return 1
         except Exception as error:
@@ -52,6 +63,16 @@ def main(arguments: Sequence[str] | None = None) -> int:
             _say("error", f"unexpected {error!r}. Set SKLMORT_TRACEBACK=1 to see where.")
             return 1
     return 0
+
+
+def _check_outputs(options: Namespace) -> None:
+    check_writable(getattr(options, "save", None))
+    check_writable(output := getattr(options, "output", None))
+    endings = _ENDINGS.get(options.command, _TABLES)
+    name = os.path.basename(output or "").lower()
+    if "." in name.lstrip(".") and not name.endswith(endings):
+        choices = ", ".join(ending for ending in endings if not ending.endswith(".gz"))
+        raise ValueError(f"{output} has an ending that is not written. Choose from {choices}.")
 
 
 def _show_warning(message: Any, *_: Any, **__: Any) -> None:

@@ -13,7 +13,7 @@ from sklmort.cli._data_arguments import add_data_arguments, label, position_or_h
 from sklmort.cli._models import build_model
 from sklmort.cli._parser import DEFAULT_MODEL, _add_report_arguments
 from sklmort.cli._saved import Source
-from sklmort.report import check_target, make_report, one_line
+from sklmort.report import make_report, one_line
 
 _DATASETS = {"denmark": "Denmark", "usa": "United States"}
 # What stood between the parts of a flag's value, by the function that split it.
@@ -27,7 +27,6 @@ def report(options: Namespace) -> None:
     check_number("--level", options.level, 0, 1, strict=True)
     check_number("--interest", options.interest, -1, 1, strict=True)
     check_count("--seed", options.seed, 0)
-    check_target(options.output)
     rivals = [build_model(text, []) for text in options.compare or []]
     # The page lists what the reader warned of, and the terminal still shows it.
     with warnings.catch_warnings(record=True) as caught:

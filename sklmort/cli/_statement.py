@@ -1,12 +1,12 @@
 """Write a subcommand's tables with the assumptions behind them."""
 
-import sys
 from collections.abc import Mapping, Sequence
 
 import pandas as pd
 
 from sklmort import __version__
 from sklmort._atomic import write_atomically
+from sklmort.cli._terminal import print_data
 from sklmort.io import delimited, flat, write_flat, write_sheets
 
 _DIGITS = 12
@@ -24,8 +24,7 @@ def write_statement(
     stated = {**assumptions, "Software": f"sklmort {__version__}"}
     first, name = next(iter(tables.values())), (path or "").lower()
     if path is None:
-        sys.stdout.write(delimited(first, digits=_DIGITS))
-        sys.stdout.flush()
+        print_data(delimited(first, digits=_DIGITS))
     elif name.endswith(".xlsx"):
         rows = [("Title", title), *stated.items(), *(("Warning", text) for text in warnings)]
         write_sheets({**tables, "Assumptions": pd.DataFrame(rows, columns=["item", "value"])}, path)

@@ -18,7 +18,7 @@ from sklmort.cli._members import members_from
 from sklmort.cli._statement import write_statement
 from sklmort.cli._tables import by_sex, read_curve
 from sklmort.cli._value_basis import fitted_model, read_basis
-from sklmort.report import check_target, checksums, one_line
+from sklmort.report import checksums, one_line
 
 _CURVES = ("interest", "increase", "revaluation")
 _PLAIN = (
@@ -31,7 +31,6 @@ _ONE_IN_200, _PATHS_AT_A_TIME = 0.995, 1000
 def value(options: Namespace) -> None:
     """Write the liability, its cash flows and each member's value, with the assumptions."""
     files = _files(options)
-    check_target(options.output)
     check_not_overwritten("output", options.output, files)
     if options.paths is not None:
         check_count("--paths", options.paths, 2)

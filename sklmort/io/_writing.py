@@ -5,6 +5,7 @@ import io
 import os
 import re
 from collections.abc import Iterator, Mapping
+from contextlib import suppress
 from math import isfinite
 from numbers import Real
 from typing import Any
@@ -20,6 +21,12 @@ from sklmort.surface import COUNTS, PopulationKey, parse_years, split_columns
 
 _EXCEL_ROWS, _EXCEL_COLUMNS = 1_048_576, 16_384
 _LONGEST_SHEET_NAME, _ROWS_MEASURED, _COLUMN_WIDTHS = 31, 50, (13, 100)
+# Endings that promise something other than text. Any other gets CSV.
+_OTHER_FORMATS = {
+    *(".xls", ".xlsm", ".xlsb", ".ods", ".parquet", ".pq", ".feather", ".arrow", ".h5", ".hdf5"),
+    *(".json", ".xml", ".html", ".htm", ".pdf", ".docx", ".png", ".pkl", ".pickle", ".npy", ".npz"),
+    *(".rds", ".rdata", ".dta", ".sav", ".sqlite", ".zip", ".bz2", ".xz", ".zst"),
+}
 _QUANTITIES = {"m": "rate", "q": "probability"}
 
 
@@ -44,7 +51,7 @@ def write_table(
         Any table.
     path : path
         Its ending chooses the format: ``.xlsx``, ``.tsv`` or else CSV. Text is UTF-8, and is
-        compressed if ``.gz`` follows.
+        compressed if ``.gz`` follows. The ending of another format is refused.
     quantity : str, optional
         What a table of years by ages holds, which heads its values: ``"rate"``,
         ``"probability"`` (or ``"m"`` and ``"q"``), or any other name. The default is
@@ -78,17 +85,17 @@ def write_table(
 
 def write_sheets(tables: Mapping[str, pd.DataFrame], path: Path) -> None:
     """Write a workbook with a sheet for each table's columns."""
-    write_atomically(path, _workbook(tables))
+    write_atomically(path, _workbook(tables, path))
 
 
 def write_flat(table: pd.DataFrame, path: Path, digits: int | None = None) -> None:
     """Write a table's columns, without its index; ``digits`` rounds the numbers in text."""
     name = os.fspath(path).lower()
     ending = os.path.splitext(name.removesuffix(".gz"))[1]
-    if ending in (".xls", ".xlsm", ".xlsb", ".ods"):
+    if ending in _OTHER_FORMATS:
         raise ValueError(f"{ending} files are not written. End the name in .xlsx or .csv.")
     if ending == ".xlsx":
-        content = _workbook({"table": table})
+        content = _workbook({"table": table}, path)
     else:
         text = delimited(table, "\t" if ending in (".tsv", ".tab") else ",", digits)
         # Without the mark, Excel takes UTF-8 for the local code page.
@@ -168,7 +175,7 @@ def _rows(table: pd.DataFrame) -> Iterator[list[Any]]:
         yield [plain(value) for value in row]
 
 
-def _workbook(tables: Mapping[str, pd.DataFrame]) -> bytes:
+def _workbook(tables: Mapping[str, pd.DataFrame], path: Path) -> bytes:
     for table in tables.values():
         if len(table) >= _EXCEL_ROWS or table.shape[1] > _EXCEL_COLUMNS:
             raise ValueError(
@@ -190,15 +197,32 @@ def _workbook(tables: Mapping[str, pd.DataFrame]) -> bytes:
         return written
 
     book = Workbook(write_only=True)
-    for name, table in tables.items():
-        sheet = book.create_sheet(re.sub(r"[][:*?/\\]", " ", name)[:_LONGEST_SHEET_NAME])
-        sheet.freeze_panes = "A2"
-        for number, column in enumerate(zip(*_rows(table.head(_ROWS_MEASURED)), strict=True), 1):
-            longest = max((len(text) for text in column if isinstance(text, str)), default=0)
-            width = np.clip(longest + 2, *_COLUMN_WIDTHS)
-            sheet.column_dimensions[get_column_letter(number)].width = float(width)
-        for row in _rows(table):
-            sheet.append([cell(sheet, value) for value in row])
-    content = io.BytesIO()
-    book.save(content)
+    try:
+        for name, table in tables.items():
+            sheet = book.create_sheet(re.sub(r"[][:*?/\\]", " ", name)[:_LONGEST_SHEET_NAME])
+            sheet.freeze_panes = "A2"
+            for number, column in enumerate(
+                zip(*_rows(table.head(_ROWS_MEASURED)), strict=True), 1
+            ):
+                longest = max((len(text) for text in column if isinstance(text, str)), default=0)
+                width = np.clip(longest + 2, *_COLUMN_WIDTHS)
+                sheet.column_dimensions[get_column_letter(number)].width = float(width)
+            for row in _rows(table):
+                sheet.append([cell(sheet, value) for value in row])
+        content = io.BytesIO()
+        book.save(content)
+    except BaseException as error:
+        _abandon(book)
+        if isinstance(error, OSError):
+            # openpyxl writes each sheet to a temporary file first.
+            raise OSError(error.errno, error.strerror or str(error), os.fspath(path)) from None
+        raise
     return content.getvalue()
+
+
+def _abandon(book: Any) -> None:
+    """Close a workbook's half-written sheets, which would print a traceback when collected."""
+    for sheet in book.worksheets:
+        for stream in (sheet._rows, getattr(sheet._writer, "xf", None)):
+            with suppress(Exception):
+                stream.close()

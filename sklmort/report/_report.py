@@ -6,7 +6,7 @@ import warnings
 from collections.abc import Sequence
 from typing import Any
 
-from sklmort._atomic import write_atomically
+from sklmort._atomic import check_writable, write_atomically
 from sklmort._checks import check_flag
 from sklmort._limits import check_horizon
 from sklmort._typing import Path
@@ -16,7 +16,7 @@ from sklmort.report._page import render
 from sklmort.report._provenance import checksums, provenance
 from sklmort.report._ranking import contestants
 from sklmort.report._sections import compute_sections
-from sklmort.report._settings import Settings, check_target
+from sklmort.report._settings import Settings
 from sklmort.surface import read_training
 
 _DEFAULT_YEARS = 30
@@ -96,7 +96,7 @@ def make_report(
     True
     """
     check_flag("progress", progress)
-    check_target(path)
+    check_writable(path)
     surfaces = read_training(X)
     step = max(surface.step for surface in surfaces.values())
     horizon = max(_DEFAULT_YEARS // step, 1) if horizon is None else horizon

@@ -1,11 +1,9 @@
 """What a report is asked for, checked before any work."""
 
 from dataclasses import dataclass
-from pathlib import Path as FilePath
 
 from sklmort._checks import check_choice, check_count, check_number
 from sklmort._limits import check_horizon
-from sklmort._typing import Path
 from sklmort.surface import SEXES
 
 
@@ -29,14 +27,3 @@ class Settings:
         check_choice("sex", self.sex, (None, *SEXES))
         # A generator could not be written into the page.
         check_count("random_state", self.random_state, 0)
-
-
-def check_target(path: Path | None) -> None:
-    """Refuse a place where the page cannot be written, before it is computed."""
-    if path is None:
-        return
-    target = FilePath(path)
-    if target.is_dir():
-        raise IsADirectoryError(f"{target} is a folder. Name a file, such as report.html.")
-    if not target.parent.is_dir():
-        raise FileNotFoundError(f"The folder {target.parent} does not exist. Create it first.")

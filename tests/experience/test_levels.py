@@ -7,7 +7,9 @@ from sklmort.experience import actual_to_expected, credibility, graduate
 from sklmort.risk import excess_deaths
 
 BOTH = load_denmark(["female", "male"]).loc[2000:, (slice(None), slice(None), range(60, 90))]
-X = pd.concat({"here": BOTH, "there": BOTH}, axis=1, names=["country", "sex"])
+X = pd.concat({"here": BOTH, "there": BOTH}, axis=1, names=["country"]).rename_axis(
+    columns={"population": "sex"}
+)
 
 
 @pytest.mark.parametrize(

@@ -85,3 +85,8 @@ def test_improvement_factors_are_not_read_back_as_rates(tmp_path):
     assert list(pd.read_csv(tmp_path / "t.csv"))[-1] == "improvement_factor"
     with pytest.raises(ValueError, match="quantity"):
         read_table(tmp_path / "t.csv")
+
+
+def test_the_ending_of_another_format_is_refused(tmp_path):
+    with pytest.raises(ValueError, match="parquet files are not written"):
+        write_table(load_denmark(), tmp_path / "t.parquet")
