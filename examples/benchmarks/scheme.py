@@ -26,9 +26,9 @@ def make_members(n: int) -> pd.DataFrame:
 
 def seconds(members: pd.DataFrame, rates: pd.DataFrame, **more: Any) -> float:
     """Time one valuation."""
-    start = time.perf_counter()
+    start = time.process_time()
     value_scheme(members, rates, **RULES, **more)
-    return time.perf_counter() - start
+    return time.process_time() - start
 
 
 model = LeeCarter().fit(load_denmark(["female", "male"]))

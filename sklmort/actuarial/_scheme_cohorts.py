@@ -101,7 +101,7 @@ class _Table:
             persons.rows,
             chosen & ((persons.age < self._first) | (persons.age >= self.end)),
             f"the member's or spouse's age is outside the table's {self._first} to {self._last}",
-            "Give rates for more ages, or leave the row out.",
+            "Give rates for more ages, as by joining a table for younger lives to it.",
         )
 
     def find_rows(self, years: Array, first: int, is_static: bool) -> None:

@@ -3,6 +3,7 @@
 import os
 import re
 from collections.abc import Callable, Sequence
+from functools import reduce
 from typing import Any
 
 import pandas as pd
@@ -33,8 +34,14 @@ def read_by_sex(flag: str, texts: Sequence[str], read: Callable[[str, str | None
 
 
 def read_base_table(text: str, sex: str | None = None) -> pd.Series | pd.DataFrame:
-    """Return a table of q or m that says which it holds."""
+    """Return a table of q or m that says which it holds; of a select table, the ultimate rates."""
+    if "+" in text and not os.path.exists(text):
+        return _joined([read_base_table(part, sex) for part in text.split("+")], text)
     if (published := _published(text)) is not None:
+        if "ultimate" in published.index:
+            name = f"{published.attrs['name']}, ultimate"
+            published = published.loc["ultimate"].dropna()
+            published.attrs["name"] = name
         return published
     table: pd.Series | pd.DataFrame
     try:
@@ -45,15 +52,25 @@ def read_base_table(text: str, sex: str | None = None) -> pd.Series | pd.DataFra
     return table
 
 
+def _joined(tables: list[pd.Series | pd.DataFrame], text: str) -> pd.Series:
+    """Take each age from the first table that has it."""
+    if any(t.ndim > 1 or t.attrs["quantity"] != tables[0].attrs["quantity"] for t in tables):
+        raise ValueError(
+            f"{text} cannot be joined. Give tables by age alone, all of q or all of m."
+        )
+    joined = reduce(pd.Series.combine_first, tables)
+    joined.attrs = tables[0].attrs | {
+        "name": ", and at other ages ".join(t.attrs["name"] for t in tables)
+    }
+    return joined
+
+
 def read_standard(text: str, sex: str | None = None) -> pd.Series | pd.DataFrame:
-    """Return central death rates; of a select table, the ultimate ones."""
+    """Return central death rates."""
     table = read_base_table(text, sex)
     if table.attrs["quantity"] == "improvement":
         raise ValueError(f"{text} is an improvement scale. Give a table of mortality.")
-    if table.attrs["quantity"] == "m":
-        return table
-    rates = probability_to_rate(table.loc["ultimate"] if "ultimate" in table.index else table)
-    return rates.dropna() if isinstance(rates, pd.Series) else rates
+    return table if table.attrs["quantity"] == "m" else probability_to_rate(table)
 
 
 def read_scale(text: str, sex: str | None = None) -> Any:

@@ -51,7 +51,8 @@ def _files(options: Namespace) -> list[str]:
     named = [options.file, options.load, *(options.history or ())]
     named += [getattr(options, name) for name in _CURVES]
     for flag in ("table", "improvement"):
-        named += by_sex(f"--{flag}", getattr(options, flag) or ()).values()
+        texts = by_sex(f"--{flag}", getattr(options, flag) or ()).values()
+        named += [*texts, *(part for text in texts for part in text.split("+"))]
     return [name for name in dict.fromkeys(named) if name and os.path.isfile(name)]
 
 

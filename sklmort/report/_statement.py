@@ -9,7 +9,7 @@ import pandas as pd
 from sklmort.report._blocks import Block, Notice, Table, Text, number
 from sklmort.report._page import render
 
-_MOST_ROWS, _SIGNIFICANT = 200, 4
+_SUMMARY_ROWS, _MOST_ROWS, _SIGNIFICANT = 20, 200, 4
 
 
 def statement_page(
@@ -18,8 +18,10 @@ def statement_page(
     tables: Mapping[str, pd.DataFrame],
     warnings: Sequence[str],
 ) -> str:
-    """Return the HTML: the first table, the warnings and assumptions, then the other tables."""
-    first, *others = [(name[:1].upper() + name[1:], _blocks(t)) for name, t in tables.items()]
+    """Return the HTML: the first short table, the warnings and assumptions, then the others."""
+    lead = next((name for name, table in tables.items() if len(table) <= _SUMMARY_ROWS), None)
+    names = sorted(tables, key=lambda name: name != lead)
+    first, *others = [(name[:1].upper() + name[1:], _blocks(tables[name])) for name in names]
     notices: list[Block] = [Notice(text) for text in warnings]
     sections = dict([first])
     sections["Warnings"] = notices or [Text("There were none.")]

@@ -41,6 +41,13 @@ def test_a_curve_a_table_and_a_scale_come_from_plain_files(run, tmp_path):
     assert value == pytest.approx(3000 * (1 + 0.55 / 1.04 + 0.55 * 0.64 / 1.04**2))
 
 
+def test_a_second_table_supplies_the_ages_that_the_first_lacks(run, tmp_path):
+    (tmp_path / "old.csv").write_text("age,qx\n66,0.5\n67,1")
+    (tmp_path / "young.csv").write_text("age,qx\n65,0.1\n66,0.1")
+    flags = ["--table", "old.csv+young.csv", "--base-year", "2020", "--frequency", "1"]
+    assert run(*flags, interest="0")["present value"] == pytest.approx(3000 * (1 + 0.9 + 0.45))
+
+
 def test_a_forecast_gives_the_librarys_value_and_a_one_in_200(run):
     summary = run("--dataset", "denmark", "--model", "lee-carter", "--paths", "30")
     rates = LeeCarter().fit(load_denmark(["female", "male"])).predict(60)
