@@ -30,12 +30,17 @@ from sklmort.surface import (
 class SurfaceTransformer(TransformerMixin, BaseEstimator, ABC, auto_wrap_output_keys=None):  # type: ignore[call-arg]
     """Base class of the transformers."""
 
+    # Whether it transforms row by row, and so takes simulated paths too.
+    _takes_paths = False
+
     @abstractmethod
     def _check_parameters(self) -> None: ...
 
     def fit(self, X: Any, y: None = None) -> Self:
         """Validate the training table, note its years and return self."""
         self._check_parameters()
+        if self._takes_paths and isinstance(X, pd.DataFrame) and X.index.nlevels > 1 and len(X):
+            X = X.loc[X.index[0][0]]
         frame = as_frame(X)
         surfaces = read_training(frame, ages_are_real=names_ages(X))
         # A pipeline's table is kept by its first step, for save_model.

@@ -2,10 +2,9 @@
 
 import warnings
 from collections.abc import Hashable
-from typing import Any, Self
+from typing import Any
 
 import numpy as np
-import pandas as pd
 from scipy.special import expit, logit
 from sklearn.exceptions import ConvergenceWarning
 from sklearn.utils.validation import check_is_fitted
@@ -67,6 +66,7 @@ class OldAgeCloser(SurfaceTransformer):
     (39, 121)
     """
 
+    _takes_paths = True
     # For the pickles of a release without this argument.
     replace_from: int | None = None
 
@@ -84,11 +84,6 @@ class OldAgeCloser(SurfaceTransformer):
         self.fit_from = fit_from
         self.replace_from = replace_from
         self.coherent = coherent
-
-    def fit(self, X: Any, y: None = None) -> Self:
-        """Validate the table and return self; each row is fitted when it is transformed."""
-        is_paths = isinstance(X, pd.DataFrame) and isinstance(X.index, pd.MultiIndex) and len(X)
-        return super().fit(X.loc[X.index[0][0]] if is_paths else X)
 
     def transform(self, X: Any) -> Any:
         """Return the extended table; a count, or a frame of years alone, passes untouched."""

@@ -67,6 +67,8 @@ class AgeUngrouper(SurfaceTransformer):
     [22.6, 22.6]
     """
 
+    _takes_paths = True
+
     def __init__(self, *, max_age: int = 110, periods: bool = False, penalty: float = 1e3) -> None:
         self.max_age = max_age
         self.periods = periods
@@ -74,8 +76,7 @@ class AgeUngrouper(SurfaceTransformer):
 
     def fit(self, X: Any, y: None = None) -> Self:
         """Validate the table and return self; each row is fitted when it is transformed."""
-        is_paths = isinstance(X, pd.DataFrame) and isinstance(X.index, pd.MultiIndex) and len(X)
-        super().fit(X.loc[X.index[0][0]] if is_paths else X)
+        super().fit(X)
         if self.periods and max(map(len, self._training_years.values())) < 2:
             raise ValueError(
                 "One row does not say how long its period is. Give two, or leave periods out."
