@@ -12,11 +12,13 @@ from sklmort._spelling import argument
 from sklmort._typing import Array
 from sklmort.io import _words as words
 from sklmort.io._advice import Refusal
-from sklmort.io._columns import Column
+from sklmort.io._column import Column
 from sklmort.io._header import Header
 from sklmort.io._numbers import is_number
 from sklmort.io._request import Request, is_key
 from sklmort.io._sheet import Sheet
+
+_FEWEST_WORDS = 3
 
 
 @dataclass(frozen=True)
@@ -82,6 +84,7 @@ class Body:
         }
         is_total = self._totals()
         self._fill_down(is_total)
+        self._keep_blank_sexes()
         is_data = ~is_total
         for role, at in self.keys.items():
             is_data &= self._each(
@@ -89,6 +92,7 @@ class Body:
             )
             # A total's label, too, may be written once above its rows.
             is_total |= self._each(self.labels[at], role, words.is_aggregate)
+        self._drop_footnotes(is_data)
         if len(is_data) and self._numbers_columns():
             is_data[0] = False
             request.account.leave_out(sheet, self.lines[:1], "the numbers of the columns")
@@ -175,6 +179,29 @@ class Body:
             is_filled = (codes == 0) & (has_values | (self.labels[inner] != 0))
             self.labels[column.at] = np.where(is_filled, codes[sources] * is_source[sources], codes)
 
+    def _keep_blank_sexes(self) -> None:
+        """Undo the filling of sexes if it repeats rows: a blank is then a label of its own."""
+        at = next((c.at for c in self.columns if c.role == "sex"), None)
+        if at is None or np.array_equal(self.labels[at], self._column(at)):
+            return
+        naming = [
+            c.at for c in self.columns if c.at in self.labels and (c.role or not c.is_numeric)
+        ]
+        rows = (self.codes[:, self.values] != 0).any(axis=1)
+        filled = pd.DataFrame({one: self.labels[one][rows] for one in naming})
+        written = filled.copy()
+        written[at] = self._column(at)[rows]
+        if written.duplicated().sum() < filled.duplicated().sum():
+            self.labels[at] = self._column(at)
+
+    def _drop_footnotes(self, is_data: Array) -> None:
+        """Unmark numbered notes at the end, whose numbers look like ages."""
+        for at in np.flatnonzero(is_data)[::-1]:
+            cells = [cell for cell in self.sheet.row(self.header.end + at) if cell]
+            if len(cells) != 2 or len(cells[1].split()) < _FEWEST_WORDS or is_number(cells[1]):
+                return
+            is_data[at] = False
+
     def _numbers_columns(self) -> bool:
         cells = [cell.strip("()") for cell in self.sheet.row(self.header.end) if cell]
         return len(cells) > 3 and any(
@@ -192,14 +219,9 @@ class Body:
         """Refuse a row with values whose age or year is not understood."""
         for at in others.tolist():
             cells = [cell for cell in self.sheet.row(self.header.end + at) if cell]
-            is_prose = self.sheet.delimiter is None and sum(map(is_number, cells)) < len(
-                self.values
-            )
-            is_prose |= (
-                self.sheet.delimiter is None
-                and len(cells) != len(self.columns)
-                and sum(map(is_number, cells)) < len(self.columns) - 1
-            )
+            n_numbers = sum(map(is_number, cells))
+            is_ragged = len(cells) != len(self.columns) and n_numbers < len(self.columns) - 1
+            is_prose = self.sheet.delimiter is None and (is_ragged or n_numbers < len(self.values))
             is_label = len(cells) == 1 and bool(words.years_of(cells[0]))
             is_footer = words.is_source_line(" ".join(cells))
             values = map(self.sheet.text, self.codes[at, self.values])
@@ -224,6 +246,8 @@ class Body:
             advice = f"To take the numbers in such labels, give {argument('columns', columns)}."
             return Refusal(f"{problem} {advice}", columns=columns)
         meant = self._guess(at, role)
+        if self.sheet.encoding_is_guess and not cells[role].isascii():
+            problem += f" If it looks garbled, give {argument('encoding')}."
         return Refusal(
             f"{problem} Say what it means, as in {argument('labels', {cells[role]: meant})}; "
             "a label that is mapped to None is left out.",

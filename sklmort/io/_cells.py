@@ -49,6 +49,7 @@ def read_groups(records: Records) -> Groups:
     spans = {label: words.ages_of(label) or (0, 0) for label in records.held("age")}
     if "1" in spans and (1, 5) in spans.values() and all(start for start, _ in spans.values()):
         spans["1"] = (0, 1)  # The CDC's code for infants, which comes before "1-4".
+    spans = _without_shared_ends(spans)
     periods = periods_of(records)
     years = {label: periods[label].year for label in records.held("year")}
     check_table_size(len(set(years.values())), len({start for start, _ in spans.values()}))
@@ -76,6 +77,17 @@ def read_groups(records: Records) -> Groups:
         for at, lines in used["line"].groupby(used["sheet"]):
             records.request.account.use(records.sheets[at], lines.to_numpy())
     return groups
+
+
+def _without_shared_ends(spans: dict[str, tuple[int, float]]) -> dict[str, tuple[int, float]]:
+    """Read "1-5" before "5-10" as exact ages, so that age 5 is in the second group alone."""
+    ranges = {label: span for label, span in spans.items() if span[1] - span[0] > 1}
+    starts = {start for start, _ in ranges.values()}
+    closed = {label for label, (_, end) in ranges.items() if np.isfinite(end)}
+    shared = {label for label in closed if ranges[label][1] - 1 in starts}
+    if len(shared) > 1 and len(shared) == len(closed) - 1:
+        shared = closed  # The last group has no follower.
+    return spans | {label: (ranges[label][0], ranges[label][1] - 1) for label in shared}
 
 
 def _values(records: Records, years: Array) -> Array:
@@ -152,8 +164,7 @@ def _add_triangles(records: Records, last: Array, cells: Array, values: Array) -
     if quantity not in ("deaths", "exposure"):
         raise Refusal(
             f"{records.name} is by Lexis triangle, and its {quantity} can't be added up. If it "
-            "holds "
-            f"each triangle's deaths and person-years, name them with {argument('columns')}."
+            f"holds each triangle's deaths and person-years, name them with {argument('columns')}."
         )
     records.request.account.warn(
         f"{records.name}: the two Lexis triangles of each year and age are added up."
@@ -182,6 +193,7 @@ def _repeated(records: Records, cells: Array, is_repeated: Array) -> Refusal:
         sheet = records.sheets[table["sheet"].iat[at]]
         lines = table["line"][is_again & (table["sheet"] == table["sheet"].iat[at])]
         if twins["line"].nunique() > 1:
+            problem += f" Check that line {twins['line'].iloc[0]} has the one that you want."
             return records.request.without_rows(problem, sheet, lines)
         columns = {records.held("quantity")[0]: records.columns("value")[0].at}
         return Refusal(
@@ -210,6 +222,16 @@ def _repeated(records: Records, cells: Array, is_repeated: Array) -> Refusal:
         }
     return Refusal(
         f"{problem} They differ in {column}: {list_words(map(repr, labels))}. Choose one, as in "
-        f"{argument(*next(iter(choice.items())))}.",
+        f"{argument(*next(iter(choice.items())))}.{_caution(records, choice)}",
         **choice,
     )
+
+
+def _caution(records: Records, choice: dict[str, Any]) -> str:
+    """Say what the advised choice would take for granted."""
+    remarks = []
+    if "rate" in choice.get("columns", ()) and records.request.quantity is None:
+        remarks.append(" If they are q and not m, put 'probability' in place of 'rate'.")
+    if records.held("sex") == [""] and records.request.sexes != [None]:
+        remarks.append(" No sex is named, so check that your choice is of the sex that you want.")
+    return "".join(remarks)

@@ -1,54 +1,21 @@
 """What each column under a header holds."""
 
 import re
-from dataclasses import dataclass, replace
+from dataclasses import replace
 from itertools import pairwise
 
 from sklmort._spelling import argument
 from sklmort.io import _words as words
 from sklmort.io._advice import Refusal
+from sklmort.io._column import Column
 from sklmort.io._header import Header, are_ages, data_rows
 from sklmort.io._merging import spread_headings
 from sklmort.io._numbers import is_missing, is_number
 from sklmort.io._request import LABEL_ROLES, UNKNOWN, Request, is_key
 from sklmort.io._sheet import Sheet
+from sklmort.io._symbols import read_together
 
 KEYS = ("age", "year", "sex")
-
-
-@dataclass(frozen=True)
-class Column:
-    """A column of labels, with its role, or of values, with what its headings say of them.
-
-    The role of values is "value". A column ``is_vague`` if its headings have unknown words, and
-    ``is_stated`` if the caller named it.
-    """
-
-    at: int
-    headings: list[str]
-    cells: list[str]
-    role: str | None = None
-    year: str = ""
-    age: str = ""
-    sex: str = ""
-    quantity: str | None = None
-    is_vague: bool = False
-    is_stated: bool = False
-
-    @property
-    def name(self) -> str:
-        """The lowest heading."""
-        return self.headings[-1] if self.headings else ""
-
-    @property
-    def title(self) -> str:
-        """All the headings."""
-        return " ".join(self.headings)
-
-    @property
-    def is_numeric(self) -> bool:
-        """Whether any of the sampled cells is a number."""
-        return any(map(is_number, self.cells))
 
 
 def read_columns(sheet: Sheet, header: Header, request: Request) -> list[list[Column]]:
@@ -70,7 +37,8 @@ def read_columns(sheet: Sheet, header: Header, request: Request) -> list[list[Co
         part = [replace(column, headings=stacks.get(column.at, column.headings)) for column in part]
         lacking = {"year", "sex", "place"} - {column.role for column in part}
         shared = [column for column in tables[0] if column.role in lacking] if tables else []
-        tables.append(_with_values(_one_of_each([*shared, *part]), stated, sheet, header, request))
+        part = _one_of_each([*shared, *part], request)
+        tables.append(_with_values(part, stated, sheet, header, request))
     return tables
 
 
@@ -121,8 +89,8 @@ def _guess_roles(columns: list[Column], sheet: Sheet, request: Request) -> list[
             named = replace(request, columns={role: []})
             fitting = [c for c in free if are_ages([named.key_label(x, role) for x in c.cells])]
         fitting = [c for c in fitting if not all(map(is_number, c.cells))] or fitting
-        # A first column of 1, 2, 3 may only number the rows.
-        fitting = fitting[1:] if len(fitting) > 1 and fitting[0].cells[0] == "1" else fitting
+        if fitting and _numbers_rows(fitting[0], len(fitting) > 1, free):
+            fitting = fitting[1:]
         for column in fitting[:1]:
             free.remove(column)
             columns[column.at] = replace(columns[column.at], role=role)
@@ -132,6 +100,15 @@ def _guess_roles(columns: list[Column], sheet: Sheet, request: Request) -> list[
             choice = argument("columns", {role: column.name or column.at})
             say(f"{sheet.name}: the {role} is known only by its cells, as if by {choice}.")
     return columns
+
+
+def _numbers_rows(column: Column, has_rival: bool, others: list[Column]) -> bool:
+    """Whether a column such as 1, 2, 3 only counts the rows, as a saved frame's index does."""
+    if has_rival and column.cells[0] == "1":
+        return True
+    is_index = column.at == 0 and not column.name and all(map(str.isdecimal, column.cells))
+    names_rows = any(not c.is_numeric and len(set(c.cells)) == len(column.cells) for c in others)
+    return is_index and (has_rival or names_rows)
 
 
 def _are_years(cells: list[str]) -> bool:
@@ -169,12 +146,14 @@ def _age_names(columns: list[Column]) -> list[str]:
     return [name for name in names if names.count(name) > 1]
 
 
-def _one_of_each(columns: list[Column]) -> list[Column]:
+def _one_of_each(columns: list[Column], request: Request) -> list[Column]:
     """Keep one column for each of age, year and sex: words before codes, which say less."""
 
-    def merit(column: Column) -> tuple[bool, bool, bool]:
-        is_code = "code" in column.name.lower()
-        return bool(column.cells), not is_code, not all(map(is_number, column.cells))
+    def merit(column: Column) -> tuple[bool, ...]:
+        cells, role = column.cells, str(column.role)
+        fits = role == "sex" or any(is_key(request.key_label(cell, role), role) for cell in cells)
+        is_code = bool(re.search("code|kod|interval", column.name.lower()))
+        return bool(cells), fits, not is_code, not all(map(is_number, cells))
 
     for role in KEYS:
         best = max((c for c in columns if c.role == role), key=merit, default=None)
@@ -191,7 +170,7 @@ def _with_values(
     roles = {column.role for column in columns}
     letters = _letters([c for c in columns if not c.role], request) if "sex" not in roles else {}
     columns = [c if c.role else _describe(c, letters, "age" not in roles, request) for c in columns]
-    columns = _as_given(_read_symbols(columns), stated, request)
+    columns = _as_given(read_together(columns, request), stated, request)
     # Flags beside values have the values' merged heading, and nothing but letters.
     free = [
         c
@@ -301,26 +280,6 @@ def _with_words(column: Column, text: str, letters: dict[str, str], may_be_ages:
         quantity=column.quantity if quantity is None else quantity or column.quantity or "",
         is_vague=is_vague,
     )
-
-
-def _read_symbols(columns: list[Column]) -> list[Column]:
-    """Settle Dx, Ex and Mx, whose meaning depends on the columns beside them."""
-    symbols = [re.sub(r"[\W_]", "", column.name) for column in columns]
-    held = {symbol.lower() for symbol in symbols}
-    meanings = {}
-    if "nx" in held and "dx" in held and "lx" in held:
-        # Commutation functions; only a small m beside a capital N is a rate.
-        meanings = dict.fromkeys(["Mx", "MX"] if "Nx" in symbols else ["Mx", "MX", "mx"], "other")
-    elif not held & {"lx", "qx", "nqx"}:
-        meanings = dict.fromkeys(["Dx", "DX", "dx"], "deaths")
-        if held & {"dx", "deaths"} and all(c.quantity != "exposure" for c in columns):
-            meanings |= dict.fromkeys(
-                ["Ex", "EX"] if "dx" not in held else ["Ex", "EX", "ex"], "exposure"
-            )
-    return [
-        replace(column, quantity=meanings.get(symbol, column.quantity))
-        for column, symbol in zip(columns, symbols, strict=True)
-    ]
 
 
 def _as_given(columns: list[Column], stated: set[str], request: Request) -> list[Column]:

@@ -9,7 +9,7 @@ from sklmort.io._advice import Refusal
 from sklmort.io._body import Table
 from sklmort.io._columns import h_and_m
 from sklmort.io._numbers import is_number
-from sklmort.io._request import UNKNOWN, Request
+from sklmort.io._request import EMPTY, UNKNOWN, Request
 
 _EDITION = re.compile(r"\b(?:wpp|tr|prospects) ?(\d{4})|(\d{4}) trustees")
 _REVISION = re.compile(r"\brevision (\d{4})|(\d{4}) revision")
@@ -56,7 +56,8 @@ def is_of_united_nations(table: Table) -> bool:
 
 def sex_codes(codes: set[str], table: Table, request: Request) -> dict[str, str]:
     """Map each cell of a column of sexes to a sex, or all of them to "" if they leave a doubt."""
-    given = {code: new for code in codes if (new := request.relabel(code, "sex")) != code}
+    shown = {code: code or EMPTY for code in codes}
+    given = {c: new for c in codes if (new := request.relabel(shown[c], "sex")) != shown[c]}
     rest = codes - set(given)
     legends = words.plain(" ".join([*table.having("sex")[0].headings, *table.titles]))
     known = {
@@ -81,7 +82,7 @@ def sex_codes(codes: set[str], table: Table, request: Request) -> dict[str, str]
     if not any(sexes.values()):
         return dict.fromkeys(codes, "")
     return {
-        code: sex or (UNKNOWN if words.is_aggregate(given.get(code, code)) else code or "(empty)")
+        code: sex or (UNKNOWN if words.is_aggregate(given.get(code, code)) else shown[code])
         for code, sex in sexes.items()
     }
 
@@ -136,6 +137,10 @@ def _year(table: Table, sections: list[str], titles: list[str], request: Request
         or words.year_in([sheet.tab])
     )
     named = list(dict.fromkeys(filter(None, (words.year_in([title]) for title in titles))))
+    if named:
+        # A title that names two years must not yield to a later one that names one.
+        parts = (part for title in titles for part in _dated_parts(title))
+        named = list(dict.fromkeys(filter(None, (words.year_in([part]) for part in parts))))
     if year is None and len(set(map(words.years_of, named))) > 1:
         request.account.warn(
             f"{sheet.name}: its titles name {' and '.join(named)}, and the first is taken as its "
@@ -146,6 +151,10 @@ def _year(table: Table, sections: list[str], titles: list[str], request: Request
             f"The year {year} is from the name {sheet.name}; {argument('year')} can change it."
         )
     return year or ""
+
+
+def _dated_parts(title: str) -> list[str]:
+    return [title] if words.year_in([title]) else title.split(", ")
 
 
 def _sex(table: Table, sections: list[str], titles: list[str], request: Request) -> str:

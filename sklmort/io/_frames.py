@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from sklmort.io import _words as words
 from sklmort.io._archives import refusing_damage
 from sklmort.io._files import check_file_size
 from sklmort.io._sheet import (
@@ -86,10 +87,16 @@ def _as_pandas(frame: Any) -> pd.DataFrame:
 
 
 def _counts_rows(frame: pd.DataFrame) -> bool:
-    """Whether the index is 0, 1, 2, … without a name. Beside columns of years, those are ages."""
-    if frame.index.names != [None] or not frame.index.equals(pd.RangeIndex(len(frame))):
+    """Whether the index only numbers the rows. Beside columns of years, 0, 1, 2 are ages."""
+    if frame.index.names != [None]:
         return False
-    headings = map(_text, frame.columns.get_level_values(-1))
+    headings = list(map(_text, frame.columns.get_level_values(-1)))
+    if not frame.index.equals(pd.RangeIndex(len(frame))):
+        # Filtering leaves the old row numbers, which are neither ages nor years.
+        roles = set(map(words.role_of, headings))
+        has_ages = "age" in roles or sum(map(bool, map(words.ages_of, headings))) > 1
+        has_years = "year" in roles or any(map(words.years_of, headings))
+        return frame.index.dtype.kind in "iu" and has_ages and has_years
     return not all(text.isdecimal() and int(text) >= _FIRST_YEAR for text in headings)
 
 

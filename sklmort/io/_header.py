@@ -43,12 +43,23 @@ def header_at(sheet: Sheet, at: int, top: int, request: Request) -> Header | Non
         if words.role_of(row[first - 1]) not in ("sex", "place"):
             keys = {first - 1: "age" if across == "year" else "year"}
     for end in range(at + 1, min(at + 1 + _MOST_HEADER_ROWS, len(sheet.lines)) if keys else 0):
-        if _is_data(below := sheet.row(end), keys, request):
+        if _spells_out_key(below := sheet.row(end), keys):
+            return None
+        if _is_data(below, keys, request):
             return _extent(sheet, top, at, end, keys, across is not None)
         is_fuller = not across and sum(map(bool, below)) > sum(map(bool, row))
         if is_fuller and any(_key_role(_cell(below, i), request) for i in keys):
             return None
     return None
+
+
+def _spells_out_key(row: list[str], keys: dict[int, str]) -> bool:
+    """Whether a row lists the ages or years that a heading spans, as "Age" over 0, 1, 2."""
+    if len(set(keys.values())) < 2 or _cell(row, min(keys)):
+        return False
+    role, cells = keys[max(keys)], [cell for cell in row[max(keys) :] if cell]
+    is_list = are_ages(cells) if role == "age" else len(cells) > 1
+    return is_list and all(_is_across(cell, role) or words.is_aggregate(cell) for cell in cells)
 
 
 def labels_across(row: Sequence[str]) -> str | None:
@@ -62,6 +73,8 @@ def labels_across(row: Sequence[str]) -> str | None:
         for cell in cells
         if _is_across(cell, "year") and not (ages and words.ages_of_date(cell))
     ]
+    if row and words.ages_of(row[0]) and any(map(_is_fraction, cells)):
+        return None  # A row of a life table, whose last survivors look like ages or years.
     roles = set(map(words.role_of, row))
     if len(years) > max(
         sum(bool(words.ages_of(cell)) for cell in cells), 0 if "age" in roles else 1
@@ -134,9 +147,11 @@ def _heads_columns(sheet: Sheet, at: int) -> bool:
     if not cells or any(is_number(cell) and not words.years_of(cell) for cell in cells):
         return False
     is_sex = bool(words.sex_of(row[0]))
+    is_adjacent = sheet.lines[at + 1] - sheet.lines[at] == 1
+    if sheet.delimiter is None and not is_adjacent and not says_something(row[0]):
+        return False  # Spaces split a title into words, which may each look like a heading.
     if all(map(says_something, cells)):
         return len(cells) > 1 or not row[0] or is_sex
-    is_adjacent = sheet.lines[at + 1] - sheet.lines[at] == 1
     is_full = len(cells) > 1 and (not row[0] or sum(map(says_something, cells)) > len(cells) / 2)
     return bool(is_adjacent and is_full and sheet.delimiter is not None)
 
@@ -171,6 +186,10 @@ def _is_across(cell: str, role: str) -> bool:
     # A count such as 2020.0 is no year.
     is_year = words.years_of(cell) and not re.fullmatch(r"\d+[.,]\d+", cell)
     return bool(is_year if role == "year" else words.ages_of(cell))
+
+
+def _is_fraction(cell: str) -> bool:
+    return is_number(cell) and not cell.isdecimal() and not words.ages_of(cell)
 
 
 def _is_data(row: list[str], keys: dict[int, str], request: Request) -> bool:

@@ -14,7 +14,7 @@ from sklmort.actuarial import life_expectancy
 from sklmort.io._account import Account, runs_of
 from sklmort.io._advice import Refusal
 from sklmort.io._body import Table
-from sklmort.io._columns import Column
+from sklmort.io._column import Column
 from sklmort.io._context import Context
 from sklmort.io._selection import QUANTITIES
 from sklmort.io._table import read_given, read_table

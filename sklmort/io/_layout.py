@@ -6,7 +6,8 @@ import numpy as np
 
 from sklmort.io import _words as words
 from sklmort.io._body import Body, Table, per_cell, row_text
-from sklmort.io._columns import Column, read_columns
+from sklmort.io._column import Column
+from sklmort.io._columns import read_columns
 from sklmort.io._header import Header, find_header, header_at
 from sklmort.io._request import Request, is_key
 from sklmort.io._sheet import Sheet

@@ -9,6 +9,7 @@ from sklmort._checks import list_words
 from sklmort._spelling import argument
 from sklmort.actuarial import life_expectancy, rates_of_probabilities, survivors_to_rates
 from sklmort.io import _words as words
+from sklmort.io._advice import Refusal
 from sklmort.io._ages import Groups, close_at, without_unknown_top
 from sklmort.io._cells import only, read_groups, scales_of
 from sklmort.io._periods import choose_years
@@ -116,7 +117,11 @@ def _expectancy(records: Records, years: pd.Index, age: int) -> np.ndarray | Non
     """Return the life expectancy at an age, if the file has it."""
     if "expectancy" not in records.held("quantity"):
         return None
-    groups = read_groups(only(records, "expectancy"))
+    try:
+        groups = read_groups(only(records, "expectancy"))
+    except Refusal:
+        # No argument chooses among several columns of them, and only the open group is lost.
+        return None
     known = [table[age] for table in (groups.open, groups.closed) if age in table]
     if not known:
         return None

@@ -15,7 +15,7 @@ from sklmort._typing import Array
 from sklmort.io import _words as words
 from sklmort.io._advice import Refusal
 from sklmort.io._body import Table
-from sklmort.io._columns import Column
+from sklmort.io._column import Column
 from sklmort.io._context import Context, is_of_united_nations, read_context, sex_codes
 from sklmort.io._layout import find_tables
 from sklmort.io._request import Request, is_key
@@ -122,8 +122,7 @@ def read_records(sheets: list[Sheet], request: Request) -> Records:
     if not layouts:
         raise _no_table(sheets, any(tables is not None for tables in found), request)
     parts, texts, edition = [], [], float("inf")
-    for _, table in layouts:
-        fields, context, constants = _fields(table, request)
+    for table, (fields, context, constants) in _read_each([t for _, t in layouts], request):
         parts.append(fields)
         texts += [*fields["heading"].texts, " ".join(context.texts), *constants, *table.notes]
         edition = min(edition, context.edition)
@@ -131,6 +130,29 @@ def read_records(sheets: list[Sheet], request: Request) -> Records:
     frame = _join(layouts, parts)
     return Records(
         sheets, frame, [t for _, t in layouts], [*texts, sheets[0].name], edition, request
+    )
+
+
+def _read_each(tables: list[Table], request: Request) -> list[tuple[Table, Any]]:
+    """Return each table with its fields. If some sheets are of no use, advise the others."""
+    read, refused = [], {}
+    for table in tables:
+        try:
+            read.append((table, _fields(table, request)))
+        except Refusal as refusal:
+            if refusal.arguments:
+                raise
+            refused[table.sheet.tab] = refusal
+    if not refused:
+        return read
+    others = list(dict.fromkeys(t.sheet.tab for t, _ in read if t.sheet.tab not in refused))
+    tab, first = next(iter(refused.items()))
+    if not others:
+        raise first
+    raise Refusal(
+        f"The sheet {tab!r} can't be used: read the others, with {argument('sheet', others)}. "
+        f"{first}",
+        sheet=others,
     )
 
 
@@ -155,6 +177,8 @@ def _fields(table: Table, request: Request) -> tuple[dict[str, _Labels], Context
             list(map(sheet.text, distinct)),
             inverse.astype(np.min_scalar_type(-len(distinct)))[:, None],
         )
+        if column.role == "sex" and not any(own.texts):
+            continue  # Its heading is the name of the row of sexes beside it.
         if column.role in ("age", "year", "sex"):
             fields[column.role] = own
         if column.role not in ("age", "year"):
@@ -171,15 +195,15 @@ def _fields(table: Table, request: Request) -> tuple[dict[str, _Labels], Context
     for role in ("age", "year"):
         fields[role] = fields[role].mapped(lambda text, role=role: _key(text, role, sheet, request))  # type: ignore[misc]
     fields["year"] = fields["year"].mapped(lambda year: year or context.year)
-    if table.having("sex"):
+    if any(table.labels[column.at].any() for column in table.having("sex")):
         fields["sex"] = fields["sex"].mapped(
             sex_codes(set(fields["sex"].texts), table, request).get
         )
-    elif not any(fields["sex"].texts):
+    elif not _headings_name_sexes(values, context):
         fields["sex"] = _Labels([context.sex])
-    _read_label_columns(
-        fields, [own for own in kinds.values() if len(own.texts) <= _MOST_QUANTITIES]
-    )
+    few = {name: own for name, own in kinds.items() if len(own.texts) <= _MOST_QUANTITIES}
+    _mark_projections(fields, few.values())
+    _name_quantities(fields, few)
     fields["hint"] = _Labels([context.quantity])
     fields["per"] = _scales(fields, kinds.values(), table, context, request)
     if not any(column.year or column.age for column in values) or len(values) > len(
@@ -189,6 +213,13 @@ def _fields(table: Table, request: Request) -> tuple[dict[str, _Labels], Context
     if table.sections:
         labels["label:section"] = _Labels([table.sections[0]])
     return fields | labels, context, constants
+
+
+def _headings_name_sexes(values: list[Column], context: Context) -> bool:
+    """In one sex's table, the "Total" of "Total person-years" is not about sex."""
+    sexes = {column.sex for column in values}
+    is_other_total = sexes == {"", "total"} and context.sex in ("female", "male")
+    return any(sexes) and not is_other_total
 
 
 def _group_of(column: Column) -> str:
@@ -206,24 +237,34 @@ def _key(text: str, role: str, sheet: Sheet, request: Request) -> str:
     return label
 
 
-def _read_label_columns(fields: dict[str, _Labels], columns: list[_Labels]) -> None:
-    """Let a column of labels mark projected years, and name the quantity where no heading does."""
+def _mark_projections(fields: dict[str, _Labels], columns: Iterable[_Labels]) -> None:
+    """Let a column of labels mark projected years."""
+
+    def marked(year: str, label: str) -> str:
+        is_marked = _MARK.match(label.lower()) and re.fullmatch(r"[\d–-]+", year)
+        return f"{year} ({label})" if is_marked else year
+
     for own in columns:
-        marks = [text for text in own.texts if _MARK.match(text.lower())]
-        if 0 < len(marks) < len(own.texts):
-            fields["year"] = fields["year"].joined(
-                own,
-                lambda year, mark, marks=marks: (
-                    f"{year} ({mark})" if mark in marks and re.fullmatch(r"[\d–-]+", year) else year
-                ),  # type: ignore[misc]
-            )
-    for own in columns if not any(fields["quantity"].texts) else ():
-        if set(map(words.quantity_of, own.texts)) - {None, "", "other"} and not all(
-            map(words.is_unit, own.texts)
-        ):
-            fields["heading"] = own
-            fields["quantity"] = own.mapped(lambda text: words.quantity_of(text) or "other")
-            break
+        if 0 < sum(bool(_MARK.match(text.lower())) for text in own.texts) < len(own.texts):
+            fields["year"] = fields["year"].joined(own, marked)
+
+
+def _name_quantities(fields: dict[str, _Labels], columns: dict[str, _Labels]) -> None:
+    """Let a column of labels name the quantity where no heading does."""
+    if any(fields["quantity"].texts):
+        return
+    for name, own in columns.items():
+        # "Rate" is only a unit, except under the heading that write_table gives it.
+        are_units = name != "label:quantity" and all(map(words.is_unit, own.texts))
+        if set(map(words.quantity_of, own.texts)) - {None, "", "other"} and not are_units:
+            fields["heading"], fields["quantity"] = own, own.mapped(_quantity_of_label)
+            return
+
+
+def _quantity_of_label(text: str) -> str:
+    """A "mortality rate per 1,000" may be m or q, but is no other function."""
+    quantity = words.quantity_of(text)
+    return "" if quantity == "" and (words.scale_in(text) or 0) > 1 else quantity or "other"
 
 
 def _scales(
@@ -262,9 +303,11 @@ def _scales(
 
 def _join(layouts: list[tuple[int, Table]], parts: list[dict[str, _Labels]]) -> pd.DataFrame:
     pools: dict[str, dict[Any, int]] = {name: {} for part in parts for name in part}
-    arrays = defaultdict(list)
+    arrays: dict[str, list[Array]] = defaultdict(list)
     for (at, table), fields in zip(layouts, parts, strict=True):
-        cells = table.sheet.codes[np.ix_(table.rows, [c.at for c in table.having("value")])]
+        cells = table.sheet.codes[
+            np.ix_(table.rows, np.array([c.at for c in table.having("value")]))
+        ]
         own: dict[str, Any] = {
             "cell": cells,
             "line": table.sheet.lines[table.rows, None].astype(np.int32),

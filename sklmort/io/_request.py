@@ -23,6 +23,8 @@ READABLE = ("deaths", "rate", "probability", "survivors")
 LABEL_ROLES = ("age", "year", "sex", "population")
 # What a label that is mapped to None becomes.
 UNKNOWN = "unknown"
+# What messages and ``labels`` call a blank cell among the sexes.
+EMPTY = "(empty)"
 _LONGEST_LABEL, _MOST_SPANS = 16, 6
 
 
@@ -45,6 +47,8 @@ class Request:
     rows: list[Span] | None
     count_units: Mapping[str, float]
     account: Account = field(default_factory=Account)
+    # The sheets to which ``rows`` applies.
+    first_file: list[Sheet] = field(default_factory=list)
 
     def relabel(self, text: str, role: str | None = None) -> str:
         """Apply ``labels``. A number is a code, which holds only where its new label fits."""
@@ -79,11 +83,24 @@ class Request:
 
     def without_rows(self, problem: str, sheet: Sheet, lines: Any) -> Refusal:
         """Return a refusal that advises the ``rows`` which leave these lines out."""
+        if sheet.name != self.first_file[0].name:
+            return Refusal(
+                f"{problem} Correct the row, or give this table as a frame without it: "
+                f"{argument('rows')} applies to the first file only."
+            )
         every = np.arange(1, sheet.lines[-1] + 1)
         spans = runs_of(np.setdiff1d(every[within(every, self.rows)], lines))
         if not spans or len(spans) > _MOST_SPANS:
             return Refusal(f"{problem} Correct the rows, or choose others with {argument('rows')}.")
         rows = spans[0] if len(spans) == 1 else spans
+        if len(self.first_file) > 1:
+            # The same rows would be taken from every sheet, where they may be data.
+            return Refusal(
+                f"{problem} Correct the row, or read this sheet alone, with "
+                f"{argument('sheet', sheet.tab)} and {argument('rows', rows)}.",
+                sheet=sheet.tab,
+                rows=rows,
+            )
         return Refusal(f"{problem} To leave it out, give {argument('rows', rows)}.", rows=rows)
 
 

@@ -1,5 +1,6 @@
 """Choose one population's records, and say what is still ambiguous."""
 
+import re
 from dataclasses import replace
 from typing import Any
 
@@ -12,7 +13,7 @@ from sklmort._typing import Array
 from sklmort.io import _words as words
 from sklmort.io._advice import Refusal
 from sklmort.io._records import Records
-from sklmort.io._request import READABLE, UNKNOWN
+from sklmort.io._request import EMPTY, READABLE, UNKNOWN
 from sklmort.io._units import likeliest_rates
 from sklmort.surface import SEXES
 
@@ -28,6 +29,8 @@ QUANTITIES = {
     "": "values of no stated kind",
 }
 OWN_POPULATIONS = "place:population"
+# Columns of numbers that are never advised as values.
+_CODES = re.compile(r"\b(?:id|code|index|coordinate|decimals|footnotes?)\b")
 
 
 def name_quantities(records: Records, given: str | None, default: str = "") -> Records:
@@ -58,8 +61,8 @@ def choose_quantity(records: Records, given: str | None, has_exposures: bool) ->
         )
     if not has_exposures and not held & {"exposure", "population"} and "deaths" in held:
         usable.remove("deaths")
-        if given == "deaths" or not usable:
-            raise _unread(
+        if given == "deaths" or not (usable or "" in held):
+            raise _rates_by_label(records, holds) or _unread(
                 records,
                 f"{holds}, but no exposures. Give exposures or populations as a second file.",
                 "exposure",
@@ -86,9 +89,25 @@ def choose_quantity(records: Records, given: str | None, has_exposures: bool) ->
     return given or usable[0]
 
 
+def _rates_by_label(records: Records, holds: str) -> Refusal | None:
+    """Point to the rows of "deaths" that another column marks as rates."""
+    values = [column for column in records.columns("value") if column.quantity != "other"]
+    for name in records.labels("label:") if len(values) == 1 else ():
+        if marks := [text for text in records.held(name) if words.quantity_of(text) == "rate"]:
+            where, columns = {name.partition(":")[2]: marks[0]}, {"rate": values[0].at}
+            return Refusal(
+                f"{holds}, but no exposures. To read its rows of rates, give "
+                f"{argument('where', where)} and {argument('columns', columns)}.",
+                where=where,
+                columns=columns,
+            )
+    return None
+
+
 def _unread(records: Records, problem: str, quantity: str) -> Refusal:
     """Point to the columns of numbers that have no role yet, or to a title that may mislead."""
-    unused = {c.title or c.at: c.cells for c in records.columns(None) if c.is_numeric}
+    numeric = (c for c in records.columns(None) if c.is_numeric)
+    unused = {c.title or c.at: c.cells for c in numeric if not _CODES.search(words.plain(c.title))}
     unused = dict(sorted(unused.items(), key=lambda item: -len(set(item[1]))))
     if unused:
         columns = {
@@ -189,19 +208,25 @@ def choose_sex(
         if is_one_of_several:
             raise Refusal(
                 f"{records.name} does not tell the sexes apart. Give {argument('sex')} one at "
-                "most, "
-                f"or name its column of sexes with {argument('columns')}.",
+                f"most, or name its column of sexes with {argument('columns')}.",
                 sex=None,
             )
         return records, sex
     known = [one for one in held if one in SEXES] or held
     chosen = sex or (known[0] if len(known) == 1 else "total")
+    if sex is None and "" in held and chosen != "total" and _has_unnamed_twin(records, chosen):
+        records.request.account.warn(
+            f"{records.name}: the values that name no sex are read. For the others, give "
+            f"{argument('sex', chosen)}."
+        )
+        chosen = "total"
     if chosen == "total" and "total" not in held and "" in held:
         # Beside the columns of the two sexes, the one that names none is their total.
         chosen = ""
     if chosen not in held:
         odd = [one for one in held if one not in (*SEXES, "", UNKNOWN)]
-        choice: dict[str, Any] = {"labels": {odd[0]: chosen}} if odd and sex else {"sex": known[0]}
+        may_be_meant = odd and (sex or odd == [EMPTY])
+        choice: dict[str, Any] = {"labels": {odd[0]: chosen}} if may_be_meant else {"sex": known[0]}
         raise Refusal(
             f"{records.name} holds {list_words(filter(None, held))}, but no {chosen}. "
             f"Choose what it holds, as in {argument(*next(iter(choice.items())))}.",
@@ -211,6 +236,12 @@ def choose_sex(
     for odd_one in (one for one in held if one not in (*SEXES, "", UNKNOWN)):
         _check_stray(records, odd_one, chosen, is_chosen)
     return records.keep(is_chosen, "another sex"), chosen or "total"
+
+
+def _has_unnamed_twin(records: Records, sex: str) -> bool:
+    """Whether values without a sex are of the same kind as this one's, as mx beside mx_female."""
+    kinds = [set(records.table["quantity"][records.where("sex", [one])]) for one in (sex, "")]
+    return bool(kinds[0] & kinds[1] & {*READABLE, ""})
 
 
 def _check_codes(records: Records, sex: str | None) -> None:

@@ -1,6 +1,7 @@
 """Tables as statistics offices and actuaries keep them."""
 
 from collections.abc import Hashable, Mapping, Sequence
+from contextlib import suppress
 from dataclasses import replace
 from itertools import product
 from typing import Any
@@ -138,6 +139,7 @@ def read_given(given: Mapping[str, Any], account: Account) -> pd.DataFrame:
     """Take the arguments of `read_table` through the stages: grid, layout, records and surface."""
     request = make_request(given, account)
     files = _grids(given, request)
+    request = replace(request, first_file=[sheet for sheet in files[0] if len(sheet.lines)])
     sex, population = given["sex"], given["population"]
     is_plain = all(given[name] is None for name in _NOT_FOR_HMD)
     usual = "rate" if len(files) == 1 else "deaths"
@@ -228,6 +230,8 @@ def _read_hmd(sheets: list[Sheet], sex: Any, request: Request) -> pd.DataFrame:
     request.account.note(
         "The layout is that of the Human Mortality Database, as read_hmd reads it."
     )
+    if request.account.is_detailed:
+        _show_columns(sheets, request)
     whole = hmd_surface(sheets, sex, request.decimal)
     X = whole.loc[slice(*request.years)]
     if X.empty:
@@ -239,6 +243,16 @@ def _read_hmd(sheets: list[Sheet], sex: Any, request: Request) -> pd.DataFrame:
     return join_populations(
         {one: pool_surface(part, request.open_age, sheets[0].name) for one, part in parts.items()}
     )
+
+
+def _show_columns(sheets: list[Sheet], request: Request) -> None:
+    """Account for the titles, header and columns of files that another reader takes."""
+    apart = Account()
+    for sheet in sheets:
+        with suppress(ValueError):
+            header = read_records([sheet], replace(request, account=apart)).layouts[0].header
+            request.account.leave_out(sheet, sheet.lines[: header.start], "a title")
+    request.account.tables += apart.tables
 
 
 def _sources(files: list[list[Sheet]], request: Request) -> list[Records]:
@@ -255,8 +269,7 @@ def _sources(files: list[list[Sheet]], request: Request) -> list[Records]:
         if not {"exposure", "population"} & set(sources[-1].held("quantity")):
             raise Refusal(
                 f"{records.name} holds no exposures or populations. Give deaths first and "
-                "exposures "
-                f"second, or name their column with {argument('columns')}."
+                f"exposures second, or name their column with {argument('columns')}."
             )
     for column in request.where:
         if not any(selection.find_column(records, column) for records in sources):

@@ -2,6 +2,7 @@
 
 import re
 from dataclasses import replace
+from itertools import pairwise
 
 import numpy as np
 import pandas as pd
@@ -10,6 +11,15 @@ from sklmort.io import _words as words
 from sklmort.io._sheet import Sheet
 
 _MOST_TITLE_ROWS = 20
+# The first ages of the columns Deaths2 to Deaths25. The other two are the total and unknown.
+_WHO_AGES = (0, 1, 2, 3, 4, *range(5, 100, 5))
+# The first pair is the Human Life-Table Database's.
+_PERIOD_ENDS = (
+    ("year1", "year2"),
+    ("startyear", "endyear"),
+    ("yearstart", "yearend"),
+    ("yearfrom", "yearto"),
+)
 
 
 def unpack(sheet: Sheet) -> Sheet:
@@ -21,7 +31,58 @@ def unpack(sheet: Sheet) -> Sheet:
     for at in range(min(len(sheet.lines), _MOST_TITLE_ROWS)):
         if packed := re.fullmatch(r"(\w+(?:,\w+)+)\\\w+", sheet.row(at)[0]):
             return _split_first(sheet, at, packed[1].split(","))
+        if "Frmat" in (names := sheet.row(at)) and (stem := _stem_of_numbered(names)):
+            return _name_age_groups(sheet, at, stem)
+        if ends := _ends_of_periods(sheet.row(at)):
+            return _join_periods(sheet, at, *ends)
     return sheet
+
+
+def _ends_of_periods(names: list[str]) -> tuple[int, int] | None:
+    """Return the columns of each period's first and last year, unless a column has the whole."""
+    bare = [re.sub(r"[\W_]", "", name).lower() for name in names]
+    for first, last in _PERIOD_ENDS:
+        if first in bare and last in bare:
+            ends = bare.index(first), bare.index(last)
+            others = (name for at, name in enumerate(names) if at not in ends)
+            return None if "year" in map(words.role_of, others) else ends
+    return None
+
+
+def _join_periods(sheet: Sheet, at: int, first: int, last: int) -> Sheet:
+    texts, codes = {text: code for code, text in enumerate(sheet.texts)}, sheet.codes.copy()
+    inverse, distinct = pd.MultiIndex.from_arrays(codes[at:, [first, last]].T).factorize()
+    labels = ["-".join(dict.fromkeys(filter(None, map(sheet.text, ends)))) for ends in distinct]
+    labels[inverse[0]] = "Year"
+    codes[at:, first] = np.array([texts.setdefault(one, len(texts)) for one in labels])[inverse]
+    codes[at:, last] = 0
+    return replace(sheet, codes=codes, texts=list(texts))
+
+
+def _stem_of_numbered(names: list[str]) -> str | None:
+    """Return "Deaths" or "Pop" if the columns are numbered as in the WHO Mortality Database."""
+    stems = (s for s in ("Deaths", "Pop") if {f"{s}{n}" for n in range(1, 27)} <= set(names))
+    return next(stems, None)
+
+
+def _name_age_groups(sheet: Sheet, at: int, stem: str) -> Sheet:
+    """Give each of the WHO's age groups a column. A group runs up to the row's next value."""
+    names, rows = sheet.row(at), np.arange(at + 1, len(sheet.lines))
+    cells = sheet.codes[at + 1 :, [names.index(f"{stem}{n}") for n in range(2, 26)]]
+    formats, kinds = pd.factorize((cells != 0) @ (1 << np.arange(len(_WHO_AGES))))
+    groups: dict[str, np.ndarray] = {}
+    for number in range(len(kinds)):
+        own = formats == number
+        held = np.flatnonzero(cells[own.argmax()]).tolist()
+        for start, end in pairwise([*held, None]):
+            last = "+" if end is None else f"-{_WHO_AGES[end] - 1}"
+            heading = f"{stem} {_WHO_AGES[start]}{last}"
+            column = groups.setdefault(heading, np.zeros(len(sheet.lines), np.int32))
+            column[rows[own]] = cells[own, start]
+    codes = np.column_stack([sheet.codes[:, : names.index(f"{stem}1")], *groups.values()])
+    codes[at, codes.shape[1] - len(groups) :] = len(sheet.texts) + np.arange(len(groups))
+    lengths = np.full_like(sheet.lengths, codes.shape[1])
+    return replace(sheet, codes=codes, texts=[*sheet.texts, *groups], lengths=lengths)
 
 
 def _lacks_corner(sheet: Sheet) -> bool:

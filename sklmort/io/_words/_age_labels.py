@@ -68,7 +68,7 @@ def _worded(label: str) -> Span | None:
     words = plain(label)
     if is_one_of(words, "age.following"):
         return FOLLOWING, np.inf
-    if is_one_of(words, "age.infant"):
+    if is_one_of(words, "age.infant") or label == "[0]":
         return 0, 1
     if found := _INTERVAL.fullmatch(label.lower()):
         is_open = found[2] == "inf"
@@ -99,6 +99,9 @@ def ages_of(label: str) -> Span | None:
     """Return an age label's span, as `age_span` does, but never take a year for an age."""
     if len(label) > LONGEST_HEADING or re.search(r"\d:\d\d:|^\d\d?:\d\d$", label):
         return None
+    heading, _, rest = label.partition(", ")
+    if rest and role_of(heading) == "age":
+        return _ages(rest)
     if ":" not in label:
         return _ages(label)
     code, _, rest = (part.strip() for part in label.partition(":"))

@@ -2,6 +2,7 @@
 
 import re
 import unicodedata
+from collections.abc import Callable
 from functools import cache
 
 from sklmort.io._words._scales import scale_in, without_scale
@@ -68,7 +69,14 @@ def role_of(heading: str) -> str | None:
         # "Age interval (n)" is a width, and "Area (km2)" a size.
         if role and not scale_in(aside) and not re.fullmatch(r"n|.*km.*", plain(aside)):
             return role
-    return None
+    return _in_each_language(heading, role_of)
+
+
+def _in_each_language(heading: str, meaning_of: Callable[[str], str | None]) -> str | None:
+    """Return the meaning of a heading that is said twice, as in "Wiek / Age"."""
+    parts = re.split(r"\s*\n\s*| / ", heading.strip())
+    meanings = set(map(meaning_of, parts)) if len(parts) == 2 else set()
+    return meanings.pop() if len(meanings) == 1 else None
 
 
 @remembered
@@ -167,7 +175,8 @@ def quantity_of(heading: str) -> str | None:
         return None
     text = " ".join(unicodedata.normalize("NFKC", heading.rstrip(f"{RAISED_DIGITS}⁾")).split())
     found = (_quantity(half) for half in dict.fromkeys([text, *halves(text)]))
-    return next((quantity for quantity in found if quantity is not None), None)
+    quantity = next((quantity for quantity in found if quantity is not None), None)
+    return _in_each_language(heading, quantity_of) if quantity is None else quantity
 
 
 @remembered

@@ -31,7 +31,7 @@ def _both() -> re.Pattern[str]:
 
 
 def _sex(words: str) -> str | None:
-    words = re.sub(r"^sex (?=\w{3})", "", words)
+    words = re.sub(r"^(?:sex|\d) (?=[a-z]{3})", "", words)
     if is_one_of(words, "sex.alone") or _both().fullmatch(words):
         return "total"
     return sex_named(words) or next((s for s in SEXES if is_one_of(words, f"sex.{s}")), None)

@@ -1,0 +1,164 @@
+"""Layouts of more publishers, each with the same invented rates for men."""
+
+import numpy as np
+import pandas as pd
+import pytest
+
+from sklmort import death_rates
+from sklmort.exceptions import DataWarning
+from sklmort.io import inspect_table, read_table
+
+pytestmark = pytest.mark.filterwarnings("ignore::sklmort.exceptions.DataWarning")
+RATES = {60: 0.0104, 61: 0.0113, 62: 0.0126, 63: 0.0138, 64: 0.0151}
+MALE = {"sex": "male"}
+
+
+def rows(row):
+    return "".join(
+        row.format(a=a, m=m, q=m / (1 + m / 2), k=1000 * m, f=m / 2) + "\n"
+        for a, m in RATES.items()
+    )
+
+
+def write(tmp_path, text, name="table.csv"):
+    (tmp_path / name).write_text(text, "utf-8")
+    return tmp_path / name
+
+
+CASES = {
+    "a value beside its rounded twin": (
+        "Indicator,Period,Dim1,Dim2,FactValueNumeric,Value\n"
+        + rows("nMx,2019,Male,{a} years,{m},{m:.2f}\nnMx,2019,Female,{a} years,{f},{f:.2f}"),
+        MALE,
+    ),
+    "a date of publication beside the year": (
+        "TimeDim,age,mx,Date\n" + rows("2019,{a},{m},2021-12-06T16:00:00"),
+        {},
+    ),
+    "a period in two columns": ("Year1,Year2,Age,m(x)\n" + rows("2018,2020,{a},{m}"), {}),
+    "a Dutch period": (
+        "Leeftijd (op 31 december);Perioden;Sterftekans\n" + rows("{a} jaar;2019 tot 2024;{q}"),
+        {},
+    ),
+    "a title with two years": (
+        "Table for 2019, revised in December 2021\nBorders of 2020\nage;mx\n" + rows("{a};{m}"),
+        {},
+    ),
+    "a heading over the ages across": (
+        "Death rates\nYear,Age\n,60,61,62,63,64\n2019," + ",".join(map(str, RATES.values())),
+        {},
+    ),
+    "headings in two languages": ("Rok / Year,Wiek / Age,mx\n" + rows("2019,{a},{m}"), {}),
+    "a grid with a column of quantities": ("quantity,age,2019\n" + rows("rate,{a},{m}"), {}),
+    "qx and qy": ("year,age,qy,qx\n" + rows("2019,{a},{f},{q}"), MALE),
+    "one sex beside the whole": ("year,age,mx,mx_female\n" + rows("2019,{a},{m},{f}"), {}),
+    "blank sexes": (
+        "year,age,sex,mx\n" + rows("2019,{a},female,{f}\n2019,{a},,{m}"),
+        {"labels": {"(empty)": "total"}},
+    ),
+    "an empty column named sex": (
+        "year,age,sex,mx male,mx female\n" + rows("2019,{a},,{m},{f}"),
+        MALE,
+    ),
+    "a total that is no sex": (
+        "Life table for males 2019\nage,mx,Total number of person-years lived above age x\n"
+        + rows("{a},{m},5000"),
+        MALE,
+    ),
+    "numbered sexes": (
+        "year,sex,age,mx\n" + rows("2019,1 Males,{a},{m}\n2019,2 Females,{a},{f}"),
+        MALE,
+    ),
+    "numbered footnotes": ("year,age,mx\n" + rows("2019,{a},{m}") + "1,Some years are late", {}),
+    "ages with their heading, and rates among deaths": (
+        "year,age,item,value\n"
+        + rows('2019,"Age at death, {a} years",Number of deaths,70')
+        + rows('2019,"Age at death, {a} years",Mortality rate per 1000,{k}'),
+        {"quantity": "rate"},
+    ),
+    "survivors that look like ages": (
+        "Sterbetafel 2019\n;männlich;;weiblich;\n;mx;lx;mx;lx\n" + rows("{a} Jahre;{m};{a};{f};99"),
+        MALE,
+    ),
+}
+
+
+@pytest.mark.parametrize("case", CASES)
+def test_the_layout_gives_its_rates(tmp_path, case):
+    text, arguments = CASES[case]
+    X = read_table(write(tmp_path, text), **arguments)
+    assert X.columns.tolist() == list(RATES)
+    np.testing.assert_allclose(X.loc[2019], list(RATES.values()), rtol=1e-3)
+
+
+def test_groups_that_share_an_end_are_between_exact_ages(tmp_path):
+    text = "year,age,mx\n2019,0-1,0.004\n2019,1-5,0.0002\n2019,5-10,0.0001\n2019,10+,0.014"
+    assert read_table(write(tmp_path, text)).columns.tolist() == [0, 1, 5, 10]
+
+
+def test_a_filtered_frames_index_is_not_a_column():
+    frame = pd.DataFrame({"year": 2019, "age": RATES.keys(), "v": RATES.values()})
+    X = read_table(frame.set_axis([7, 9, 11, 12, 20]), columns={"rate": 2})
+    assert X.loc[2019].to_dict() == RATES
+
+
+def test_row_numbers_beside_names_are_not_ages(tmp_path):
+    text = ",Oblast,2018,2019\n" + "".join(
+        f"{n},{name},0.1,0.2\n" for n, name in enumerate("QRSUV")
+    )
+    with pytest.raises(ValueError, match="no values by age"):
+        read_table(write(tmp_path, text), quantity="rate")
+
+
+def test_the_whos_numbered_columns_follow_each_rows_age_format(tmp_path):
+    def file(stem, value):
+        # 0, 1-4, then five years each up to 85+.
+        cells = [9, value, 2 * value, "", "", "", *[value] * 17, "", "", 1]
+        names = ",".join(f"{stem}{n}" for n in range(1, 27))
+        text = f"Country,Year,Sex,Frmat,{names}\n4080,2019,1,02," + ",".join(map(str, cells))
+        return write(tmp_path, text, f"{stem}.csv")
+
+    X = read_table(file("Deaths", 30), file("Pop", 3000), exposure_from="mid-year")
+    assert X["deaths"].loc[2019].to_dict() == dict.fromkeys([0, *range(5, 90, 5)], 30) | {1: 60}
+    assert X.attrs == {"open_age": 85}
+    np.testing.assert_allclose(death_rates(X), 0.01)
+
+
+def workbook(tmp_path, sheets):
+    with pd.ExcelWriter(tmp_path / "book.xlsx") as book:
+        for name, text in sheets.items():
+            frame = pd.DataFrame([line.split(",") for line in text.splitlines()])
+            frame.to_excel(book, sheet_name=name, header=False, index=False)
+    return tmp_path / "book.xlsx"
+
+
+def test_rows_are_never_advised_for_sheets_that_are_sound(tmp_path):
+    table = "age,mx\n" + rows("{a},{m}")
+    with pytest.raises(ValueError, match=r"sheet='2018' and rows=\(1, 6\)"):
+        read_table(workbook(tmp_path, {"2018": table + "60,0.5", "2019": table + "65,0.02"}))
+
+
+def test_the_period_sheets_are_advised_beside_cohort_ones(tmp_path):
+    table = " death rates\nage,2019\n" + rows("{a},{m}")
+    with pytest.raises(ValueError, match=r"sheet=\['A'\]"):
+        read_table(workbook(tmp_path, {"A": "Period" + table, "B": "Cohort" + table}))
+
+
+def test_codes_are_not_advised_as_exposures_but_rows_of_rates_are_found(tmp_path):
+    text = "measure,age_id,age,metric,year,val\n" + rows(
+        "Deaths,1{a},{a},Number,2019,70\nDeaths,1{a},{a},Rate,2019,{m}"
+    )
+    assert "where={'metric': 'Rate'}, columns={'rate': 5})" in inspect_table(write(tmp_path, text))
+
+
+def test_a_blank_sex_is_not_filled_over_rows_that_exist(tmp_path):
+    with pytest.warns(DataWarning, match="empty"):
+        X = read_table(write(tmp_path, CASES["blank sexes"][0]), sex="female")
+    np.testing.assert_allclose(2 * X.loc[2019], list(RATES.values()))
+
+
+def test_inspect_shows_the_columns_of_an_hmd_file(tmp_path):
+    text = "Utopia, Death rates\n\nYear Age Female Male Total\n" + rows("2019 {a} {f} {m} {m}")
+    printed = inspect_table(write(tmp_path, text, "Mx_1x1.txt"))
+    assert "Header in rows 3" in printed
+    assert "a title: 1" in printed
