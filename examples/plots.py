@@ -5,17 +5,22 @@ python examples/plots.py docs/images/forecast.png
 
 import argparse
 import tempfile
+import warnings
 from pathlib import Path
 
 from matplotlib.figure import Figure
 
 from sklmort import AutoForecaster, LeeCarter
 from sklmort.datasets import load_denmark
+from sklmort.exceptions import FilledCellsWarning
 from sklmort.plotting import plot_life_expectancy_fan
 
 parser = argparse.ArgumentParser(description="Draw two forecasts of life expectancy.")
 parser.add_argument("path", nargs="?", help="the image to write; by default a temporary one")
 path = parser.parse_args().path or Path(tempfile.mkdtemp()) / "forecast.png"
+
+# Two cells in childhood have no deaths, which does not matter to the picture.
+warnings.simplefilter("ignore", FilledCellsWarning)
 
 X = load_denmark("male")
 figure = Figure(figsize=(10, 3.8), layout="constrained")

@@ -1,10 +1,14 @@
-"""Every example runs as its usage line says, and the papers' examples give the papers' figures."""
+"""Every example runs as its usage line says, and the papers' examples give the papers' figures.
+
+The gallery is run by the manual's build, and here only on the files that the build does not have.
+"""
 
 import re
 import runpy
 import sys
 from pathlib import Path
 
+import matplotlib.pyplot as plt
 import numpy as np
 import pandas as pd
 import pytest
@@ -96,12 +100,23 @@ def test_a_papers_example_gives_its_figures(paper, run):
     assert FIGURES[paper] in run(EXAMPLES / f"papers/{paper}.py", *files)
 
 
-def test_a_national_projection_stands_beside_the_united_nations(run, tmp_path):
+def test_a_national_projection_stands_beside_the_united_nations(run, tmp_path, monkeypatch):
+    monkeypatch.setattr("matplotlib.pyplot.show", lambda: plt.close("all"))
     women = shared("data/formats/wpp2019.mxF.txt")
     # Only the women's file is at hand, so the men are made up from it.
     men = pd.read_csv(women, sep="\t").query("name == 'Poland'")
     men.iloc[:, 3:] = men.iloc[:, 3:].mul(np.linspace(2, 1.05, len(men)), axis=0)
     men.to_csv(tmp_path / "mxM.txt", sep="\t", index=False)
-    output = run(EXAMPLES / "national_projection.py", women, tmp_path / "mxM.txt")
+    output = run(EXAMPLES / "gallery/07_national_projection.py", women, tmp_path / "mxM.txt")
     ours, our_men, theirs, _ = map(float, re.search(r"\n2095 (.*)", output)[1].split())
     assert our_men < ours == pytest.approx(theirs, abs=2.5)
+
+
+@pytest.mark.parametrize("page", ["README.md", "docs/start.md"])
+def test_the_output_shown_is_what_the_code_prints(page, capsys):
+    text, names = (EXAMPLES.parent / page).read_text("utf-8"), {}
+    pairs = re.findall(r"```python\n([^`]*)```\n\n```text\n([^`]*)```", text)
+    assert len(pairs) == text.count("```text") > 0
+    for code, shown in pairs:
+        exec(code, names)
+        assert capsys.readouterr().out.split() == shown.split()

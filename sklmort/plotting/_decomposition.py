@@ -60,5 +60,5 @@ def plot_decomposition(contributions: pd.Series, *, width: int = 5, ax: Any = No
     )
     panel.axhline(0, color=DARK, linewidth=0.7)
     label_axes(panel, "Age (years)", "Contribution (years)")
-    panel.set_title(f"Life expectancy at {ages[0]}: {sums.sum():+.2f} years", loc="left")
+    panel.set_title(f"Life expectancy at {ages[0] or 'birth'}: {sums.sum():+.2f} years", loc="left")
     return display
