@@ -15,6 +15,8 @@ from sklmort.io._advice import Refusal
 from sklmort.io._words import FOLLOWING
 from sklmort.surface import OPEN_FROM
 
+_NO_AGES = pd.Series(dtype=int)
+
 
 @dataclass(frozen=True)
 class Groups:
@@ -35,12 +37,14 @@ class Groups:
     @cached_property
     def open_ages(self) -> pd.Series:
         """Where each year's open group starts: as high as the closed groups reach."""
+        if self.open.columns.empty:
+            return _NO_AGES
         ages, is_held = (
             self.open.columns.to_numpy(dtype=int),
             self.open.notna().to_numpy(dtype=bool),
         )
         if not is_held.any():
-            return pd.Series(ages.max(), self.open.index) if ages.size else pd.Series(dtype=int)
+            return pd.Series(ages.max(), self.open.index)
         reached = np.where(is_held & (ages <= _reach(self.closed, self.end)[:, None]), ages, -1)
         starts = np.where(
             reached.max(axis=1) >= 0, reached.max(axis=1), ages[is_held.argmax(axis=1)]
@@ -72,15 +76,21 @@ def sort_groups(
     opened = {int(starts[at]): table[:, at] for at in np.flatnonzero(~is_closed)}
     ages, end = _edges([spans[at] for at in finest], sorted(set(opened) - {FOLLOWING}))
     values = np.full((len(years), len(ages)), np.nan)
-    rows, held = np.nonzero(~np.isnan(table[:, finest]))
-    values[rows, np.searchsorted(ages, starts[finest])[held]] = table[rows, finest[held]]
+    places = np.searchsorted(ages, starts[finest])
+    if np.diff(places).all():
+        values[:, places] = table[:, finest]
+    else:
+        # Two labels of one age, such as "0" and "under 1", each fill their own years.
+        rows, held = np.nonzero(~np.isnan(table[:, finest]))
+        values[rows, places[held]] = table[rows, finest[held]]
     closed = pd.DataFrame(values, index, pd.Index(ages, dtype=int))
     if FOLLOWING in opened:
         following, reach = opened.pop(FOLLOWING), _reach(closed, end)
         for age in np.unique(reach[np.isfinite(following)]).astype(int).tolist():
             is_own = (reach == age) & np.isfinite(following)
             opened[age] = np.where(is_own, following, opened.get(age, np.nan))
-    groups = Groups(name, closed, end, pd.DataFrame(dict(sorted(opened.items())), index))
+    tops = pd.DataFrame(dict(sorted(opened.items())), index) if opened else closed.iloc[:, :0]
+    groups = Groups(name, closed, end, tops)
     is_spare = np.tile(is_coarse, (len(years), 1))
     if account.is_detailed:
         chosen = groups.open_ages.reindex(index).to_numpy()[:, None]

@@ -266,12 +266,11 @@ class Body:
         start = 0 if before is None else before[0] + 1 if np.isnan(before[1]) else before[1]
         if role != "age" or np.isinf(start):
             return None
+        numbers = list(map(int, re.findall(r"\d+", self.sheet.text(codes[at]))))
         if after is None:
-            return (
-                f"{start:.0f}+"
-                if before and re.search(rf"\b{start:.0f}", self.sheet.text(codes[at]))
-                else None
-            )
+            return f"{start:.0f}+" if before and start in numbers else None
+        if numbers and not {start, after[0]} & set(numbers):
+            return None
         if (before is None and after[0] > 5) or after[0] <= start:
             return None
         return int(start) if after[0] == start + 1 else f"{start:.0f}-{after[0] - 1}"

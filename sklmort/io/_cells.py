@@ -16,6 +16,7 @@ from sklmort.io._numbers import is_dash, parse_cells, parse_numbers
 from sklmort.io._periods import periods_of
 from sklmort.io._records import Records
 from sklmort.io._request import READABLE, UNKNOWN
+from sklmort.io._sheet import Sheet
 from sklmort.io._units import likeliest_rates
 
 _RATIOS = ("rate", "probability")
@@ -29,7 +30,23 @@ def only(records: Records, quantity: str) -> Records:
             f"{records.name} has no {quantity} for this population and sex. Name its column with "
             f"{argument('columns')}."
         )
+    if "other" in records.held("quantity"):
+        _check_strays(records, chosen)
     return records.keep(chosen, "another quantity")
+
+
+def _check_strays(records: Records, chosen: Array) -> None:
+    """Warn of a few rows of unknown kind that would fill gaps, as after a slip in typing."""
+    is_other = records.where("quantity", ["other"])
+    if is_other.sum() >= chosen.sum():
+        return
+    cells = pd.MultiIndex.from_frame(records.table[["year", "age"]])
+    if (fills_gap := is_other & ~cells.isin(cells[chosen])).any():
+        at = int(fills_gap.argmax())
+        records.request.account.warn(
+            f"{records.place(at)}: {records.table['heading'].iat[at]!r} is no known quantity, so "
+            "its row is left out. If it is a slip, correct it."
+        )
 
 
 def scales_of(records: Records) -> Array:
@@ -98,22 +115,16 @@ def _values(records: Records, years: Array) -> Array:
         table["cell"].to_numpy(),
         np.zeros(len(table), bool),
     )
-    for number in pd.unique(sheets):
+    for number in pd.unique(sheets) if len(records.sheets) > 1 else [0]:
         sheet, rows = records.sheets[number], np.flatnonzero(sheets == number)
         own = codes[rows]
-        # Numbers are passed over quickly, since a large file has a great many.
-        marks = {
-            c: sheet.texts[c]
-            for c in pd.unique(own[own > 0]).tolist()
-            if not sheet.texts[c][-1].isdigit()
-            or (request.labels and not sheet.texts[c][0].isdigit())
-        }
+        marks = _marks(sheet, own, bool(request.labels))
         given = {
             code: new for code, text in marks.items() if (new := request.relabel(text)) != text
         }
         values[rows], has_unit = parse_cells(
             sheet,
-            np.where(np.isin(own, list(given)), 0, own),
+            np.where(np.isin(own, list(given)), 0, own) if given else own,
             request.decimal,
             lambda at, rows=rows: records.place(rows[at]),  # type: ignore[misc]
         )
@@ -121,12 +132,21 @@ def _values(records: Records, years: Array) -> Array:
         for code, new in given.items():
             cell = "" if new == UNKNOWN else new
             values[rows[own == code]] = parse_numbers([cell], ",", ".", lambda _: "labels")[0]
-        is_none[rows] = np.isin(
-            own, [code for code, text in marks.items() if is_dash(text) and code not in given]
-        )
+        if dashes := [code for code, text in marks.items() if is_dash(text) and code not in given]:
+            is_none[rows] = np.isin(own, dashes)
     if is_none.any():
         values[is_none] = _dashes(records, is_none, values, years)
     return values / scales
+
+
+def _marks(sheet: Sheet, codes: Array, has_labels: bool) -> dict[int, str]:
+    """Return the cells that are no plain numbers, which are few even in a large file."""
+    texts = ((code, sheet.texts[code]) for code in pd.unique(codes[codes > 0]).tolist())
+    return {
+        code: text
+        for code, text in texts
+        if not text[-1].isdigit() or (has_labels and not text[0].isdigit())
+    }
 
 
 def _dashes(records: Records, is_dash: Array, values: Array, years: Array) -> Any:

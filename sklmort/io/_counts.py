@@ -46,7 +46,9 @@ def count_surface(of_deaths: Records, of_exposure: Records) -> pd.DataFrame:
     dead, alive = share_ages(
         [close_at(groups, open_age, True) for groups in both], ends, names, account
     )
-    exposure = sum(w * alive.loc[years + shift].to_numpy() for shift, w in weights.items())
+    exposure = sum(
+        w * alive.to_numpy()[alive.index.get_indexer(years + shift)] for shift, w in weights.items()
+    )
     counts = {"deaths": dead.to_numpy(dtype=float), "exposure": np.asarray(exposure, dtype=float)}
     X = label_columns(counts, years.rename("year"), dead.columns.to_numpy(dtype=int), open_age)
     _check_units(X, counts, dead.columns.to_numpy(dtype=int), of_deaths)

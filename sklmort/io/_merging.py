@@ -65,6 +65,6 @@ def _names_groups(own: dict[int, str], request: Request) -> bool:
 def _unclear(sheet: Sheet, header: Header, texts: list[str]) -> Refusal:
     return Refusal(
         f"{sheet.place(sheet.lines[header.start])}: it is not clear over which columns the "
-        f"headings {texts} stand. Put each in the first of its columns, or leave their row out with "
-        f"{argument('rows')} and choose columns by position with {argument('columns')}."
+        f"headings {texts} stand. Put each in the first of its columns, or leave their row out "
+        f"with {argument('rows')} and choose columns by position with {argument('columns')}."
     )

@@ -67,7 +67,7 @@ class Records:
         codes, labels, used = self._distinct(name)
         results = np.zeros(used.max() + 1 if len(used) else 0, dtype)
         results[used] = list(map(function, labels))
-        return results[codes]
+        return np.full(len(codes), results[used[0]]) if len(used) == 1 else results.take(codes)
 
     def where(self, name: str, labels: Collection[Any]) -> Array:
         """Return which records have one of the labels."""
@@ -78,7 +78,8 @@ class Records:
     def _distinct(self, name: str) -> tuple[Array, list[Any], Array]:
         if name not in self._seen:
             column = self.table[name].array
-            used = pd.unique(column.codes).astype(int)
+            is_constant = len(column.categories) == 1
+            used = (column.codes[:1] if is_constant else pd.unique(column.codes)).astype(int)
             self._seen[name] = column.codes, column.categories.to_numpy()[used].tolist(), used
         return self._seen[name]
 
@@ -255,7 +256,7 @@ def _name_quantities(fields: dict[str, _Labels], columns: dict[str, _Labels]) ->
         return
     for name, own in columns.items():
         # "Rate" is only a unit, except under the heading that write_table gives it.
-        are_units = name != "label:quantity" and all(map(words.is_unit, own.texts))
+        are_units = name.lower() != "label:quantity" and all(map(words.is_unit, own.texts))
         if set(map(words.quantity_of, own.texts)) - {None, "", "other"} and not are_units:
             fields["heading"], fields["quantity"] = own, own.mapped(_quantity_of_label)
             return

@@ -2,7 +2,7 @@
 
 import re
 from dataclasses import replace
-from itertools import pairwise
+from itertools import zip_longest
 
 import numpy as np
 import pandas as pd
@@ -74,7 +74,7 @@ def _name_age_groups(sheet: Sheet, at: int, stem: str) -> Sheet:
     for number in range(len(kinds)):
         own = formats == number
         held = np.flatnonzero(cells[own.argmax()]).tolist()
-        for start, end in pairwise([*held, None]):
+        for start, end in zip_longest(held, held[1:]):
             last = "+" if end is None else f"-{_WHO_AGES[end] - 1}"
             heading = f"{stem} {_WHO_AGES[start]}{last}"
             column = groups.setdefault(heading, np.zeros(len(sheet.lines), np.int32))

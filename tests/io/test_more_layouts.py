@@ -162,3 +162,9 @@ def test_inspect_shows_the_columns_of_an_hmd_file(tmp_path):
     printed = inspect_table(write(tmp_path, text, "Mx_1x1.txt"))
     assert "Header in rows 3" in printed
     assert "a title: 1" in printed
+
+
+def test_a_mistyped_quantity_is_named(tmp_path):
+    text = "quantity,age,2019\n" + rows("rate,{a},{m}").replace("rate,60", "rtae,60")
+    with pytest.warns(DataWarning, match="line 2: 'rtae'"):
+        read_table(write(tmp_path, text))
