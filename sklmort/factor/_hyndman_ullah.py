@@ -16,7 +16,7 @@ from sklmort.switching import SwitchPoints
 class HyndmanUllah(RegimeForecaster, IndexForecaster):
     """Each year's curve is smoothed over age, and the curves' principal components are forecast.
 
-    ln m(x, t) = a(x) + Σ bⱼ(x) kⱼ(t) + noise, with a and each b smooth and of length 1.
+    ln m(x, t) = a(x) + Σ bⱼ(x) kⱼ(t) + noise, with a and each b smooth, and each b of length 1.
 
     Parameters
     ----------

@@ -223,6 +223,6 @@ def _workbook(tables: Mapping[str, pd.DataFrame], path: Path) -> bytes:
 def _abandon(book: Any) -> None:
     """Close a workbook's half-written sheets, which would print a traceback when collected."""
     for sheet in book.worksheets:
-        for stream in (sheet._rows, getattr(sheet._writer, "xf", None)):
+        for stream in filter(None, (sheet._rows, getattr(sheet._writer, "xf", None))):
             with suppress(Exception):
                 stream.close()

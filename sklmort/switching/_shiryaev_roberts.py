@@ -66,8 +66,9 @@ class ShiryaevRoberts(Detector):
 
     References
     ----------
-    Krawiec and Palmowski, on the quickest detection of a change of drift in the force of
-    mortality, equations (8) and (10) and Theorem 1. Shiryaev (1978), Optimal Stopping Rules.
+    Krawiec and Palmowski (2017), Detekcja zmiany dryfu w modelowaniu natężenia śmiertelności,
+    Śląski Przegląd Statystyczny 15(21), equations (8) and (10) and Theorem 1.
+    Shiryaev (1978), Optimal Stopping Rules.
 
     Examples
     --------
