@@ -108,13 +108,8 @@ def _without_shared_ends(spans: dict[str, tuple[int, float]]) -> dict[str, tuple
 
 
 def _values(records: Records, years: Array) -> Array:
-    request, table = records.request, records.table
-    values, scales = np.empty(len(table)), scales_of(records)
-    sheets, codes, is_none = (
-        table["sheet"].to_numpy(),
-        table["cell"].to_numpy(),
-        np.zeros(len(table), bool),
-    )
+    request, sheets, codes = records.request, records.codes("sheet"), records.codes("cell")
+    values, scales, is_none = np.empty(len(codes)), scales_of(records), np.zeros(len(codes), bool)
     for number in pd.unique(sheets) if len(records.sheets) > 1 else [0]:
         sheet, rows = records.sheets[number], np.flatnonzero(sheets == number)
         own = codes[rows]

@@ -31,7 +31,7 @@ def periods_of(records: Records) -> dict[str, Period]:
 
 
 def _dated(records: Records) -> dict[str, Period]:
-    labels = records.table["year"].array.categories
+    labels = records.whole["year"].array.categories
     spans = {label: words.years_of(label) or (int(label), int(label)) for label in labels}
     usual = _usual([end - start for start, end in spans.values()])
     whole = sorted({(start, end) for start, end in spans.values() if end - start == usual})

@@ -3,6 +3,7 @@
 from collections import defaultdict
 from collections.abc import Callable, Collection
 from dataclasses import dataclass, field, replace
+from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -25,16 +26,20 @@ from sklmort.io._unpacking import unpack
 class Records:
     """A file's values, still as the codes of their cells.
 
-    ``table`` has the categories year, age, sex, quantity, hint (the quantity by the title), per and
+    ``whole`` has the categories year, age, sex, quantity, hint (the quantity by the title), per and
     heading, and the numbers cell, sheet and line. Other labels are ``place:…`` or ``label:…``.
+    ``rows`` are those that have been chosen, or None for all.
     """
 
     sheets: list[Sheet]
-    table: pd.DataFrame
+    whole: pd.DataFrame
     layouts: list[Table]
     texts: list[str]
     edition: float
     request: Request
+    rows: Array | None = None
+    # The columns of ``whole`` as arrays, because pandas is slow on many small selections.
+    arrays: dict[str, tuple[Array, Array | None]] = field(default_factory=dict)
     # The file's periods, once they have been dated.
     periods: dict[str, Any] = field(default_factory=dict)
     _seen: dict[str, tuple[Array, list[Any], Array]] = field(default_factory=dict, init=False)
@@ -44,13 +49,32 @@ class Records:
         """The file's name."""
         return self.sheets[0].name
 
+    @cached_property
+    def table(self) -> pd.DataFrame:
+        """The chosen records."""
+        return self.whole if self.rows is None else self.whole.take(self.rows)
+
+    def codes(self, name: str) -> Array:
+        """Return a column's numbers, or the codes of its categories."""
+        if name not in self.arrays:
+            column = self.whole[name].array
+            is_labels = isinstance(column, pd.Categorical)
+            self.arrays[name] = (
+                (column.codes, column.categories.to_numpy())
+                if is_labels
+                else (column.to_numpy(), None)
+            )
+        return self.arrays[name][0] if self.rows is None else self.arrays[name][0].take(self.rows)
+
     def place(self, at: int) -> str:
         """Say where a record stands in the file."""
         return self.sheets[self.table["sheet"].iat[at]].place(self.table["line"].iat[at])
 
     def labels(self, kind: str = "") -> list[str]:
         """Return the columns of other labels: all of them, or those of places."""
-        return [name for name in self.table if ":" in name and name.startswith(kind)]
+        return [
+            name for name in self.whole.columns.tolist() if ":" in name and name.startswith(kind)
+        ]
 
     def held(self, name: str) -> list[Any]:
         """Return a column's distinct labels, in order of first appearance."""
@@ -71,10 +95,9 @@ class Records:
 
     def _distinct(self, name: str) -> tuple[Array, list[Any], Array]:
         if name not in self._seen:
-            column = self.table[name].array
-            is_constant = len(column.categories) == 1
-            used = (column.codes[:1] if is_constant else pd.unique(column.codes)).astype(int)
-            self._seen[name] = column.codes, column.categories.to_numpy()[used].tolist(), used
+            codes, labels = self.codes(name), np.asarray(self.arrays[name][1])
+            used = (codes[:1] if len(labels) == 1 else pd.unique(codes)).astype(int)
+            self._seen[name] = codes, labels[used].tolist(), used
         return self._seen[name]
 
     def keep(self, chosen: Array, reason: str) -> "Records":
@@ -82,8 +105,10 @@ class Records:
         if self.request.account.is_detailed:
             for at, lines in self.table["line"][~chosen].groupby(self.table["sheet"][~chosen]):
                 self.request.account.leave_out(self.sheets[at], lines.to_numpy(), reason)
-        return (
-            self if chosen.all() else replace(self, table=self.table.take(np.flatnonzero(chosen)))
+        if chosen.all():
+            return self
+        return replace(
+            self, rows=np.flatnonzero(chosen) if self.rows is None else self.rows[chosen]
         )
 
     def columns(self, role: str | None) -> list[Column]:

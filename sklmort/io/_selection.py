@@ -46,7 +46,7 @@ def name_quantities(records: Records, given: str | None, default: str = "") -> R
         "hint", lambda hint: kinds.index(str(given) if is_given else hint or default), np.int8
     )
     named = pd.Categorical.from_codes(np.where(own == kinds.index(""), hinted, own), kinds)
-    return replace(records, table=records.table.assign(quantity=named))
+    return replace(records, whole=records.table.assign(quantity=named), rows=None, arrays={})
 
 
 def choose_quantity(records: Records, given: str | None, has_exposures: bool) -> str:
