@@ -72,6 +72,18 @@ class Side:
 Products = set[frozenset[tuple[int, int]]]
 
 
+def cross_information(
+    sides: list[Side], one: int, other: int, score: Array, information: Array, products: Products
+) -> Iterator[tuple[int, int, Array]]:
+    """Yield the cells' information between each regressor of one side and each of the other."""
+    for i, first in enumerate(sides[one].regressors):
+        for j, second in enumerate(sides[other].regressors):
+            values = information * (first * second)
+            if frozenset({(one, i), (other, j)}) in products:
+                values -= score
+            yield i, j, values
+
+
 class NewtonSystem:
     """The information matrix of some sides, factorised with side ``eliminated`` taken out.
 
@@ -111,13 +123,8 @@ class NewtonSystem:
             return
 
         def tables(one: int, other: int) -> Iterator[tuple[int, slice, Array]]:
-            """Yield the information between each regressor of one side and each of the other."""
-            for i, first in enumerate(sides[one].regressors):
-                for j, second in enumerate(sides[other].regressors):
-                    values = information * (first * second)
-                    if frozenset({(one, i), (other, j)}) in products:
-                        values -= score
-                    yield i, self._span(sides, other, j), sides[one].table(sides[other], values)
+            for i, j, values in cross_information(sides, one, other, score, information, products):
+                yield i, self._span(sides, other, j), sides[one].table(sides[other], values)
 
         matrix = self._matrix
         matrix.fill(0.0)

@@ -15,7 +15,7 @@ from sklmort.surface import Surface, YearWeights
 
 # The year splines that reach the last year of data or later.
 _TAIL = 3
-# Past this many coefficients the knots are spread further, to keep the dense solve small.
+# Past this many coefficients the knots are spread further, to keep the equations small.
 _MOST_COEFFICIENTS = 1600
 
 
@@ -119,7 +119,7 @@ class PSpline(MortalityForecaster):
             np.count_nonzero(likelihood.start_information) - smooth.dimension, 1
         )
         size = _TAIL * splines.by_age.shape[1]
-        root = covariance_root(dispersion * smooth.covariance[-size:, -size:])
+        root = covariance_root(dispersion * smooth.last_covariance(_TAIL))
         bends = np.diff(smooth.coefficients, n=2, axis=0)
         # All three are in log rates by age: (spline, age), (shock, spline, age) and (shock, age).
         self._tail = smooth.coefficients[-_TAIL:] @ splines.by_age.T

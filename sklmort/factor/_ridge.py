@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 
 from sklmort._typing import Array
+from sklmort.factor._long_history import is_long
 from sklmort.factor._solver import Solver
 from sklmort.factor._structure import Solution
 
@@ -64,9 +65,12 @@ class Ridge:
                     rule, None, seed
                 )[0]
             elif warm is None:
-                warm = solver.maximize(
-                    first_solution(solver, self._held, seed), self._held, _ROUGHLY
-                )[0]
+                starts = [first_solution(solver, self._held, seed)]
+                if seed is None and is_long(solver.cohorts):
+                    # Over centuries γ can mimic each age's own trend, and the linear start then
+                    # lies at the far end of a curved ridge.
+                    starts.append(solver.approach(solver.first_guess(), self._held))
+                warm = solver.maximize(min(starts, key=solver.deviance), self._held, _ROUGHLY)[0]
             free, is_good = self._release(warm, rule)
             if is_good:
                 return free, True, False

@@ -6,6 +6,7 @@ from dataclasses import replace
 import numpy as np
 
 from sklmort._typing import Array
+from sklmort.factor._long_history import LongSystem, is_long
 from sklmort.factor._newton import NewtonSystem, Products, Side
 from sklmort.factor._structure import Solution, Terms
 from sklmort.families import Likelihood
@@ -21,7 +22,7 @@ class Solver:
     ) -> None:
         self.terms, self.likelihood, self.cohorts = terms, likelihood, cohorts
         self.max_steps, self.n_steps = max_steps, 0
-        self._system: NewtonSystem | None = None
+        self._system: NewtonSystem | LongSystem | None = None
         self._is_bilinear = bool(terms.free) or terms.free_cohort_loading
 
     def first_guess(self) -> Solution:
@@ -160,7 +161,9 @@ class Solver:
         gradient = np.concatenate([side.gradient(score).ravel() for side in sides])
         normals = np.zeros((len(gradient), constraints.shape[1]))
         normals[len(gradient) - len(constraints) :] = constraints
-        if self._system is None:
+        if self._system is None and len(sides) == 3 and is_long(self.cohorts):
+            self._system = LongSystem(sides)
+        elif self._system is None:
             largest = int(np.argmax([side.size for side in sides]))
             self._system = NewtonSystem(sides, 0 if self._is_bilinear else largest)
         if curvature != "last":
@@ -196,9 +199,9 @@ class Solver:
         directions = np.zeros(
             (n_terms * len(shapes) + 1, n_of_ages + n_terms * n_years + n_cohorts)
         )
-        directions[:-1, n_of_ages : n_of_ages + n_terms * n_years] = np.kron(
-            np.eye(n_terms), shapes
-        )
+        for term in range(n_terms):
+            row, column = term * len(shapes), n_of_ages + term * n_years
+            directions[row : row + len(shapes), column : column + n_years] = shapes
         directions[-1, n_of_ages + n_terms * n_years :] = (
             terms.free_cohort_loading * solution.cohort_index
         )
