@@ -3,6 +3,7 @@
 import time
 import warnings
 from pathlib import Path
+from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -57,26 +58,47 @@ def forecasters() -> dict[str, MortalityForecaster]:
     }
 
 
-def score(
-    name: str, model: MortalityForecaster, X: pd.DataFrame, origin: int, horizon: int
-) -> list[dict]:
-    """Return the errors and the coverage of each series in a frame, from one origin."""
-    warnings.simplefilter("ignore")
-    model = clone(model).fit(X.loc[:origin])
-    forecast, band = model.predict(horizon), model.predict_interval(horizon, n_paths=200)
-    paths = model.simulate(horizon, n_paths=200, random_state=0)
-    rows = []
+class Fold(NamedTuple):
+    """A frame up to an origin, and each series' later rates (year, age), e₀ and e₆₅."""
+
+    training: pd.DataFrame
+    horizon: int
+    truths: dict[str, tuple[np.ndarray, np.ndarray, np.ndarray]]
+
+
+def make_fold(X: pd.DataFrame, origin: int, horizon: int) -> Fold:
+    """Cut a frame at an origin, once for all models."""
+    truths = {}
     for series in X.columns.unique(0):
         observed = sm.death_rates(X[series].loc[origin + 1 : origin + horizon].dropna(how="all"))
-        truth, years = observed.where(observed > 0).to_numpy(), observed.index
-        central, lower, upper = (
-            table.loc[years]
-            for table in (forecast[series], band[series]["lower"], band[series]["upper"])
-        )
-        squares = np.log(truth / central.to_numpy()) ** 2
-        inside = (lower.to_numpy() <= truth) & (truth <= upper.to_numpy())
-        drawn = sm.life_expectancy(paths[series], 65).unstack()[years].to_numpy()
-        errors = np.sort(drawn - sm.life_expectancy(observed, 65).to_numpy(), axis=0)
+        lived = (sm.life_expectancy(observed, age).to_numpy() for age in (0, 65))
+        truths[series] = (observed.where(observed > 0).to_numpy(), *lived)
+    return Fold(X.loc[:origin], horizon, truths)
+
+
+def by_series(table: pd.DataFrame, n_series: int, *shape: int) -> list[np.ndarray]:
+    """Return each series' columns as an array of that shape."""
+    return [part.reshape(shape) for part in np.split(table.to_numpy(), n_series, axis=1)]
+
+
+def score(name: str, model: MortalityForecaster, fold: Fold) -> list[dict]:
+    """Return the errors and the coverage of each series in a frame, from one origin."""
+    warnings.simplefilter("ignore")
+    model, horizon = clone(model).fit(fold.training), fold.horizon
+    forecast, paths = model.predict(horizon), model.simulate(horizon, n_paths=200, random_state=0)
+    size = len(fold.truths)
+    centrals = by_series(forecast, size, horizon, -1)
+    bands = by_series(model.predict_interval(horizon, n_paths=200), size, horizon, 2, -1)
+    at_birth = by_series(sm.life_expectancy(forecast), size, horizon)
+    drawn = by_series(sm.life_expectancy(paths, 65), size, -1, horizon)
+    rows = []
+    for at, series in enumerate(model.populations_):
+        truth, lived, lived_from_65 = fold.truths[series]
+        # A series may end before the horizon does.
+        n = len(truth)
+        squares = np.log(truth / centrals[at][:n]) ** 2
+        inside = (bands[at][:n, 0] <= truth) & (truth <= bands[at][:n, 1])
+        errors = np.sort(drawn[at][:, :n] - lived_from_65, axis=0)
         low, high = np.quantile(errors, [0.025, 0.975], axis=0)
         ranks = (2 * np.arange(len(errors)) - len(errors) + 1) / len(errors) ** 2
         rows.append(
@@ -85,7 +107,7 @@ def score(
                 "series": series,
                 "all ages": np.sqrt(np.nanmean(squares)),
                 "55–89": np.sqrt(np.nanmean(squares[:, 55:90])),
-                "e₀": (sm.life_expectancy(central) - sm.life_expectancy(observed)).abs().mean(),
+                "e₀": np.nanmean(np.abs(at_birth[at][:n] - lived)),
                 "CRPS of e₆₅": (np.abs(errors).mean(axis=0) - ranks @ errors).mean(),
                 "band holds": inside[truth > 0].mean(),
                 "at 55–89": inside[:, 55:90].mean(),
@@ -104,11 +126,12 @@ def league(models: dict, folder: Path, protocol: str, jobs: int) -> pd.DataFrame
         for country in COUNTRIES.split()
         for sex in SEXES
     }
-    together = pd.concat(panel, axis=1, sort=True)
+    frames = [pd.concat(panel, axis=1, sort=True)]
+    frames += [pd.concat({series: X}, axis=1) for series, X in panel.items()]
+    together, *apart = ([make_fold(X, origin, horizon) for origin in origins] for X in frames)
     fits = [(f"{name}, one frame", models[name], together) for name in POOLED if name in models]
-    apart = [pd.concat({series: X}, axis=1) for series, X in panel.items()]
-    fits += [(name, model, X) for name, model in models.items() for X in apart]
-    parts = Parallel(jobs)(delayed(score)(*fit, o, horizon) for fit in fits for o in origins)
+    fits += [(name, model, folds) for name, model in models.items() for folds in apart]
+    parts = Parallel(jobs)(delayed(score)(*fit, fold) for *fit, folds in fits for fold in folds)
     means = (
         pd.DataFrame([row for part in parts for row in part]).groupby(["model", "series"]).mean()
     )
@@ -156,16 +179,20 @@ if __name__ == "__main__":
     parser.add_argument("--protocol", choices=[*PROTOCOLS, "pandemic"], default="ten")
     parser.add_argument("--jobs", type=int, default=1, help="the number of workers")
     parser.add_argument("--models", nargs="+", help="class names; by default, all")
+    parser.add_argument("--without", nargs="+", default=[], help="words of rows to leave out")
     options = parser.parse_args()
     wanted = options.models and ["LeeCarter", *options.models]
     models = {
         name: model
         for name, model in forecasters().items()
-        if not wanted or name.partition(",")[0] in wanted
+        if (not wanted or name.partition(",")[0] in wanted)
+        and not any(word in name for word in options.without)
     }
-    began = time.perf_counter()
+    began, used = time.perf_counter(), time.process_time()
     if options.protocol == "pandemic":
         print_table(pandemic(models, options.folder, options.jobs))
     else:
         print_table(league(models, options.folder, options.protocol, options.jobs))
     print(f"{time.perf_counter() - began:.0f} s on {options.jobs} workers")
+    if options.jobs == 1:
+        print(f"{time.process_time() - used:.0f} s of processor time")

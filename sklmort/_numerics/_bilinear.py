@@ -3,6 +3,7 @@
 from typing import NamedTuple
 
 import numpy as np
+from scipy.linalg import lapack
 
 from sklmort._typing import Array
 
@@ -23,12 +24,26 @@ def fit_svd(logs: Array, n_components: int = 1, year_weights: Array | None = Non
     """Return the least-squares factors, with Σwk = 0, Σb = 1 and orthogonal components."""
     weights = np.ones(len(logs)) if year_weights is None else year_weights
     pattern = weights @ logs / weights.sum()
-    right = np.linalg.svd((logs - pattern) * np.sqrt(weights)[:, None], full_matrices=False)[2]
+    right = _right_vectors((logs - pattern) * np.sqrt(weights)[:, None], n_components)
     sums = right[:n_components].sum(axis=1)
     # A component whose sensitivities cancel cannot be scaled to sum to 1, and keeps length 1.
     sums = np.where(np.abs(sums) > 1e-8, sums, 1.0)
     index = (logs - pattern) @ right[:n_components].T * sums
     return Factors(pattern, index, right[:n_components] / sums[:, None])
+
+
+def _right_vectors(table: Array, n: int) -> Array:
+    """Return at least the first n right singular vectors, as rows."""
+    if n == 1 and 1 < len(table) <= table.shape[1]:
+        # The first alone loses nothing by squaring the table, and takes a quarter of the time.
+        last = len(table)
+        values, left, *_, failed = lapack.dsyevr(table @ table.T, range="I", il=last, iu=last)
+        if not failed and values[0] > 1e-20:
+            right = left.T @ table
+            # If it sums to zero its sign is arbitrary, and is left to the SVD.
+            if abs(right.sum()) > 1e-6 * (length := np.linalg.norm(right)):
+                return right / length
+    return np.linalg.svd(table, full_matrices=False)[2]
 
 
 def principal_components(logs: Array, most: int, weights: Array) -> Factors:

@@ -5,9 +5,11 @@ shock. The shock's size follows a Markov chain, so it is a Gaussian mixture. Aft
 mixture is collapsed to its mean and covariance (Masreliez 1975, IEEE Trans. Automatic Control 20).
 """
 
+from collections.abc import Callable
 from dataclasses import dataclass
 
 import numpy as np
+from scipy.linalg import block_diag, lapack
 
 from sklmort._typing import Array
 
@@ -66,14 +68,16 @@ def smooth_states(
     scores, shocks = np.zeros((2, n_periods, k))
     precisions, shock_gains = np.zeros((2, n_periods, k, k))
     scales = 1 / np.where(weights > 0, weights, 1.0)
-    for t, (matrix, target) in enumerate(zip(information, targets, strict=True)):
+    move = _multiplier(flow, k)
+    identity, sides = np.eye(k), np.concatenate([targets[..., None], information], axis=2)
+    for t, matrix in enumerate(information):
         if t:
-            mean, covariance = flow @ mean, flow @ covariance @ flow.T + model.noise
+            mean, covariance = flow @ mean, move(move(covariance).T) + model.noise
         means[t], covariances[t] = mean, covariance
-        solved = np.linalg.solve(
-            np.eye(k) + matrix @ (covariance[:k, :k] + scales[t] * model.passing),
-            np.column_stack([target - matrix @ mean[:k], matrix]),
-        )
+        sides[t, :, 0] -= matrix @ mean[:k]
+        # LAPACK's own routines: on matrices this small, numpy's checks take as long.
+        system = identity + matrix @ (covariance[:k, :k] + scales[t] * model.passing)
+        solved = lapack.dgesv(system, sides[t])[2]
         score, precision = solved[:, 0], (solved[:, 1:] + solved[:, 1:].T) / 2
         if may_shock[t]:
             chances, shocks[t], spread = _shock_given(law, chances @ law.chain, score, precision)
@@ -97,16 +101,33 @@ def smooth_states(
     return Smoothed(means, passing, (covariance + covariance.T) / 2, chances)
 
 
+def _multiplier(flow: Array, k: int) -> Callable[[Array], Array]:
+    """Return the product with ``flow``, by blocks if each k unseen coordinates move apart."""
+    blocks = [flow[at : at + k, at : at + k] for at in range(k, len(flow) - k + 1, k)]
+    if not blocks or not np.array_equal(flow[k:], block_diag(np.zeros((0, k)), *blocks)):
+        return flow.__matmul__
+    stacked = np.array(blocks)
+
+    def multiply(matrix: Array) -> Array:
+        product, shape = np.empty(flow.shape), (len(blocks), k, len(flow))
+        np.matmul(flow[:k], matrix, out=product[:k])
+        np.matmul(stacked, matrix[k:].reshape(shape), out=product[k:].reshape(shape))
+        return product
+
+    return multiply
+
+
 def _shock_given(
     law: ShockLaw, prior: Array, score: Array, precision: Array
 ) -> tuple[Array, Array, Array]:
     """Return the chances of the sizes, and the shock's mean and covariance, given one period."""
     # In these coordinates the shock's parts are independent, whatever its size.
-    strength, rotation = np.linalg.eigh(law.root.T @ precision @ law.root)
+    strength, rotation, _ = lapack.dsyev(law.root.T @ precision @ law.root, lower=True)
     root, strength = law.root @ rotation, np.maximum(strength, 0.0)
-    evidence, centres = score @ root, np.outer(law.sizes, law.mean @ rotation)
-    shrinking = 1 + np.outer(law.sizes**2, strength)
-    variances, rest = law.sizes[:, None] ** 2 / shrinking, evidence - strength * centres
+    sizes, squares = law.sizes[:, None], law.sizes[:, None] ** 2
+    evidence, centres = score @ root, sizes * (law.mean @ rotation)
+    shrinking = 1 + squares * strength
+    variances, rest = squares / shrinking, evidence - strength * centres
     logs = ((evidence + rest) * centres + variances * rest**2 - np.log(shrinking)).sum(axis=1) / 2
     chances = prior * np.exp(np.minimum(logs - logs[prior > 0].max(), 0.0))
     chances /= chances.sum()

@@ -5,6 +5,7 @@ likelihood and the line's generalised least squares (de Jong 1991, The diffuse K
 """
 
 from dataclasses import dataclass
+from functools import reduce
 from typing import Any
 
 import numpy as np
@@ -51,22 +52,30 @@ def run_filter(system: System, values: Array, noise: Array, lengths: Array) -> F
     """Filter ``values`` (time, series), with the variances ``noise`` (time, ..., series)."""
     flow, loadings, covariance = system.transition, system.loadings, system.initial_covariance
     batch, n_times = flow.shape[2:], int(lengths.max())
+    times = np.arange(n_times).reshape(-1, *[1] * len(batch))
     mean = np.zeros((len(loadings), 3, *batch))
     last_mean, last_covariance = mean.copy(), np.zeros_like(flow)
     innovations, variances = np.empty((n_times, 3, *batch)), np.empty((n_times, *batch))
+    innovations[:, 0] = np.expand_dims(values[:n_times], tuple(range(1, len(batch))))
+    innovations[:, 1], innovations[:, 2] = 1.0, times
     shock, growth = system.step_covariance, np.exp(2 * system.growth)
     ends = set(lengths.tolist())
 
+    # Most filters are sums of coordinates that decay apart, which needs no matrix products.
+    decay = np.einsum("ii...->i...", flow)[:, None]
+    is_apart = np.count_nonzero(decay) == np.count_nonzero(flow)
+    is_sum, both_decays = bool((loadings == 1).all()), decay * decay.swapaxes(0, 1)
+
     def observe(array: Array) -> Array:
+        if is_sum:
+            return reduce(np.add, array)
         return (loadings @ array.reshape(len(loadings), -1)).reshape(array.shape[1:])
 
     for t in range(n_times):
         shared = observe(covariance)
         variance = np.maximum(observe(shared) + noise[t], 1e-12, out=variances[t])
-        innovation = np.negative(observe(mean), out=innovations[t])
-        innovation[0] += values[t]
-        innovation[1] += 1.0
-        innovation[2] += t
+        innovation = innovations[t]
+        innovation -= observe(mean)
         gain = (shared / variance)[:, None]
         mean += gain * innovation
         covariance = covariance - gain * shared
@@ -76,11 +85,16 @@ def run_filter(system: System, values: Array, noise: Array, lengths: Array) -> F
                 mean[..., ending],
                 covariance[..., ending],
             )
-        mean = _times(flow, mean)
-        covariance = _times(flow, _times(flow, covariance).swapaxes(0, 1)) + shock
-        shock = shock * growth if np.ndim(growth) else shock
+        if is_apart:
+            mean *= decay
+            covariance *= both_decays
+        else:
+            mean = _times(flow, mean)
+            covariance = _times(flow, _times(flow, covariance).swapaxes(0, 1))
+        covariance += shock
+        shock = shock * growth if growth.ndim else shock
 
-    valid = np.arange(n_times).reshape(-1, *[1] * len(batch)) < lengths
+    valid = times < lengths
     innovations *= (valid / np.sqrt(variances))[:, None]
     return Filtered(
         innovations, (np.log(variances) * valid).sum(axis=0), last_mean, last_covariance

@@ -24,6 +24,8 @@ def covariance_root(covariance: Array) -> Array:
 
     Unlike eigenvectors, it has no arbitrary signs, so like covariances respond alike to a shock.
     """
+    if covariance.shape[-1] == 1:
+        return np.sqrt(np.maximum(covariance, 0.0))
     values, vectors = np.linalg.eigh(covariance)
     return (vectors * np.sqrt(np.maximum(values, 0.0))[..., None, :]) @ vectors.swapaxes(-1, -2)
 

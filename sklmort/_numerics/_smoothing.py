@@ -1,11 +1,12 @@
 """Whittaker's smoother, its penalties, and kernel means."""
 
 from dataclasses import dataclass
+from functools import lru_cache
 from typing import Self
 
 import numpy as np
 from scipy import sparse
-from scipy.linalg import cholesky_banded, solveh_banded
+from scipy.linalg import cholesky_banded, lapack, solveh_banded
 
 from sklmort._typing import Array
 
@@ -29,8 +30,10 @@ class Whittaker:
 
     def __call__(self, values: Array, weights: Array, strength: float = 1.0) -> Array:
         """Smooth y, which is (point,) or (point, series); ``strength`` is λ."""
-        system = self._system(weights, strength)
-        return solveh_banded(system, (values.T * weights).T, check_finite=False)
+        _, smooth, failed = lapack.dpbsv(self._system(weights, strength), (values.T * weights).T)
+        if failed:
+            raise np.linalg.LinAlgError("The weights and the penalty leave the curve undetermined.")
+        return smooth
 
     def variances(self, weights: Array, strength: float) -> Array:
         """Return the diagonal of the inverse of W + λ P."""
@@ -59,11 +62,19 @@ def curvature(points: Array) -> Array:
 
 def gaussian_kernel(points: Array, width: float) -> Array:
     """Return the nearness of each pair of points, which is 1 on the diagonal."""
+    return _kernel(np.asarray(points, dtype=float).tobytes(), float(width))[0].copy()
+
+
+# Refits ask for the same few widths over the same ages, thousands of times.
+@lru_cache(maxsize=16)
+def _kernel(points: bytes, width: float) -> tuple[Array, Array]:
+    values = np.frombuffer(points)
     # Held above 1e-40: products of smaller numbers underflow, which is very slow.
-    return np.exp(-np.minimum(0.5 * ((points[:, None] - points) / width) ** 2, 92))
+    kernel = np.exp(-np.minimum(0.5 * ((values[:, None] - values) / width) ** 2, 92))
+    return kernel, kernel.sum(axis=0)
 
 
 def smooth_over_ages(values: Array, ages: Array, width: float) -> Array:
     """Return the Gaussian-weighted means along the last axis, over about ``width`` years of age."""
-    kernel = gaussian_kernel(ages, width)
-    return values @ (kernel / kernel.sum(axis=0))
+    kernel, totals = _kernel(np.asarray(ages, dtype=float).tobytes(), float(width))
+    return values @ kernel / totals

@@ -54,6 +54,7 @@ from sklmort.base._unwrap import (
     innermost,
     is_joint,
     refit,
+    refit_shortcut,
     training_frame,
     transform_truth,
     troubles_of,

@@ -6,6 +6,7 @@ from dataclasses import replace
 from functools import cached_property
 from typing import Any, ClassVar
 
+import numpy as np
 import pandas as pd
 from sklearn.base import BaseEstimator, clone
 
@@ -14,6 +15,7 @@ from sklmort._typing import Array
 from sklmort.base._blending import blend
 from sklmort.base._coupling import couple
 from sklmort.base._hooks import project_hooks
+from sklmort.base._joining import index_of_populations
 from sklmort.base._projection import (
     Marginal,
     Projection,
@@ -32,7 +34,6 @@ from sklmort.surface import (
     join_populations,
     naming,
     panel_frame,
-    population_index,
     read_surfaces,
 )
 
@@ -69,6 +70,13 @@ class ForecasterCore(BaseEstimator, ABC):
     def _is_joint(self) -> bool:
         """Whether a population's forecast depends on the others in the frame."""
         return False
+
+    def _shortcut(self) -> Callable[[Surface], Projection | None] | None:
+        """Return a quick way to the future of a refit to resampled data, if this fit has one.
+
+        It gives the forecast and paths that ``fit`` would, or None where it is not sure to.
+        """
+        return None
 
     def _warn(self, message: str, category: type[Warning]) -> None:
         """Record something that the fit will warn of."""
@@ -160,10 +168,16 @@ class ForecasterCore(BaseEstimator, ABC):
         for name in next(iter(parameters.values())):
             setattr(self, name, side_by_side({p: own.get(name) for p, own in parameters.items()}))
         self.estimators_ = members
-        self.populations_ = population_index(members)
-        self.fitted_rates_ = join_populations({p: m.fitted_rates_ for p, m in members.items()})
+        self.populations_ = index_of_populations(members)
+        fitted = {p: member.fitted_rates_ for p, member in members.items()}
+        years = next(iter(fitted.values())).index
+        if all(own.index.equals(years) for own in fitted.values()):
+            rates = {p: own.to_numpy(copy=True) for p, own in fitted.items()}
+            self.fitted_rates_ = label_rates(projection, rates, years)
+        else:
+            self.fitted_rates_ = join_populations(fitted)
         self.years_ = self.fitted_rates_.index
-        self.ages_ = self.fitted_rates_.columns.unique("age").sort_values()
+        self.ages_ = pd.Index(np.unique(np.hstack([m.ages_ for m in members.values()])), name="age")
 
     @cached_property
     def _columns_in(self) -> pd.Index:

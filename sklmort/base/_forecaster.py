@@ -183,7 +183,7 @@ class MortalityForecaster(Picklable):
         if any(variance is None for variance in variances.values()):
             paths = projection.paths(years, n_paths, make_generator(random_state), noisy=noisy)
             for p, drawn in paths.items():
-                bands[p] = np.quantile(drawn, [tail, 1 - tail], axis=0, overwrite_input=True)
+                bands[p] = _quantiles(drawn, np.array([tail, 1 - tail]))
         else:
             for p, own in projection.populations.items():
                 variance = variances[p] + (own.noise_variance(years) if noisy else 0.0)
@@ -305,6 +305,14 @@ class MortalityForecaster(Picklable):
         return tags
 
 
+def _quantiles(paths: Array, levels: Array) -> Array:
+    """Return `numpy.quantile` over paths, which are sorted in place: that is the faster way."""
+    paths.sort(axis=0)
+    below, shares = np.divmod(levels * (len(paths) - 1), 1)
+    low, high = (paths.take(below.astype(int) + up, axis=0, mode="clip") for up in (0, 1))
+    return low + shares[:, None, None] * (high - low)
+
+
 def members(model: Forecaster) -> dict[Hashable, Forecaster]:
     """Return the forecasters of single populations: the model under the key None, or by name."""
     check_is_fitted(model)
@@ -319,7 +327,14 @@ def future_years(model: Any, horizon: Any) -> Array:
 
 def label_paths(projection: Projection, paths: Any, numbers: range, years: Array) -> pd.DataFrame:
     """Label each population's paths (path, year, age) as one frame."""
-    index = pd.MultiIndex.from_product([numbers, years], names=["path", "year"])
+    # As `from_product` gives it, which takes as long as drawing a few hundred paths.
+    levels, codes = np.unique(years, return_inverse=True)
+    index = pd.MultiIndex(
+        [np.asarray(numbers), levels],
+        [np.arange(len(numbers)).repeat(len(years)), np.tile(codes, len(numbers))],
+        names=["path", "year"],
+        verify_integrity=False,
+    )
     return label_rates(
         projection, {p: own.reshape(len(index), -1) for p, own in paths.items()}, index
     )

@@ -44,7 +44,7 @@ def steps_ahead(surface: Surface, years: Array, *, future_only: bool = False) ->
     """Count periods from the last training year: 1 is the next, and 0 or less a training year."""
     last = surface.years[-1]
     steps, remainder = np.divmod(years - last, surface.step)
-    if remainder.any():
+    if np.count_nonzero(remainder):
         raise ValueError(
             f"{years[remainder > 0][0]} does not start a period: the data are "
             f"{surface.step} years apart, and the next period starts in {last + surface.step}."

@@ -10,7 +10,7 @@ from sklmort._typing import Array
 from sklmort.base._forecaster import MortalityForecaster, future_years
 from sklmort.base._horizon import steps_ahead
 from sklmort.base._year_weights import ANY_WEIGHTS, INNER_WEIGHTS, WHOLE_WEIGHTS, LeastWeights
-from sklmort.families import LINKS
+from sklmort.families import LINKS, bounded_exp
 from sklmort.surface import join_populations
 from sklmort.switching import uses_detector
 from sklmort.timeseries import MarkovSwitchingDrift, RandomWalkWithDrift, bridge, has_gaussian_paths
@@ -139,7 +139,10 @@ class IndexForecaster(HasIndex):
         return LINKS[self._link].to_rates(self._central_predictor(n))
 
     def _random_paths(self, n: int, n_paths: int, rng: np.random.Generator) -> Array:
-        return LINKS[self._link].to_rates(self._random_predictor(n, n_paths, rng))
+        predictor = self._random_predictor(n, n_paths, rng)
+        if self._link == "log":
+            return bounded_exp(predictor, out=predictor)
+        return LINKS[self._link].to_rates(predictor)
 
     def _log_variance(self, n: int) -> Array | None:
         if self._link != "log" or not has_gaussian_paths(self.index_model_):

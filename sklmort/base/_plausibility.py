@@ -4,6 +4,7 @@ import warnings
 from collections.abc import Hashable, Iterable, Mapping
 from dataclasses import dataclass
 from typing import Self
+from weakref import WeakKeyDictionary
 
 import numpy as np
 
@@ -30,6 +31,8 @@ _ADVICE = (
     "Fit more years, leave out the ages with few deaths (AgeSelector, then OldAgeCloser on the "
     "result), shorten the horizon, or use LongTermRate or AutoForecaster."
 )
+# Each fit's last life expectancy, which its forecast, band and paths all ask for.
+_TODAY: WeakKeyDictionary[Surface, float] = WeakKeyDictionary()
 
 
 @dataclass(frozen=True)
@@ -44,9 +47,9 @@ class _Gauge:
     def of(cls, own: Marginal) -> Self:
         surface = own.surface
         row = np.flatnonzero(surface.year_weights)[-1]
-        return cls(
-            surface, surface.years[row], _expectancy(surface, surface.filled_rates[[row]])[0]
-        )
+        if surface not in _TODAY:
+            _TODAY[surface] = _expectancy(surface, surface.filled_rates[[row]])[0]
+        return cls(surface, surface.years[row], _TODAY[surface])
 
     def highest(self, limit: float, years: Array) -> Array:
         least = self.today + _LEAST_GAIN + limit - _HIGHEST

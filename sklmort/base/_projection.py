@@ -12,6 +12,7 @@ from sklmort._diagnostics import Diagnostic
 from sklmort._limits import check_simulation_size
 from sklmort._typing import Array
 from sklmort.base._horizon import steps_ahead
+from sklmort.base._joining import label_alike_rates
 from sklmort.base._noise import last_exposure, poisson_variance, residual_variance
 from sklmort.families import Family, Poisson, extra_variance
 from sklmort.surface import Surface, join_populations, label_columns
@@ -197,7 +198,9 @@ class Projection:
                 chunk = paths[p][start : start + size]
                 chunk[:] = drawn
                 if noisy:
-                    chunk *= np.exp(noise[p] * rng.standard_normal(chunk.shape))
+                    factors = rng.standard_normal(chunk.shape)
+                    factors *= noise[p]
+                    chunk *= np.exp(factors, out=factors)
         return paths
 
 
@@ -226,7 +229,10 @@ def label_rates(
     projection: Projection, values: Mapping[Hashable, Any], index: pd.Index
 ) -> pd.DataFrame:
     """Label each population's array (row, age), or its arrays by bound, as one frame."""
-    ages = {p: (m.data.ages, m.data.open_age) for p, m in projection.populations.items()}
+    surfaces = {p: own.data for p, own in projection.populations.items()}
+    if (alike := label_alike_rates(values, surfaces, index)) is not None:
+        return alike
+    ages = {p: (own.ages, own.open_age) for p, own in surfaces.items()}
     return join_populations(
         {p: label_columns(v, index, *ages[p], "bound") for p, v in values.items()}
     )

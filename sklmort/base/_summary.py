@@ -9,10 +9,11 @@ import pandas as pd
 
 from sklmort._checks import list_words
 from sklmort._diagnostics import Diagnostic
+from sklmort.base._joining import index_of_populations, join_alike_series
 from sklmort.base._projection import Projection
 from sklmort.base._scoring import log_errors
 from sklmort.exceptions import FilledCellsWarning
-from sklmort.surface import concat_populations, describe_filled, population_index
+from sklmort.surface import concat_populations, describe_filled
 
 _OF_THE_FRAME = {"years_", "ages_", "n_features_in_", "estimators_", "populations_"}
 _OF_EVERY_FIT = {"fitted_rates_", "projection_", "diagnostics_", "warnings_", "stored_"}
@@ -32,9 +33,10 @@ def fitted_parameters(model: Any) -> dict[str, Any]:
 def side_by_side(values: Mapping[Hashable, Any]) -> Any:
     """Join one attribute of several populations in the most convenient container."""
     if all(isinstance(value, Number) for value in values.values()):
-        return pd.Series(list(values.values()), population_index(values))
+        return pd.Series(list(values.values()), index_of_populations(values))
     if all(isinstance(value, pd.Series | pd.DataFrame) for value in values.values()):
-        return concat_populations(values, axis=1, sort=True)
+        alike = join_alike_series(values)
+        return concat_populations(values, axis=1, sort=True) if alike is None else alike
     return dict(values)
 
 

@@ -1,6 +1,6 @@
 """Reach through pipelines and searches."""
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from typing import Any
 
 import pandas as pd
@@ -9,7 +9,9 @@ from sklearn.exceptions import NotFittedError
 from sklearn.pipeline import Pipeline
 
 from sklmort._diagnostics import Diagnostic, collecting
-from sklmort.base._forecaster import MortalityForecaster
+from sklmort.base._coupling import couple
+from sklmort.base._forecaster import MortalityForecaster, members
+from sklmort.base._projection import Projection
 from sklmort.exceptions import FilledCellsWarning
 from sklmort.surface import Panel, panel_frame
 
@@ -101,6 +103,19 @@ def fit_inner(estimator: Any, panel: Panel, warm_start: Any = None) -> Mortality
 def refit(fitted: MortalityForecaster, panel: Panel) -> MortalityForecaster:
     """Return a new fit with the same settings, to data much like the first."""
     return fit_inner(fitted, panel, warm_start=fitted)
+
+
+def refit_shortcut(fitted: MortalityForecaster) -> Callable[[Panel], Projection | None] | None:
+    """Return a quick way to the forecast and paths of `refit`, if every population has one."""
+    shortcuts: dict[Any, Any] = {p: member._shortcut() for p, member in members(fitted).items()}
+
+    def project(panel: Panel) -> Projection | None:
+        apart = {p: shortcuts[p](surface) for p, surface in panel.items()}
+        if not all(apart.values()):
+            return None
+        return apart[None] if None in apart else couple(apart)
+
+    return project if all(shortcuts.values()) else None
 
 
 def troubles_of(fitted: MortalityForecaster) -> list[Diagnostic]:

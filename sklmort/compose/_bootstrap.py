@@ -1,7 +1,9 @@
 """Parameter uncertainty by the bootstrap."""
 
-from collections.abc import Hashable, Sequence
+from collections.abc import Hashable, Mapping, Sequence
+from copy import copy
 from dataclasses import dataclass, replace
+from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -17,6 +19,7 @@ from sklmort.base import (
     draw_chosen,
     members,
     refit,
+    refit_shortcut,
     troubles_of,
     with_parameters,
     with_parts,
@@ -53,8 +56,10 @@ class Bootstrap(Wrapper):
     ----------
     estimator_ : forecaster
         The fit to the data as observed.
-    replicates_ : list of forecasters
-        The refits, whose attributes show each parameter's uncertainty.
+    replicates_ : sequence of forecasters
+        The refits, whose attributes show each parameter's uncertainty. `sklmort.LeeCarter`, by
+        SVD or Poisson likelihood and with its other defaults, has a quicker way to the same paths.
+        Its refits are made in full, on ``n_jobs`` workers, only when this is first read.
 
     References
     ----------
@@ -92,9 +97,11 @@ class Bootstrap(Wrapper):
         check_choice("method", self.method, ("auto", "semiparametric", "residual"))
         n_replicates = check_count("n_replicates", self.n_replicates, 2)
         seeds = make_generator(self.random_state).integers(2**63, size=n_replicates)
-        replicates = Parallel(n_jobs=self.n_jobs)(
-            delayed(_refit)(inner, self.method, seed) for seed in seeds
-        )
+        refits = _Refits(copy(inner), self.method, seeds, self.n_jobs)
+        if (futures := refits.by_shortcut()) is not None:
+            lazy = {p: _OfPopulation(refits, p) for p in inner.projection_.populations}
+            return _with_futures(inner, futures, lazy)
+        replicates = refits.models
         # What the first fit has warned of is no news.
         known = set(inner.diagnostics_)
         if troubles := [
@@ -109,12 +116,18 @@ class Bootstrap(Wrapper):
 
 
 def _with_replicates(inner: MortalityForecaster, replicates: list[Any]) -> Projection:
-    centre = inner.projection_
-    paths = _Replicates(centre, [replicate.projection_ for replicate in replicates])
-    parts = with_parts(centre, lambda *_: {"log_variance": None})
-    parameters = {
-        p: {"replicates_": [members(one)[p] for one in replicates]} for p in centre.populations
+    by_population = {
+        p: [members(one)[p] for one in replicates] for p in inner.projection_.populations
     }
+    return _with_futures(inner, [one.projection_ for one in replicates], by_population)
+
+
+def _with_futures(
+    inner: MortalityForecaster, futures: list[Projection], replicates: Mapping[Hashable, Any]
+) -> Projection:
+    parts = with_parts(inner.projection_, lambda *_: {"log_variance": None})
+    parameters = {p: {"replicates_": own} for p, own in replicates.items()}
+    paths = _Replicates(inner.projection_, futures)
     return replace(with_parameters(parts, parameters), draw=paths.draw)
 
 
@@ -136,11 +149,64 @@ class _Replicates:
         return paths
 
 
+@dataclass(frozen=True, eq=False)
+class _Refits:
+    """The refits of a model to the tables that the seeds draw."""
+
+    fitted: MortalityForecaster
+    method: str
+    seeds: Array
+    n_jobs: int | None
+
+    @cached_property
+    def models(self) -> list[MortalityForecaster]:
+        """Each by the model's own ``fit``."""
+        return Parallel(n_jobs=self.n_jobs)(
+            delayed(_refit)(self.fitted, self.method, seed) for seed in self.seeds
+        )
+
+    def by_shortcut(self) -> list[Projection] | None:
+        """Return their forecasts and paths alone, if the model has a quick way to all of them."""
+        if (shortcut := refit_shortcut(self.fitted)) is None:
+            return None
+        futures = []
+        for seed in self.seeds:
+            if (future := shortcut(_resample(self.fitted, self.method, seed))) is None:
+                return None
+            futures.append(future)
+        return futures
+
+
+class _OfPopulation(Sequence[MortalityForecaster]):
+    """One population's refits, which are made when the first is asked for."""
+
+    def __init__(self, refits: _Refits, population: Hashable) -> None:
+        self._refits, self._population = refits, population
+
+    def __len__(self) -> int:
+        return len(self._refits.seeds)
+
+    def __getitem__(self, at: Any) -> Any:
+        if isinstance(at, slice):
+            return [self[number] for number in range(len(self))[at]]
+        return members(self._refits.models[at])[self._population]
+
+    def __add__(self, others: Sequence[Any]) -> list[Any]:
+        return [*self, *others]
+
+    def __repr__(self) -> str:
+        return f"{len(self)} refits"
+
+
 def _refit(fitted: MortalityForecaster, method: str, seed: int) -> MortalityForecaster:
+    return refit(fitted, _resample(fitted, method, seed))
+
+
+def _resample(fitted: MortalityForecaster, method: str, seed: int) -> Panel:
     rng, panel = np.random.default_rng(seed), {}
     for population, own in fitted.projection_.populations.items():
         if method == "semiparametric" or (method == "auto" and own.surface.deaths is not None):
             panel[population] = redraw_deaths(own, rng)
         else:
             panel[population] = reshuffle_residuals(own.surface, own.fitted, rng)
-    return refit(fitted, panel)
+    return panel

@@ -149,7 +149,11 @@ def apply(matrix: Array, vectors: Array) -> Array:
     A loop over the few entries that are not zero is several times faster than matmul.
     """
     shape = np.broadcast_shapes(matrix.shape[:-2], vectors.shape[:-1])
-    product = np.zeros((matrix.shape[-2], *shape))
-    for i, j in np.argwhere(matrix.reshape(-1, *matrix.shape[-2:]).any(axis=0)):
-        product[i] += matrix[..., i, j] * vectors[..., j]
+    product = np.empty((matrix.shape[-2], *shape))
+    entries = np.ascontiguousarray(np.moveaxis(matrix, (-2, -1), (0, 1)))
+    for i, row in enumerate(entries):
+        first, *others = np.flatnonzero(row.reshape(len(row), -1).any(axis=1)).tolist() or [0]
+        np.multiply(row[first], vectors[..., first], out=product[i, ...])
+        for j in others:
+            product[i] += row[j] * vectors[..., j]
     return np.moveaxis(product, 0, -1)

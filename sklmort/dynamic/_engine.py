@@ -195,7 +195,7 @@ class HybridLinearSDE(HybridSystem):
         is_whole = scheme == "exact" and max_step is None
         max_step = np.inf if is_whole else _longest_step(max_step, times)
         rng = make_generator(random_state)
-        state = np.ones((n_paths, *mean.shape[:-1], mean.shape[-1] + 2))
+        state = np.moveaxis(np.ones((mean.shape[-1] + 2, n_paths, *mean.shape[:-1])), 0, -1)
         normals = self._normals(rng, state.shape[:-1], mean.shape[-1])
         state[..., :-2] = mean + apply(covariance_root(covariance), normals)
         if self.generator is not None and scheme == "exact":
@@ -208,7 +208,9 @@ class HybridLinearSDE(HybridSystem):
     def _run(
         self, state: Array, times: Array, scheme: str, max_step: float, rng: np.random.Generator
     ) -> Array:
-        paths = np.empty((len(state), len(times), *state[0, ..., :-2].shape))
+        # In memory each coordinate lies apart, as it does after a step.
+        shape = (state.shape[-1] - 2, len(state), len(times), *state.shape[1:-1])
+        paths = np.moveaxis(np.empty(shape), 0, -1)
         paths[:, 0] = state[..., :-2]
         chain = self._first_regimes(len(state), rng)
         for at, interval in enumerate(pairwise(times), start=1):

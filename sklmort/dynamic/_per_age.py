@@ -10,8 +10,8 @@ from sklmort._numerics import correlation_root, tie
 from sklmort._typing import Array
 from sklmort.base import Projection, SwitchingForecaster
 from sklmort.dynamic._chain import project_on_chain
-from sklmort.dynamic._coefficients import LinearRegime
-from sklmort.dynamic._engine import HybridLinearSDE, Moments
+from sklmort.dynamic._coefficients import LinearRegime, apply
+from sklmort.dynamic._engine import HybridLinearSDE
 from sklmort.dynamic._lines import smooth_drifts
 from sklmort.families import bounded_exp
 from sklmort.surface import Surface
@@ -85,6 +85,7 @@ class LinearForecaster(PerAgeForecaster):
     """
 
     drift_smoothing: float
+    _last_moments: tuple[dict[str, Array], Array, Array] | None = None
 
     def _smoothed(self, drift: Array, variance: Array, batch: Batch) -> Array:
         width = check_number("drift_smoothing", self.drift_smoothing, 0)
@@ -102,20 +103,26 @@ class LinearForecaster(PerAgeForecaster):
             shock_loadings=self._shock_loadings(),
         )
 
-    def _moments(self, n: int) -> Moments:
-        mean, covariance = self._state["mean"], self._state["covariance"]
-        return self._system().moments(mean, np.arange(n + 1), initial_covariance=covariance)
+    def _moments(self, n: int) -> tuple[Array, Array]:
+        """Return the log rates' mean and variance. One band asks for them three times."""
+        state, known = self._state, self._last_moments
+        if known is None or known[0] is not state or len(known[1]) != n:
+            mean, covariance = self._system().moments(
+                state["mean"], np.arange(n + 1), initial_covariance=state["covariance"]
+            )
+            loadings = state["loadings"]
+            variance = np.einsum("haij,ai,aj->ha", covariance[1:], loadings, loadings)
+            self._last_moments = known = state, self._observe(mean[1:]), variance
+        return known[1:]
 
     def _observe(self, states: Array) -> Array:
-        return np.einsum("...ai,ai->...a", states, self._state["loadings"])
+        return apply(self._state["loadings"][:, None], states)[..., 0]
 
     def _central_path(self, n: int) -> Array:
-        return bounded_exp(self._observe(self._moments(n).mean[1:]))
+        return bounded_exp(self._moments(n)[0])
 
     def _log_variance(self, n: int) -> Array | None:
-        loadings = self._state["loadings"]
-        variance = np.einsum("haij,ai,aj->ha", self._moments(n).covariance[1:], loadings, loadings)
-        return np.maximum(variance, 0.0)
+        return np.maximum(self._moments(n)[1], 0.0)
 
     def _random_paths(self, n: int, n_paths: int, rng: np.random.Generator) -> Array:
         mean, covariance = self._state["mean"], self._state["covariance"]

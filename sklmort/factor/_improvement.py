@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
-from scipy.linalg import block_diag, cho_factor, cho_solve
+from scipy.linalg import blas, block_diag, cho_factor, cho_solve
 
 from sklmort._checks import check_number
 from sklmort._numerics import differences, untied
@@ -185,12 +185,13 @@ def _constrained_solver(matrix: Array, constraints: Array) -> Any:
     """Return the function that solves the equations among vectors orthogonal to the constraints."""
     diagonal = np.diag(matrix)
     pinned = constraints / np.sqrt((constraints**2).T @ (1 / (diagonal + 1e-9 * diagonal.mean())))
-    ridge = np.diag(1e-13 * diagonal + 1e-12 * np.median(diagonal))
-    factor = cho_factor(matrix + pinned @ pinned.T + ridge)
-    responses = cho_solve(factor, constraints)
+    definite = blas.dsyrk(1.0, pinned, beta=1.0, c=matrix.T, lower=True)
+    definite[np.diag_indices(len(matrix))] += 1e-13 * diagonal + 1e-12 * np.median(diagonal)
+    factor = cho_factor(definite, lower=True, overwrite_a=True)
+    responses = cho_solve(factor, constraints, check_finite=False)
 
     def solve(targets: Array) -> Array:
-        plain = cho_solve(factor, targets)
+        plain = cho_solve(factor, targets, check_finite=False)
         return plain - responses @ np.linalg.solve(constraints.T @ responses, constraints.T @ plain)
 
     return solve

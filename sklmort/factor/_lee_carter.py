@@ -1,5 +1,7 @@
 """The Lee–Carter model."""
 
+from collections.abc import Callable
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -9,15 +11,17 @@ from sklearn.exceptions import ConvergenceWarning
 from sklmort._checks import check_choice, check_count, list_words
 from sklmort._numerics import Factors, fit_svd
 from sklmort._typing import Array
-from sklmort.base import by_component, last_trusted
+from sklmort.base import Projection, by_component, last_trusted, project_hooks
 from sklmort.factor._adjustment import adjust_index
 from sklmort.factor._fitting import Settings, cell_weights
 from sklmort.factor._likelihood_forecaster import LikelihoodForecaster
+from sklmort.factor._refitting import PoissonRefits
 from sklmort.factor._rotation import Rotation
 from sklmort.factor._structure import Terms
 from sklmort.families import LINKS, Family, LeastSquares, Likelihood, Poisson, choose_family
 from sklmort.surface import Surface, YearWeights
 from sklmort.switching import SwitchPoints
+from sklmort.timeseries import RandomWalkWithDrift
 
 _METHODS = ("svd", "weighted_svd", "poisson", "binomial", "negative_binomial")
 
@@ -174,6 +178,26 @@ class LeeCarter(LikelihoodForecaster):
         self._rotation = Rotation.of(self.rotation, surface, factors.sensitivity[0], self._link)
         self._last_index = last_trusted(factors.indices, self._year_weights)[0]
 
+    def _shortcut(self) -> Callable[[Surface], Projection | None] | None:
+        # A subclass may fit in its own way.
+        if type(self) is not LeeCarter:
+            return None
+        for name, default in vars(LeeCarter(method=self.method)).items():
+            if type(own := getattr(self, name)) is not type(default) or own != default:
+                return None
+        surface = self.projection_.populations[None].data
+        if (surface.year_weights < 1).any():
+            return None
+        if self.method == "svd":
+            return partial(_textbook_future, lambda drawn: fit_svd(drawn.log_rates))
+        if self.method != "poisson" or not self.converged_:
+            return None
+        factors = Factors(self._level, self.period_index_.to_numpy()[:, None], self._loadings)
+        try:
+            return partial(_textbook_future, PoissonRefits(factors, surface))
+        except np.linalg.LinAlgError:
+            return None
+
     def _central_predictor(self, n: int) -> Array:
         return super()._central_predictor(n) + self._rotated(n)
 
@@ -216,6 +240,21 @@ class LeeCarter(LikelihoodForecaster):
         )
         factors = Factors(fit.solution.pattern, fit.solution.indices.T, fit.solution.loadings)
         return factors, None if self.method == "weighted_svd" else fit.n_parameters
+
+
+def _textbook_future(
+    fit: Callable[[Surface], Factors | None], surface: Surface
+) -> Projection | None:
+    """Return the projection of a default model, without its labelled attributes and statistics."""
+    if (factors := fit(surface)) is None:
+        return None
+    model = LeeCarter()
+    model._surface, model._year_weights = surface, surface.year_weights
+    model._level, model._loadings = factors.pattern, factors.sensitivity
+    model.index_model_ = RandomWalkWithDrift().fit(factors.indices[:, 0])
+    # Only the future is used, so the observed rates stand in for the fitted ones.
+    model.fitted_rates_ = surface.rates
+    return project_hooks(model)
 
 
 def _joined(regimes: list[Array], rows: list[slice], n_components: int) -> Array:

@@ -11,9 +11,9 @@ _HIGHEST_PROBABILITY = 0.99
 _FARTHEST = 300.0
 
 
-def bounded_exp(logs: Array) -> Array:
+def bounded_exp(logs: Array, out: Array | None = None) -> Array:
     """Return rates that are above zero and finite, however far a trend has run."""
-    rates = np.clip(logs, -_FARTHEST, _FARTHEST)
+    rates = np.clip(logs, -_FARTHEST, _FARTHEST, out=out)
     return np.exp(rates, out=rates)
 
 

@@ -9,6 +9,9 @@ from scipy.linalg import cho_factor, cho_solve
 
 from sklmort._typing import Array
 
+# A term this many times the softness below the largest has a share that is lost in rounding.
+_FARTHEST = 40
+
 
 def fit_max_spreads(sensitivity: Array, index: Array, spreads: Array) -> tuple[Array, Array, Array]:
     """Return sA, sB and sK for b (age,), k (year,) and e (year, age)."""
@@ -55,6 +58,7 @@ class _SoftMaximum:
     def __init__(self, b: Array, k: Array, spreads: Array) -> None:
         self._spreads, self._n = spreads, len(b)
         self._weights = np.array(np.broadcast_arrays(np.ones_like(spreads), k, b))
+        self._ridge = 1e-6 * self.gather(self._weights**2) + 1e-100
 
     def terms(self, point: Array) -> Array:
         """Return the three terms of each cell, (3, year, age)."""
@@ -84,7 +88,11 @@ class _SoftMaximum:
     def _errors(self, point: Array, softness: float) -> tuple[Array, Array]:
         terms = self.terms(point)
         top = terms.max(axis=0)
-        shares = np.exp(np.maximum((terms - top) / softness, -40))
+        # Few terms nearly tie, and only those need an exponential.
+        gaps = terms - top
+        shares = np.where(gaps < 0, np.exp(-_FARTHEST), 1.0)
+        near = np.flatnonzero((gaps < 0) & (gaps > -_FARTHEST * softness))
+        shares.put(near, np.exp(gaps.take(near) / softness))
         total = shares.sum(axis=0)
         return top + softness * np.log(total) - self._spreads, shares / total
 
@@ -92,9 +100,23 @@ class _SoftMaximum:
         n, slopes = self._n, shares * self._weights
         # Only ties above their target curve upwards; leaving out the others keeps this definite.
         bend = np.maximum(errors, 0) / softness
-        diagonal = self.gather((1 - bend) * slopes**2 + bend * slopes * self._weights)
-        hessian = np.diag(diagonal * (1 + 1e-10) + 1e-6 * self.gather(self._weights**2) + 1e-100)
-        hessian[range(n), range(n, 2 * n)] = ((1 - bend) * slopes[0] * slopes[1]).sum(axis=0)
-        hessian[: 2 * n, 2 * n :] = np.hstack((1 - bend) * slopes[2] * slopes[:2]).T
-        factor = cho_factor(hessian, check_finite=False)
-        return -cho_solve(factor, self.gather(errors * slopes), check_finite=False)
+        straight = (1 - bend) * slopes
+        diagonal = self.gather(slopes * (straight + bend * self._weights))
+        diagonal = diagonal * (1 + 1e-10) + self._ridge
+        # An age's sA and sB meet no other age's, so they go first, by Cholesky's 2 × 2 factor.
+        first = np.sqrt(diagonal[:n])
+        below = (straight[0] * slopes[1]).sum(axis=0) / first
+        second = np.sqrt(diagonal[n : 2 * n] - below**2)
+
+        def whitened(of_a: Array, of_b: Array) -> Array:
+            of_a = of_a / first
+            return np.hstack([of_a, (of_b - below * of_a) / second])
+
+        gradient = self.gather(errors * slopes)
+        coupling = whitened(*(straight[2] * slopes[:2]))
+        own = whitened(gradient[:n], gradient[n : 2 * n])
+        factor = cho_factor(np.diag(diagonal[2 * n :]) - coupling @ coupling.T, check_finite=False)
+        of_k = cho_solve(factor, gradient[2 * n :] - coupling @ own, check_finite=False)
+        own -= of_k @ coupling
+        of_b = own[n:] / second
+        return -np.concatenate([(own[:n] - below * of_b) / first, of_b, of_k])

@@ -7,13 +7,15 @@ method then runs on the years' alone (variable projection), so ridges do not slo
 from dataclasses import dataclass
 
 import numpy as np
-from scipy.linalg import LinAlgError, cho_factor, cho_solve
+from scipy.linalg import lapack
 
 from sklmort._typing import Array
 from sklmort.fuzzy._criteria import Criterion, Parameters
 
 # Which of a, b, sA and sB are free, for each way that the spreads can rest at zero.
 _FACES = np.array([[1, 1, 1, 1], [1, 1, 1, 0], [1, 1, 0, 1], [1, 1, 0, 0]], dtype=bool)
+_FREE_PAIRS = _FACES[:, None] & _FACES[..., None]
+_HELD = np.eye(4) * (1e-13 + ~_FREE_PAIRS)
 
 
 @dataclass(frozen=True)
@@ -35,6 +37,12 @@ class Problem:
         self._quadratic = np.einsum("jap,jbq->apbq", criterion.model, criterion.model)
         self._linear = np.einsum("jap,jd->dap", criterion.model, criterion.data)
         self._total = (np.tensordot(criterion.data, self._data, 1) ** 2).sum()
+        # The parts of the mixed derivatives, by an age's and a year's parameter, that never change.
+        both_ways = self._quadratic + self._quadratic.transpose(0, 3, 2, 1)
+        self._both_ways = both_ways[:, 1:].transpose(2, 0, 1, 3).reshape(4, -1)
+        mixed = np.tensordot(self._data, self._linear[..., 1:], (0, 0)).transpose(1, 2, 3, 0)
+        self._mixed_data = np.ascontiguousarray(mixed).reshape(len(mixed), 4, -1)
+        self._linear_by_age = self._linear.transpose(0, 2, 1).reshape(-1, 4)
 
     def minimize(self, start: Array) -> tuple[Parameters, float, bool]:
         """Return the minimum near k and sK (year, 2), its value, and whether it was reached."""
@@ -54,16 +62,13 @@ class Problem:
     def _solve_ages(self, by_year: Array) -> _Point:
         years = np.column_stack([np.ones(len(by_year)), by_year])
         normal = np.einsum("apbq,pq->ab", self._quadratic, years.T @ years)
-        target = np.einsum("dpx,dap->xa", years.T @ self._data, self._linear)
+        target = (years.T @ self._data).reshape(6, -1).T @ self._linear_by_age
         size = np.sqrt(np.diag(normal)).clip(1e-100)
-        sizes, faces = np.outer(size, size), _FACES[:, None] & _FACES[..., None]
-        inverses = (
-            np.linalg.inv(normal / sizes * faces + np.eye(4) * (1e-13 + ~faces)) * faces / sizes
-        )
+        scaled = _FREE_PAIRS / (size[:, None] * size)
+        inverses = np.linalg.inv(normal * scaled + _HELD) * scaled
         options = target @ inverses
-        explained = np.where(
-            (options[..., 2:] >= 0).all(axis=2), (options * target).sum(2), -np.inf
-        )
+        is_allowed = (options[..., 2] >= 0) & (options[..., 3] >= 0)
+        explained = np.where(is_allowed, (options * target) @ np.ones(4), -np.inf)
         face = explained.argmax(axis=0)
         ages = options[face, np.arange(len(face))]
         return _Point(years, ages, inverses[face], self._total - explained.max(axis=0).sum())
@@ -73,31 +78,29 @@ class Problem:
         years, ages, n = point.years, point.ages, len(point.years)
         own = np.einsum("apbq,ab->pq", self._quadratic, ages.T @ ages)
         gradient = (years @ own - np.einsum("dta,dap->tp", self._data @ ages, self._linear)).T[1:]
-        both_ways = self._quadratic + self._quadratic.transpose(0, 3, 2, 1)
-        mixed = np.einsum("apbq,xb->xapq", both_ways[:, 1:], ages) @ years.T
-        mixed -= np.tensordot(self._data, self._linear[..., 1:], (0, 0)).transpose(1, 2, 3, 0)
-        mixed = mixed.reshape(len(ages), 4, 2 * n)
+        mixed = (ages @ self._both_ways).reshape(-1, 3) @ years.T
+        mixed = mixed.reshape(len(ages), 4, 2 * n) - self._mixed_data
         eliminated = mixed.reshape(-1, 2 * n).T @ (point.inverses @ mixed).reshape(-1, 2 * n)
         scale = np.repeat(np.diag(own)[1:], n) + 1e-30
-        return gradient.ravel(), np.kron(own[1:, 1:], np.eye(n)) - eliminated, scale
+        hessian, each = -eliminated, np.arange(n)
+        hessian.reshape(2, n, 2, n)[:, each, :, each] += own[1:, 1:]
+        return gradient.ravel(), hessian, scale
 
     def _try_step(self, point: _Point, gradient: Array, hessian: Array) -> _Point | None:
         """Return the point after a Newton step, if that is lower."""
-        here = point.years[:, 1:].T.ravel()
-        is_index = np.arange(len(here)) < len(point.years)
+        here, n = point.years[:, 1:].T.ravel(), len(point.years)
+        is_index = np.arange(len(here)) < n
         free, step = is_index | (here > 0) | (gradient < 0), np.zeros(len(here))
         for _ in range(8):
             # The added block changes nothing along Σ k = 0, and adds curvature across it.
             keeps_sum = is_index[free].astype(float)
-            matrix = hessian[np.ix_(free, free)] + abs(hessian[0, 0]) * np.outer(
-                keeps_sum, keeps_sum
-            )
-            slope = gradient[free] + hessian[np.ix_(free, ~free)] @ step[~free]
-            try:
-                factor = cho_factor(matrix, check_finite=False)
-            except LinAlgError:
+            matrix = hessian[free][:, free]
+            matrix[:n, :n] += abs(hessian[0, 0])
+            slope = (gradient + hessian @ (step * ~free))[free]
+            _, solved, failed = lapack.dposv(matrix, np.array([-slope, keeps_sum]).T, lower=True)
+            if failed:
                 return None
-            plain, fix = cho_solve(factor, np.array([-slope, keeps_sum]).T, check_finite=False).T
+            plain, fix = solved.T
             step[free] = plain - fix * (keeps_sum @ plain) / (keeps_sum @ fix)
             crossing = free & ~is_index & (here + step < 0)
             step[crossing], free = -here[crossing], free & ~crossing

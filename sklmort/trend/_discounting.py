@@ -4,6 +4,7 @@ Each constant is a prior standard deviation or a memory, in log rates and years.
 """
 
 from dataclasses import dataclass
+from functools import lru_cache
 
 import numpy as np
 
@@ -32,18 +33,23 @@ class AgeSmoother:
     first: Whittaker
     second: Whittaker
 
-    @classmethod
-    def of(cls, surface: Surface) -> "AgeSmoother":
+    @staticmethod
+    def of(surface: Surface) -> "AgeSmoother":
         """Return the smoother of a surface's ages."""
-        axis = stretched(surface.midpoints - 0.5)
-        steps = differences(len(axis), 1) / np.sqrt(np.diff(axis))[:, None]
-        # The infant's rate lies on no smooth curve.
-        bends = curvature(axis)[int(surface.ages[0] == 0) :]
-        return cls(Whittaker.of(steps.T @ steps), Whittaker.of(bends.T @ bends))
+        return _smoother(tuple(surface.midpoints.tolist()), bool(surface.ages[0] == 0))
 
     def __call__(self, values: Array, precision: Array, prior: float, order: int = 1) -> Array:
         """Smooth (age,) or (age, series); differences of this order have the size ``prior``."""
         return (self.first if order == 1 else self.second)(values, precision, prior**-2)
+
+
+@lru_cache(maxsize=8)
+def _smoother(midpoints: tuple[float, ...], has_infants: bool) -> AgeSmoother:
+    axis = stretched(np.array(midpoints) - 0.5)
+    steps = differences(len(axis), 1) / np.sqrt(np.diff(axis))[:, None]
+    # The infant's rate lies on no smooth curve.
+    bends = curvature(axis)[int(has_infants) :]
+    return AgeSmoother(Whittaker.of(steps.T @ steps), Whittaker.of(bends.T @ bends))
 
 
 @dataclass(frozen=True)

@@ -161,7 +161,7 @@ class Future:
             curves = common[:, np.maximum(own - self.members[p].lag, 0)] + gaps.get(p, 0.0)
             logs[p] = logs[p] + curves @ self.members[p].basis.T
         self._keep_in_order(logs)
-        return {p: bounded_exp(logs[p]) for p in populations}
+        return {p: bounded_exp(logs[p], out=logs[p]) for p in populations}
 
     def _gaps(
         self, steps: Mapping[Hashable, Array], n_paths: int, rng: np.random.Generator
