@@ -12,6 +12,8 @@ from sklmort.factor._structure import Solution, Terms
 from sklmort.families import Likelihood
 
 _State = tuple[float, Array, Array]
+# The share of the mean year's information below which a year is faint.
+_FAINT = 0.01
 
 
 class Solver:
@@ -195,6 +197,9 @@ class Solver:
         """Return the moves of κ and γ that the ages can undo, (direction, parameter)."""
         terms, (n_terms, n_years) = self.terms, solution.indices.shape
         shapes = np.vstack([np.ones((int(terms.static), n_years)), solution.indices[terms.free]])
+        # A year with next to no weight must not hold these: its κ would move in place of all.
+        by_year = self.likelihood.start_information.sum(axis=1)
+        shapes *= np.minimum(by_year / (_FAINT * by_year.mean()), 1.0)
         n_cohorts = len(solution.cohort_index)
         directions = np.zeros(
             (n_terms * len(shapes) + 1, n_of_ages + n_terms * n_years + n_cohorts)

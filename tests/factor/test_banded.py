@@ -6,6 +6,7 @@ import pytest
 from sklmort import AgePeriodCohort, Plat, RenshawHaberman, make_surface
 from sklmort.factor import _long_history
 from sklmort.factor._banded import BandCholesky
+from tests.support import hmd
 
 
 @pytest.mark.parametrize(("size", "width"), [(23, 5), (20, 5), (4, 7), (6, 1)])
@@ -49,3 +50,11 @@ def test_a_long_history_has_the_fit_that_dense_equations_give(model, monkeypatch
 
 def test_renshaw_haberman_takes_few_steps_on_centuries():
     assert RenshawHaberman().fit(long_table(300, 40, seed=1)).n_iter_ < 10
+
+
+@pytest.mark.parametrize("weight", [0, 1e-5])
+@pytest.mark.filterwarnings("ignore::sklmort.exceptions.FilledCellsWarning")
+def test_a_year_without_weight_cannot_raise_the_deviance_of_the_others(weight):
+    X = hmd("ISL", "male", (55, 89))
+    whole = RenshawHaberman().fit(X)
+    assert RenshawHaberman(year_weights={1918: weight}).fit(X).deviance_ < whole.deviance_
