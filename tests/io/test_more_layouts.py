@@ -127,7 +127,7 @@ def test_the_whos_numbered_columns_follow_each_rows_age_format(tmp_path):
 def workbook(tmp_path, sheets):
     with pd.ExcelWriter(tmp_path / "book.xlsx") as book:
         for name, text in sheets.items():
-            frame = pd.DataFrame([line.split(",") for line in text.splitlines()])
+            frame = pd.Series(text.splitlines()).str.split(",", expand=True)
             frame.to_excel(book, sheet_name=name, header=False, index=False)
     return tmp_path / "book.xlsx"
 
