@@ -263,7 +263,9 @@ class MortalityForecaster(Picklable):
         if count == 0:
             raise ValueError("There is nothing to score: no cell has both deaths and weight.")
         score = -float(np.sqrt(total / count))
-        warn_if_tied(self, "log_rmse", (weight_of.index.min(), weight_of.index.max()), score)
+        # Settings of the forecast alone tie on the training years, by which no search chooses.
+        if weight_of.index.max() > calendar(self.projection_)[0]:
+            warn_if_tied(self, "log_rmse", (weight_of.index.min(), weight_of.index.max()), score)
         return score
 
     def residuals(self, kind: str = "log") -> pd.DataFrame:

@@ -91,8 +91,9 @@ class ForecastScorer:
             raise ValueError("There is nothing to score: the test years hold no deaths.")
         horizon = pd.DataFrame(index=sorted(set().union(*years)))
         score = self._score(forecaster, truth, horizon)
-        # Shares of a few outcomes tie by chance.
-        if not self.metric.endswith("coverage"):
+        # Shares of a few outcomes tie by chance, and no search chooses by the training years.
+        is_test = horizon.index[-1] > calendar(forecaster.projection_)[0]
+        if is_test and not self.metric.endswith("coverage"):
             warn_if_tied(estimator, self.metric, (horizon.index[0], horizon.index[-1]), score)
         return score
 
