@@ -123,7 +123,7 @@ def _layout(table: Table, context: Context) -> Iterator[str]:
         )
     ends = sheet.lines[table.rows[[0, -1]]]
     yield (
-        f"  Header in rows {_spans(header) or 'none'}; {len(table.rows):,} rows of data from "
+        f"  Header rows: {_spans(header) or 'none'}; {len(table.rows):,} rows of data from "
         f"{ends[0]} to {ends[1]}"
     )
     said = {
@@ -136,17 +136,23 @@ def _layout(table: Table, context: Context) -> Iterator[str]:
     shown = table.columns[:_MOST_COLUMNS]
     width = min(max(len(column.title) for column in shown), 50)
     for column in shown:
-        yield f"  {column.at:>4}  {column.title[:width]:<{width}}  {_role(column)}"
+        yield f"  {column.at:>4}  {column.title[:width]:<{width}}  {_role(column, context)}"
     if rest := table.columns[_MOST_COLUMNS:]:
-        yield f"        and {len(rest)} more columns, to {rest[-1].title!r}: {_role(rest[-1])}"
+        yield (
+            f"        and {len(rest)} more columns, to {rest[-1].title!r}: "
+            f"{_role(rest[-1], context)}"
+        )
     yield ""
 
 
-def _role(column: Column) -> str:
+def _role(column: Column, context: Context) -> str:
     if column.role == "value":
         age = column.age and f"age {column.age}"
         return ", ".join(
-            filter(None, [QUANTITIES[column.quantity or ""], column.sex, column.year, age])
+            filter(
+                None,
+                [QUANTITIES[column.quantity or context.quantity], column.sex, column.year, age],
+            )
         )
     if column.role in (None, "spare", "label"):
         return (

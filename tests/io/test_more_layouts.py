@@ -160,7 +160,7 @@ def test_a_blank_sex_is_not_filled_over_rows_that_exist(tmp_path):
 def test_inspect_shows_the_columns_of_an_hmd_file(tmp_path):
     text = "Utopia, Death rates\n\nYear Age Female Male Total\n" + rows("2019 {a} {f} {m} {m}")
     printed = inspect_table(write(tmp_path, text, "Mx_1x1.txt"))
-    assert "Header in rows 3" in printed
+    assert "Header rows: 3" in printed
     assert "a title: 1" in printed
 
 
