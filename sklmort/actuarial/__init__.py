@@ -33,6 +33,7 @@ from sklmort.actuarial._survival import (
     mend_oldest_ages,
     rates_of_probabilities,
     survive,
+    survivors_of,
 )
 from sklmort.actuarial._survivors import survivors_to_rates
 from sklmort.actuarial._values import annuity_value, insurance_value, survival_probabilities

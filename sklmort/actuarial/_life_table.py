@@ -9,7 +9,7 @@ from sklmort._checks import check_choice, check_number
 from sklmort._limits import check_simulation_size
 from sklmort.actuarial._conversions import ASSUMPTIONS
 from sklmort.actuarial._schedules import for_each_population, make_schedules
-from sklmort.actuarial._survival import expectancies, first_expectancy, survive
+from sklmort.actuarial._survival import expectancies, first_expectancy, survive, survivors_of
 from sklmort.surface import SEXES, Block
 
 _COLUMNS = ["mx", "qx", "ax", "lx", "dx", "Lx", "Tx", "ex"]
@@ -135,7 +135,7 @@ def life_table(
         done = 0
         for m in schedules.chunks():
             p, lived = survive(m, ages, widths, sex, assumption)
-            alive = radix * np.hstack([np.ones((len(m), 1)), p[:, :-1].cumprod(axis=1)])
+            alive = radix * survivors_of(p)
             n, q, e = np.where(np.isinf(widths), 0.0, widths), 1 - p, expectancies(p, lived)
             a = np.divide(lived - n * p, q, out=np.tile(n / 2, (len(m), 1)), where=~(q < 1e-7))
             columns = [m, q, a, alive, alive * q, alive * lived, alive * e, e]

@@ -16,7 +16,7 @@ from sklmort.actuarial._schedules import (
     make_schedules,
     read_table_of_rates,
 )
-from sklmort.actuarial._survival import expectancies, survive
+from sklmort.actuarial._survival import expectancies, survive, survivors_of
 from sklmort.surface import Block, join_populations, label_columns
 
 # The relative change of a rate by which the slope of life expectancy is taken.
@@ -69,7 +69,7 @@ def lifespan_disparity(
             # This is q a / n, which is 0 in an open group.
             part = lived / schedules.widths - surviving
             lost = dying * remaining + part * np.diff(remaining, append=0.0)
-            values.append((_survivors(surviving) * lost).sum(axis=1))
+            values.append((survivors_of(surviving) * lost).sum(axis=1))
         return pd.Series(np.concatenate(values), schedules.index, name="lifespan_disparity")
 
     return for_each_population(rates, compute, year)
@@ -221,12 +221,8 @@ def life_expectancy_interval(
     return for_each_population(X, compute, year)
 
 
-def _survivors(surviving: Array) -> Array:
-    return np.hstack([np.ones((len(surviving), 1)), surviving[:, :-1].cumprod(axis=1)])
-
-
 def _columns(schedules: Schedules, sex: str | None, assumption: str) -> tuple[Array, Array]:
     """Return l and e, as (row, age)."""
     rates = np.concatenate(list(schedules.chunks()))
     surviving, lived = survive(rates, schedules.ages, schedules.widths, sex, assumption)
-    return _survivors(surviving), expectancies(surviving, lived)
+    return survivors_of(surviving), expectancies(surviving, lived)

@@ -11,8 +11,9 @@ from sklmort._checks import check_choice, list_words
 from sklmort._typing import Array
 from sklmort.actuarial._life_table import check_conventions
 from sklmort.actuarial._schedules import (
+    RateTable,
     Schedules,
-    for_each_population,
+    for_each_name,
     make_schedules,
     read_table_of_rates,
 )
@@ -61,13 +62,14 @@ class Lives:
         elif self.status is not None:
             raise ValueError("status needs a second life. Give other_age.")
 
-        # The populations come in the table's order.
-        names = iter(read_table_of_rates(self.first.rates)[0] if self.other else ())
+        table = others = read_table_of_rates(self.first.rates)
+        if self.other is not None and self.other.rates is not None:
+            others = read_table_of_rates(self.other.rates)
 
-        def of_population(block: Block, rows: pd.Index) -> pd.Series | pd.DataFrame:
+        def of_population(name: Hashable, block: Block, rows: pd.Index) -> pd.Series | pd.DataFrame:
             schedules = [self._schedules(self.first, block, rows)]
             if self.other is not None:
-                schedules.append(self._of_other(self.other, next(names)))
+                schedules.append(self._of_other(self.other, others, name))
             index = schedules[0].index[schedules[0].index.isin(schedules[-1].index)]
             if index.empty:
                 raise ValueError(
@@ -82,7 +84,7 @@ class Lives:
                 np.concatenate(padded), index, pd.RangeIndex(longest, name="duration")
             )
 
-        return for_each_population(self.first.rates, of_population, self.year)
+        return for_each_name(table, of_population, self.year)
 
     def _schedules(self, life: Life, block: Block, rows: pd.Index) -> Schedules:
         check_conventions(life.sex, self.assumption)
@@ -90,10 +92,8 @@ class Lives:
             block, rows, life.age, self.basis, self.closure, self.years, self.year
         )
 
-    def _of_other(self, other: Life, population: Hashable) -> Schedules:
-        blocks, rows, _ = read_table_of_rates(
-            self.first.rates if other.rates is None else other.rates
-        )
+    def _of_other(self, other: Life, table: RateTable, population: Hashable) -> Schedules:
+        blocks, rows, _ = table
         sex, rest = split_name(population)
         of_sex = [name for name in blocks if other.sex and split_name(name)[0] == other.sex]
         fitting = [name for name in of_sex if split_name(name)[1] == rest] or of_sex

@@ -34,6 +34,9 @@ _ALL_DIE, AT_ONCE = 2 - 1e-9, 1e12
 _CHUNK_CELLS = 50_000
 _CHUNK_ROWS = 2_000
 
+# Each population's block, the rows, and whether it was one year's Series by age.
+RateTable = tuple[dict[Hashable, Block], pd.Index, bool]
+
 
 @dataclass(frozen=True)
 class Schedules:
@@ -66,7 +69,7 @@ def stated_quantity(table: Any) -> str | None:
     return stated if stated in ("q", "m", "improvement") else None
 
 
-def read_table_of_rates(rates: Any) -> tuple[dict[Hashable, Block], pd.Index, bool]:
+def read_table_of_rates(rates: Any) -> RateTable:
     """Return each population's block, the rows, and whether it was one year's Series by age."""
     if (stated := stated_quantity(rates)) in ("q", "improvement"):
         held, use = {
@@ -77,7 +80,7 @@ def read_table_of_rates(rates: Any) -> tuple[dict[Hashable, Block], pd.Index, bo
     return read_blocks(rates.rates() if isinstance(rates, RateSource) else rates)
 
 
-def read_blocks(rates: Any) -> tuple[dict[Hashable, Block], pd.Index, bool]:
+def read_blocks(rates: Any) -> RateTable:
     """Do the same for a table of any quantity."""
     one_row = isinstance(rates, pd.Series) or np.ndim(rates) == 1
     if one_row:
@@ -107,10 +110,17 @@ def for_each_population(
     rates: Any, compute: Callable[[Block, pd.Index], Any], year: int | None = None
 ) -> Any:
     """Apply ``compute(block, rows)`` to each population; one year's result loses that level."""
-    blocks, rows, one_row = read_table_of_rates(rates)
+    return for_each_name(read_table_of_rates(rates), lambda _, *part: compute(*part), year)
+
+
+def for_each_name(
+    table: RateTable, compute: Callable[[Hashable, Block, pd.Index], Any], year: int | None
+) -> Any:
+    """Do the same on a table that has been read, passing each population's name first."""
+    blocks, rows, one_row = table
     if one_row and year is not None:
         raise ValueError("These are one year's rates. Leave year out.")
-    result = join_populations({p: compute(block, rows) for p, block in blocks.items()})
+    result = join_populations({p: compute(p, block, rows) for p, block in blocks.items()})
     if not one_row and year is None:
         return result
     if rows.nlevels > 1:

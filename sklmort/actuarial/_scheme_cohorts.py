@@ -13,6 +13,7 @@ from sklmort._typing import Array
 from sklmort.actuarial._lives import survive_part, survive_single_years
 from sklmort.actuarial._schedules import make_schedules, read_table_of_rates, years_of_rows
 from sklmort.actuarial._scheme_benefits import Persons, refuse_rows
+from sklmort.actuarial._survival import survivors_of
 from sklmort.surface import Block, check_evenly_spaced, split_name
 
 # An open age group is followed to this age.
@@ -68,8 +69,7 @@ class Cohorts:
         whole, part = np.divmod(np.round(self._elapsed + times, 11), 1)
         whole = whole.astype(int)
         yearly = np.concatenate([t.yearly(paths, whole[-1] + 1) for t in self._tables])
-        alive = np.ones_like(yearly)
-        alive[..., 1:] = yearly[..., :-1].cumprod(axis=-1)
+        alive = survivors_of(yearly)
         ends = np.concatenate([table.end - table.cohorts for table in self._tables])
         alive *= np.arange(alive.shape[-1]) < ends[:, None, None]
         on_the_date = survive_part(yearly[..., :1], part[:1], self._assumption)

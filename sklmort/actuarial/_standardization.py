@@ -9,7 +9,7 @@ import pandas as pd
 from sklmort._checks import check_choice, check_number, list_words
 from sklmort._typing import Array
 from sklmort.actuarial._schedules import for_each_population
-from sklmort.actuarial._survival import mend_oldest_ages, survive
+from sklmort.actuarial._survival import mend_oldest_ages, survive, survivors_of
 from sklmort.surface import Block, age_span, age_widths, ends_open
 
 # In groups of five years, of which the last is open. Europe's first group is split in two.
@@ -114,7 +114,7 @@ def _counts(block: Block, widths: Array) -> tuple[Array, Array]:
         return np.nan_to_num(rates) * years, years
     rates = mend_oldest_ages(rates, widths)
     surviving, years = survive(rates, block.ages, widths, None, "constant_force")
-    years[:, 1:] *= np.maximum(surviving[:, :-1].cumprod(axis=1), 1e-300)
+    years *= np.maximum(survivors_of(surviving), 1e-300)
     return rates * years, years
 
 

@@ -97,6 +97,13 @@ def _fill_oldest_ages(rates: Array, widths: Array) -> Array:
     return np.where(unknown, np.where(few, carried, np.nan), rates)
 
 
+def survivors_of(surviving: Array) -> Array:
+    """Return l with a radix of 1, given the chance of surviving each step of the last axis."""
+    alive = np.ones_like(surviving)
+    alive[..., 1:] = surviving[..., :-1].cumprod(axis=-1)
+    return alive
+
+
 def expectancies(surviving: Array, lived: Array) -> Array:
     """Return life expectancy at every age, by e(x) = lived(x) + p(x) e(x + 1)."""
     remaining = lived.copy()

@@ -55,7 +55,7 @@ def survivors_to_rates(
 
     def convert(block: Block, sex: str | None) -> pd.DataFrame:
         dying, ages, widths = (
-            dying_between(block.rates(), block.ages),
+            _dying_between(block.rates(), block.ages),
             block.ages,
             np.diff(block.ages),
         )
@@ -72,7 +72,7 @@ def survivors_to_rates(
     return table.iloc[0].rename("rate") if is_one_row else table
 
 
-def dying_between(alive: Array, ages: Array) -> Array:
+def _dying_between(alive: Array, ages: Array) -> Array:
     """Return q (row, age − 1) from survivors, and NaN where there are none."""
     rises = np.diff(alive, axis=1) > 0
     if len(ages) < 2 or rises.any() or (alive < 0).any():

@@ -1,7 +1,6 @@
 """The ``experience`` subcommand."""
 
 import os
-import warnings
 from argparse import Namespace
 from typing import Any
 
@@ -12,6 +11,7 @@ from sklmort.cli._members import members_from
 from sklmort.cli._models import build_model
 from sklmort.cli._statement import write_statement
 from sklmort.cli._tables import read_by_sex, read_standard
+from sklmort.cli._terminal import keeping_warnings
 from sklmort.experience import actual_to_expected, check_members, credibility, exposure, graduate
 from sklmort.laws import MortalityLaw
 from sklmort.surface import plain_words
@@ -26,10 +26,8 @@ _CREDIBILITY = {
 def experience(options: Namespace) -> None:
     """Write the exposures, their comparison with a table, and their graduation."""
     _check_flags(options)
-    with warnings.catch_warnings(record=True) as caught:
+    with keeping_warnings() as heard:
         assumptions, tables = _study(options)
-    for warning in caught:
-        warnings.showwarning(warning.message, warning.category, warning.filename, warning.lineno)
     # A CSV file holds the first table alone, which is the last step that was asked for.
     asked = {
         "Graduation": options.graduate,
@@ -40,8 +38,7 @@ def experience(options: Namespace) -> None:
     }
     first = next(name for name, given in asked.items() if given)
     title = f"Mortality experience of {os.path.basename(options.file)}"
-    messages = [str(warning.message) for warning in caught]
-    write_statement(options.output, title, assumptions, {first: tables[first], **tables}, messages)
+    write_statement(options.output, title, assumptions, {first: tables[first], **tables}, heard)
 
 
 def _check_flags(options: Namespace) -> None:

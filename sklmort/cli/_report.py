@@ -3,7 +3,6 @@
 import os
 import shlex
 import sys
-import warnings
 from argparse import Action, ArgumentParser, Namespace
 
 from sklmort._checks import check_count, check_number
@@ -13,6 +12,7 @@ from sklmort.cli._data_arguments import add_data_arguments, label, position_or_h
 from sklmort.cli._models import build_model
 from sklmort.cli._parser import DEFAULT_MODEL, _add_report_arguments
 from sklmort.cli._saved import Source
+from sklmort.cli._terminal import keeping_warnings
 from sklmort.report import make_report, one_line
 
 _DATASETS = {"denmark": "Denmark", "usa": "United States"}
@@ -29,10 +29,8 @@ def report(options: Namespace) -> None:
     check_count("--seed", options.seed, 0)
     rivals = [build_model(text, []) for text in options.compare or []]
     # The page lists what the reader warned of, and the terminal still shows it.
-    with warnings.catch_warnings(record=True) as caught:
+    with keeping_warnings() as heard:
         source = Source(options, load_data)
-    for warning in caught:
-        warnings.warn(warning.message, stacklevel=2)
     files = [file for file in (options.file, options.exposures, options.load) if file]
     sex, population = (_only(values) for values in (options.sex, options.population))
     name = os.path.basename(files[0]) if files else _DATASETS[options.dataset]
@@ -49,7 +47,7 @@ def report(options: Namespace) -> None:
         or f"Mortality forecast: {', '.join(filter(None, [name, population, sex]))}",
         sources=files,
         command=_command(options),
-        notes=[str(warning.message) for warning in caught],
+        notes=heard,
         random_state=options.seed,
         progress=True,
         path=options.output,

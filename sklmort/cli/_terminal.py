@@ -6,6 +6,7 @@ import signal
 import sys
 import threading
 import unicodedata
+import warnings
 from collections.abc import Iterator
 from contextlib import contextmanager
 from typing import Any
@@ -45,6 +46,17 @@ def _spelled(character: str) -> str:
         "_" if "SUBSCRIPT" in name else "^" if "SUPERSCRIPT" in name or "MODIFIER" in name else ""
     )
     return mark + plain if plain else character.encode("ascii", "backslashreplace").decode()
+
+
+@contextmanager
+def keeping_warnings() -> Iterator[list[str]]:
+    """Yield a list that ends up with the warnings' texts. The terminal shows them too."""
+    texts: list[str] = []
+    with warnings.catch_warnings(record=True) as caught:
+        yield texts
+    for warning in caught:
+        texts.append(str(warning.message))
+        warnings.warn(warning.message, stacklevel=3)
 
 
 def print_data(text: str) -> None:

@@ -17,6 +17,7 @@ from sklmort.cli._data import check_not_overwritten
 from sklmort.cli._members import members_from
 from sklmort.cli._statement import write_statement
 from sklmort.cli._tables import by_sex, read_curve
+from sklmort.cli._terminal import keeping_warnings
 from sklmort.cli._value_basis import fitted_model, read_basis
 from sklmort.report import checksums, one_line
 
@@ -36,14 +37,15 @@ def value(options: Namespace) -> None:
         check_count("--paths", options.paths, 2)
     elif options.random_lifetimes:
         raise ValueError("--random-lifetimes needs paths. Add --paths 2000.")
-    with warnings.catch_warnings(record=True) as caught:
+    with keeping_warnings() as heard:
         stated, tables = _valuation(options)
-    heard = list(dict.fromkeys(str(warning.message) for warning in caught))
-    for message in heard:
-        warnings.warn(message, stacklevel=2)
     stated |= {f"SHA-256 of {name}": digest for name, digest in checksums(files)}
     write_statement(
-        options.output, f"Valuation of {os.path.basename(options.file)}", stated, tables, heard
+        options.output,
+        f"Valuation of {os.path.basename(options.file)}",
+        stated,
+        tables,
+        list(dict.fromkeys(heard)),
     )
 
 

@@ -34,6 +34,11 @@ class Groups:
             self if held.all() else Groups(self.name, self.closed[held], self.end, self.open[held])
         )
 
+    @property
+    def last_closed(self) -> int:
+        """The first age of the last closed group, or 0 if there is none."""
+        return int(self.closed.columns.to_numpy().max(initial=0))
+
     @cached_property
     def open_ages(self) -> pd.Series:
         """Where each year's open group starts: as high as the closed groups reach."""

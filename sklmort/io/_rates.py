@@ -37,13 +37,9 @@ def rate_surface(records: Records, quantity: str, sex: str | None) -> pd.DataFra
             f"{records.name} has an open age group that moves, so all years end in {open_age}+. "
             f"The later groups, up to {starts.max()}+, need a choice of {argument('years')}."
         )
-    if (
-        open_age is not None
-        and open_age < groups.closed.columns.to_numpy().max(initial=0)
-        and starts.empty
-    ):
+    if open_age is not None and open_age < groups.last_closed and starts.empty:
         # The last age stands for all the older ones.
-        starts = pd.Series(groups.closed.columns[-1], groups.closed.index)
+        starts = pd.Series(groups.last_closed, groups.closed.index)
     table = close_at(groups, open_age, are_counts=False)
     rates = _central(records, groups, table, open_age, quantity, sex)
     finer = starts[starts > open_age] if open_age is not None else starts
@@ -90,15 +86,13 @@ def _central(
         widths = age_widths(ages, False)
         widths[-1] = (
             max(groups.end - ages[-1], 1)
-            if ages[-1] == groups.closed.columns.to_numpy().max(initial=0) or open_age is None
+            if ages[-1] == groups.last_closed or open_age is None
             else 1
         )
         open_rates = np.full(len(table), np.nan)
         # All die in the last group only if it is open, and then q says nothing about the rate.
         is_pooled = (
-            open_age is not None
-            and open_age < groups.closed.columns.to_numpy().max(initial=0)
-            and np.isnan(values[:, -1]).all()
+            open_age is not None and open_age < groups.last_closed and np.isnan(values[:, -1]).all()
         )
         if is_pooled or ((values[:, -1] == 1).any() and not (values[:, -1] < 1).any()):
             open_age, widths[-1], values[:, -1] = int(ages[-1]), np.inf, 1.0

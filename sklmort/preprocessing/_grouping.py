@@ -6,7 +6,7 @@ import numpy as np
 
 from sklmort._checks import check_count, check_flag, is_count, list_words
 from sklmort._typing import Array
-from sklmort.actuarial import mend_oldest_ages, survive
+from sklmort.actuarial import mend_oldest_ages, survive, survivors_of
 from sklmort.preprocessing._base import BlockTransformer
 from sklmort.surface import COUNTS, Block, age_widths, ends_open
 
@@ -90,4 +90,4 @@ def _stationary_population(rates: Array, ages: Array, is_open: bool) -> Array:
         # Row by row, so that no year depends on another.
         rates[:, -1] = np.where(rates[:, -1] > 0, rates[:, -1], 1.0)
     surviving, lived = survive(rates, ages, widths, None, "constant_force")
-    return lived * np.hstack([np.ones((len(rates), 1)), surviving[:, :-1].cumprod(axis=1)])
+    return lived * survivors_of(surviving)
