@@ -7,10 +7,11 @@ from typing import Any
 import pandas as pd
 
 from sklmort._dates import parse_date
+from sklmort.cli._data import check_not_overwritten
 from sklmort.cli._members import members_from
 from sklmort.cli._models import build_model
 from sklmort.cli._statement import write_statement
-from sklmort.cli._tables import read_by_sex, read_standard
+from sklmort.cli._tables import files_named, read_by_sex, read_standard
 from sklmort.cli._terminal import keeping_warnings
 from sklmort.experience import actual_to_expected, check_members, credibility, exposure, graduate
 from sklmort.laws import MortalityLaw
@@ -26,6 +27,8 @@ _CREDIBILITY = {
 def experience(options: Namespace) -> None:
     """Write the exposures, their comparison with a table, and their graduation."""
     _check_flags(options)
+    sources = [options.file, *files_named("--table", options.table)]
+    check_not_overwritten("output", options.output, sources)
     with keeping_warnings() as heard:
         assumptions, tables = _study(options)
     # A CSV file holds the first table alone, which is the last step that was asked for.

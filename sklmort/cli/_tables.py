@@ -27,6 +27,13 @@ def by_sex(flag: str, texts: Sequence[str]) -> dict[str | None, str]:
     return given
 
 
+def files_named(flag: str, texts: Sequence[str] | None) -> list[str]:
+    """Return the files among a flag's values, which may be by sex or joined by ``+``."""
+    values = by_sex(flag, texts or ()).values()
+    names = [*values, *(part for value in values for part in value.split("+"))]
+    return [name for name in names if os.path.isfile(name)]
+
+
 def read_by_sex(flag: str, texts: Sequence[str], read: Callable[[str, str | None], Any]) -> Any:
     """Return the one value, or a dict by sex."""
     values = {sex: read(text, sex) for sex, text in by_sex(flag, texts).items()}

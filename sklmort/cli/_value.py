@@ -16,7 +16,7 @@ from sklmort.actuarial import KANNISTO_TO, SchemeValue, join_history, value_sche
 from sklmort.cli._data import check_not_overwritten
 from sklmort.cli._members import members_from
 from sklmort.cli._statement import write_statement
-from sklmort.cli._tables import by_sex, read_curve
+from sklmort.cli._tables import files_named, read_curve
 from sklmort.cli._terminal import keeping_warnings
 from sklmort.cli._value_basis import fitted_model, read_basis
 from sklmort.report import checksums, one_line
@@ -53,8 +53,7 @@ def _files(options: Namespace) -> list[str]:
     named = [options.file, options.load, *(options.history or ())]
     named += [getattr(options, name) for name in _CURVES]
     for flag in ("table", "improvement"):
-        texts = by_sex(f"--{flag}", getattr(options, flag) or ()).values()
-        named += [*texts, *(part for text in texts for part in text.split("+"))]
+        named += files_named(f"--{flag}", getattr(options, flag))
     return [name for name in dict.fromkeys(named) if name and os.path.isfile(name)]
 
 

@@ -52,3 +52,11 @@ def test_the_workbook_states_the_assumptions_and_the_records_left_out(run, capsy
 def test_a_flag_that_needs_a_table_is_refused_without_one(run, capsys):
     assert run("--age-bands 10") == 1
     assert "--age-bands needs a standard table" in capsys.readouterr().err
+
+
+@pytest.mark.parametrize("name", ["members.csv", "men.csv"])
+def test_the_output_never_replaces_a_file_that_is_read(run, name, tmp_path, capsys):
+    before = (tmp_path / name).read_text()
+    assert run(f"--table male=men.csv --table female=women.csv -o {name}") == 1
+    assert "would overwrite" in capsys.readouterr().err
+    assert (tmp_path / name).read_text() == before
