@@ -5,6 +5,7 @@ import numpy as np
 import sklmort as sm
 from sklmort import actuarial
 from sklmort.datasets import load_denmark
+from sklmort.experience import actual_to_expected
 from sklmort.preprocessing import AgeSelector
 
 population = AgeSelector(50).fit_transform(load_denmark("male"))
@@ -15,7 +16,7 @@ exposure = 0.02 * population["exposure"].loc[2008:, 60:95]
 expected = exposure * model.fitted_rates_.loc[2008:, 60:95]
 scheme = sm.make_surface(0 * exposure + np.random.default_rng(0).poisson(0.85 * expected), exposure)
 
-experience = actuarial.actual_to_expected(scheme, model.fitted_rates_)
+experience = actual_to_expected(scheme, model.fitted_rates_)
 print("Actual over expected: {ratio:.0%} ({lower:.0%} to {upper:.0%})".format(**experience))
 
 base_table = experience["ratio"] * model.fitted_rates_.loc[2010]

@@ -3,7 +3,7 @@
 from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
-from sklmort._moved import forward_moved_modules
+from sklmort._version import __version__
 
 if TYPE_CHECKING:
     from sklmort.actuarial import annuity_value, insurance_value, life_expectancy, life_table
@@ -37,12 +37,8 @@ if TYPE_CHECKING:
         QuaternionLeeCarter,
     )
     from sklmort.multipopulation import LiLee, ProductRatio, Reconciled, RelativeRisk
-    from sklmort.surface import death_rates, make_surface
+    from sklmort.surface import concat, death_rates, make_surface
     from sklmort.trend import LocalTrend, StateSpaceTrend
-
-__version__ = "0.2.0"
-
-forward_moved_modules()
 
 __all__ = [
     "AgePeriodCohort",
@@ -80,6 +76,7 @@ __all__ = [
     "TargetLifeExpectancy",
     "Vasicek",
     "annuity_value",
+    "concat",
     "death_rates",
     "insurance_value",
     "life_expectancy",

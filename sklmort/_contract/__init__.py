@@ -1,4 +1,7 @@
-"""The contract of docs/contract.md, as checks that any forecaster can be put through."""
+"""The contract of docs/contract.md, as checks that any forecaster can be put through.
+
+They use only a forecaster's public methods, and so import nothing from `sklmort.base`.
+"""
 
 from sklmort._contract._check import check_forecaster
 

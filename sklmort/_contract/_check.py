@@ -1,12 +1,11 @@
 """Run all rules, and say which ones a model breaks."""
 
-import warnings
 from typing import Any
 
 from sklearn.base import clone
 
 from sklmort._contract._rules import RULES
-from sklmort.base import MortalityForecaster
+from sklmort._utils import collecting
 
 
 def check_forecaster(estimator: Any) -> None:
@@ -14,9 +13,7 @@ def check_forecaster(estimator: Any) -> None:
 
     Copies are fitted to the bundled Danish data at ages 60 to 84. The rules cover labels, horizons,
     scores, bands and paths, several populations, grouped ages, missing cells, ``year_weights``,
-    pipelines, searches and pickling. A wrapper with neutral settings must change none of the
-    model's forecasts, bands, residuals or optional methods. A point forecaster is spared the rules
-    on paths.
+    pipelines, searches and pickling. A point forecaster is spared the rules on paths.
 
     Parameters
     ----------
@@ -34,7 +31,7 @@ def check_forecaster(estimator: Any) -> None:
     >>> from sklmort.base import check_forecaster
     >>> check_forecaster(LeeCarter(jump_off="observed"))
     """
-    if not isinstance(estimator, MortalityForecaster):
+    if isinstance(estimator, type) or not hasattr(estimator, "_project"):
         raise TypeError(
             f"{estimator!r} is no MortalityForecaster. Give an instance, such as LeeCarter()."
         )
@@ -42,7 +39,7 @@ def check_forecaster(estimator: Any) -> None:
     first = None
     for rule in RULES:
         try:
-            with warnings.catch_warnings(action="ignore"):
+            with collecting():
                 rule(clone(estimator))
         except Exception as error:
             first = first or error

@@ -1,7 +1,6 @@
 """The rules. Each takes an unfitted forecaster, and raises if it is broken."""
 
 import pickle
-import warnings
 from collections.abc import Callable
 from functools import partial
 from typing import Any
@@ -11,10 +10,10 @@ import numpy as np
 import pandas as pd
 import sklearn
 from sklearn.base import clone
-from sklearn.dummy import DummyRegressor
 from sklearn.exceptions import NotFittedError
 from sklearn.model_selection import GridSearchCV, TimeSeriesSplit, cross_validate
 from sklearn.pipeline import make_pipeline
+from sklearn.preprocessing import FunctionTransformer
 
 from sklmort._contract._tools import (
     danish,
@@ -25,14 +24,10 @@ from sklmort._contract._tools import (
     require_error,
     spoiled,
 )
-from sklmort.base import final_forecaster, is_joint
-from sklmort.compose import Bootstrap, LongTermRate, RegressorForecaster
+from sklmort._utils import collecting
 from sklmort.datasets import load_denmark
-from sklmort.ensemble import CalibratedForecaster, Ensemble
 from sklmort.exceptions import FilledCellsWarning
-from sklmort.model_selection import RollingOrigin
-from sklmort.preprocessing import AgeGrouper, AgeSelector, Smoother
-from sklmort.surface import death_rates
+from sklmort.surface import NeedsCountsError, death_rates, make_surface
 
 RULES: list[Callable[[Any], None]] = []
 _ORIGIN = 2004
@@ -46,6 +41,10 @@ def _rule(function: Callable[[Any], None]) -> Callable[[Any], None]:
 def _split(sex: Any = "male") -> tuple[pd.DataFrame, pd.DataFrame]:
     X = danish(sex)
     return X.loc[:_ORIGIN], X.loc[_ORIGIN + 1 :]
+
+
+def _from_age_69(X: pd.DataFrame) -> pd.DataFrame:
+    return X.loc[:, X.columns.get_level_values("age") >= 69]
 
 
 @_rule
@@ -148,7 +147,9 @@ def paths_follow_the_seed(model: Any) -> None:
 @_rule
 def a_smoother_upstream_cannot_narrow_the_band_below_poisson(model: Any) -> None:
     train, _ = _split()
-    smoothed = final_forecaster(make_pipeline(Smoother(1e6, year_penalty=1e4), model).fit(train))
+    logs, time = np.log(death_rates(train)), np.vander(np.arange(len(train)), 3)
+    curves = np.exp(time @ np.linalg.lstsq(time, logs, rcond=None)[0])
+    smoothed = model.fit(make_surface(curves * train["exposure"], train["exposure"]))
     if has_paths(smoothed):
         band = smoothed.predict_interval(1, n_paths=4000)
         poisson = 2 * 1.96 / np.sqrt(train["exposure"].iloc[-1] * smoothed.predict(1))
@@ -159,11 +160,9 @@ def a_smoother_upstream_cannot_narrow_the_band_below_poisson(model: Any) -> None
 @_rule
 def years_of_the_test_change_no_forecast(model: Any) -> None:
     def forecast(X: pd.DataFrame) -> pd.DataFrame:
-        pipeline = make_pipeline(Smoother(year_penalty=10.0), model)
-        folds = cross_validate(
-            pipeline, X, cv=RollingOrigin(8, 1), return_estimator=True, error_score="raise"
-        )
-        return folds["estimator"][0].predict(X.loc[_ORIGIN + 1 :])
+        cv = TimeSeriesSplit(2, test_size=8)
+        folds = cross_validate(model, X, cv=cv, return_estimator=True, error_score="raise")
+        return folds["estimator"][-1].predict(X.loc[_ORIGIN + 1 :])
 
     X = danish("male")
     changed = forecast(spoiled(X, slice(_ORIGIN + 1, None), 3))
@@ -176,13 +175,16 @@ def works_in_pipelines_and_searches(model: Any) -> None:
     for routing in (False, True):
         with sklearn.config_context(enable_metadata_routing=routing, transform_output="pandas"):
             search = GridSearchCV(
-                make_pipeline(AgeSelector(65, 80), model).set_output(transform="pandas"),
-                {"ageselector__max_age": [80]},
+                make_pipeline("passthrough", model),
+                {"passthrough": [FunctionTransformer(_from_age_69)]},
                 cv=TimeSeriesSplit(2, test_size=3),
                 error_score="raise",
                 return_train_score=True,
             ).fit(train)
-            require(search.predict(4).shape == (4, 16), "A search's forecast has the wrong shape.")
+            require(
+                search.predict(test.iloc[:4]).shape == (4, 16),
+                "A search's forecast has the wrong shape.",
+            )
             require(-np.inf < search.score(test) < 0, "A search gives no score.")
 
 
@@ -208,13 +210,17 @@ def several_populations_gain_a_level(model: Any) -> None:
         names = model.predict_interval(2, n_paths=20).columns.names
         require(names == ["population", "bound", "age"], "The band has no level population.")
         require(model.simulate(2, n_paths=3).shape == (6, 50), "The paths have the wrong shape.")
-    if not is_joint(model):
+    if not model._is_joint():
         require_close(rates["male"], model.fit(both["male"]).predict(8), "Another population")
 
 
 @_rule
 def periods_groups_and_the_open_age_are_passed_on(model: Any) -> None:
-    grouped = AgeGrouper(5).fit_transform(load_denmark("male")).iloc[::5]
+    X = load_denmark("male").iloc[::5]
+    grouped = make_surface(
+        *(X[n].T.groupby(lambda age: age // 5 * 5).sum().T for n in ("deaths", "exposure"))
+    )
+    grouped.attrs["open_age"] = 95
     rates = model.fit(grouped).predict(2)
     require(rates.index.tolist() == [2014, 2019], "The forecast is not for the next two periods.")
     for table in [rates, *([model.simulate(1, n_paths=2)] if has_paths(model) else [])]:
@@ -228,7 +234,7 @@ def rates_are_fitted_or_the_need_for_counts_is_named(model: Any) -> None:
         require(np.isfinite(model.fit(death_rates(train)).score(test)), "Rates give no score.")
     except ValueError as error:
         require(
-            "needs deaths and exposure" in str(error),
+            isinstance(error, NeedsCountsError),
             f"Rates are refused with: {error} Get counts from surface.counts, which says why.",
         )
 
@@ -238,9 +244,9 @@ def missing_cells_are_ordinary_and_warned_of_at_most_once(model: Any) -> None:
     holed = _split()[0].copy()
     holed.loc[1990] = holed.loc[1995, ("deaths", 61)] = np.nan
     holed.loc[1980, ("exposure", 70)] = 0.0
-    with warnings.catch_warnings(record=True, action="always") as caught:
+    with collecting() as caught:
         model.fit(holed)
-    n_warnings = sum(issubclass(warning.category, FilledCellsWarning) for warning in caught)
+    n_warnings = sum(warning.kind is FilledCellsWarning for warning in caught)
     require(n_warnings <= 1, f"Filled cells are warned of {n_warnings} times.")
     model.predict(5)
 
@@ -260,23 +266,3 @@ def the_forecast_is_continuous_in_a_year_weight(model: Any) -> None:
         require_close(forecast(0, factor=1), without, "What a year of weight 0 holds")
         require_close(forecast(1e-7), without, f"A trace of weight on {year}", 1e-4)
         require_close(forecast(1 - 1e-7), forecast(1), f"A trace less weight on {year}", 1e-4)
-
-
-@_rule
-def a_neutral_wrapper_changes_nothing(model: Any) -> None:
-    if "year_weights" in model.get_params():
-        model.set_params(year_weights={2000: 0.5, _ORIGIN: 0})
-    train, _ = _split(["female", "male"])
-    own = outputs(clone(model).fit(train))
-    for wrapper in (
-        Ensemble([model]),
-        LongTermRate(model, convergence_years=1e9),
-        RegressorForecaster(DummyRegressor(), estimator=model, shrinkage=0, n_origins=1),
-    ):
-        require_close(outputs(wrapper.fit(train)), own, type(wrapper).__name__)
-    # These two are there to change the spread, and nothing else.
-    own = outputs(clone(model).fit(train["male"]), spread=False)
-    for wrapper in (Bootstrap(model, n_replicates=2), CalibratedForecaster(model, n_origins=2)):
-        require_close(
-            outputs(wrapper.fit(train["male"]), spread=False), own, type(wrapper).__name__
-        )

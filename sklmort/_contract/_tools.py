@@ -6,14 +6,15 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from sklmort.base import NoPathsError
 from sklmort.datasets import load_denmark
-from sklmort.preprocessing import AgeSelector
 
 
 def danish(sex: Any) -> pd.DataFrame:
     """Return ages at which many die, and which every model suits."""
-    return AgeSelector(60, 84).fit_transform(load_denmark(sex))
+    X = load_denmark(sex)
+    X = X.loc[:, X.columns.get_level_values("age").isin(range(60, 85))]
+    X.attrs = {}
+    return X
 
 
 def spoiled(X: pd.DataFrame, years: Any, factor: float) -> pd.DataFrame:
@@ -27,7 +28,7 @@ def has_paths(model: Any) -> bool:
     """Whether a fitted model is more than a point forecaster."""
     try:
         model.simulate(1, n_paths=1)
-    except NoPathsError:
+    except NotImplementedError:
         return False
     return True
 

@@ -9,7 +9,7 @@ from typing import Self
 
 import numpy as np
 
-from sklmort._typing import Array
+from sklmort._utils import Array
 
 # The penalty leaves a straight line free. This prior variance of its level and its rise over the
 # whole range settles rows with a single group, and is too wide to matter in others.

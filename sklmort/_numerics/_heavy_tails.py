@@ -11,7 +11,7 @@ from dataclasses import dataclass
 import numpy as np
 from scipy.linalg import block_diag, lapack
 
-from sklmort._typing import Array
+from sklmort._utils import Array
 
 
 @dataclass(frozen=True)

@@ -10,7 +10,7 @@ from typing import Any
 
 import numpy as np
 
-from sklmort._typing import Array
+from sklmort._utils import Array
 
 
 @dataclass(frozen=True)

@@ -5,7 +5,7 @@ from typing import Any
 import numpy as np
 from scipy.fft import dst
 
-from sklmort._typing import Array
+from sklmort._utils import Array
 
 
 def batch_last(rows: list[list[Any]]) -> Array:

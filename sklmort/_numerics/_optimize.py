@@ -5,7 +5,7 @@ from itertools import combinations
 
 import numpy as np
 
-from sklmort._typing import Array
+from sklmort._utils import Array
 
 # From points (parameter, candidate, problem) and the problems' numbers to (candidate, problem).
 Objective = Callable[[Array, Array], Array]

@@ -3,7 +3,7 @@
 import numpy as np
 
 from sklmort._numerics._optimize import Objective, minimize_each
-from sklmort._typing import Array
+from sklmort._utils import Array
 
 # The yearly persistence exp(−β); outside these bounds β is undefined or the trend is.
 PERSISTENCE = (0.001, 0.99)

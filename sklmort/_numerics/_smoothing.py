@@ -8,7 +8,7 @@ import numpy as np
 from scipy import sparse
 from scipy.linalg import cholesky_banded, lapack, solveh_banded
 
-from sklmort._typing import Array
+from sklmort._utils import Array
 
 
 @dataclass(frozen=True)

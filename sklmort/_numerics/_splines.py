@@ -3,7 +3,7 @@
 import numpy as np
 from scipy.interpolate import BSpline
 
-from sklmort._typing import Array
+from sklmort._utils import Array
 
 
 def spline_basis(points: Array, start: float, spacing: float) -> Array:

@@ -1,8 +1,5 @@
 """From death rates to an actuary's numbers."""
 
-from importlib import import_module
-from typing import TYPE_CHECKING, Any
-
 from sklmort.actuarial._adjustments import (
     apply_improvements,
     improvement_factors,
@@ -12,6 +9,7 @@ from sklmort.actuarial._adjustments import (
 )
 from sklmort.actuarial._basis import Basis
 from sklmort.actuarial._by_age import joined_by_age, taper_shares
+from sklmort.actuarial._cells import Cells, divide, read_experience
 from sklmort.actuarial._conversions import probability_to_rate, rate_to_probability
 from sklmort.actuarial._funding import amortize_deficit
 from sklmort.actuarial._life_table import life_expectancy, life_table
@@ -38,13 +36,9 @@ from sklmort.actuarial._survival import (
 from sklmort.actuarial._survivors import survivors_to_rates
 from sklmort.actuarial._values import annuity_value, insurance_value, survival_probabilities
 
-if TYPE_CHECKING:
-    from sklmort.experience import actual_to_expected
-
 __all__ = [
     "Basis",
     "SchemeValue",
-    "actual_to_expected",
     "amortize_deficit",
     "annuity_value",
     "apply_improvements",
@@ -65,10 +59,3 @@ __all__ = [
     "survivors_to_rates",
     "value_scheme",
 ]
-
-
-def __getattr__(name: str) -> Any:
-    # Loaded on first use, because its package builds on this one.
-    if name == "actual_to_expected":
-        return import_module("sklmort.experience").actual_to_expected
-    raise AttributeError(f"module 'sklmort.actuarial' has no attribute {name!r}")

@@ -8,9 +8,7 @@ import numpy as np
 import pandas as pd
 from scipy.optimize import brentq
 
-from sklmort._checks import check_number, list_words
-from sklmort._limits import check_simulation_size
-from sklmort._typing import Array
+from sklmort._utils import Array, check_number, check_simulation_size, list_words
 from sklmort.actuarial._base_table import BaseTable, quantity_of
 from sklmort.actuarial._by_age import TAPER_AGES, read_by_age, spread_factors
 from sklmort.actuarial._life_table import life_expectancy

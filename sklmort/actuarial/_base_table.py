@@ -7,12 +7,19 @@ from typing import Any, Self
 import numpy as np
 import pandas as pd
 
-from sklmort._checks import check_choice, list_words
-from sklmort._typing import Array
+from sklmort._utils import Array, check_choice, list_words
 from sklmort.actuarial._conversions import probability_to_rate, rate_to_probability
-from sklmort.actuarial._schedules import AT_ONCE, read_blocks, stated_quantity
+from sklmort.actuarial._schedules import AT_ONCE, read_blocks
 from sklmort.actuarial._survival import rates_of_probabilities, survive
-from sklmort.surface import Block, age_widths, check_scale, check_values, ends_open
+from sklmort.surface import (
+    Block,
+    age_widths,
+    check_scale,
+    check_values,
+    ends_open,
+    is_as_published,
+    stated_quantity,
+)
 
 
 @dataclass(frozen=True)
@@ -104,6 +111,7 @@ def quantity_of(table: Any, quantity: str | None, default: str | None = None) ->
     stated = stated_quantity(table)
     if stated == "improvement":
         raise ValueError("The base table is an improvement scale. Give it as Basis(improvement=).")
+    stated = stated if stated and is_as_published(table) else None
     if stated and quantity and stated != quantity:
         raise ValueError(
             f"quantity is {quantity!r}, but the table's attrs say that it holds {stated}. "
@@ -112,7 +120,7 @@ def quantity_of(table: Any, quantity: str | None, default: str | None = None) ->
     if not (found := stated or quantity or default):
         raise ValueError(
             'Say what the table holds: quantity="q" for probabilities of dying, or quantity="m" '
-            "for central rates."
+            "for central rates. A published table says so only until it is changed or joined."
         )
     return found
 

@@ -7,9 +7,17 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from sklmort._checks import check_choice, check_count, is_count, list_words, make_generator
-from sklmort._limits import check_horizon, check_simulation_size
-from sklmort._typing import Array, Seed
+from sklmort._utils import (
+    Array,
+    Seed,
+    check_choice,
+    check_count,
+    check_horizon,
+    check_simulation_size,
+    is_count,
+    list_words,
+    make_generator,
+)
 from sklmort.actuarial._base_table import (
     BaseTable,
     is_select,

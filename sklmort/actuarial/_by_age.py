@@ -6,8 +6,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from sklmort._checks import check_number
-from sklmort._typing import Array
+from sklmort._utils import Array, check_number
 from sklmort.surface import age_span
 
 # Where the long-term rate of UK projections runs down to zero.

@@ -4,7 +4,8 @@ from typing import Any
 
 import numpy as np
 
-from sklmort._checks import check_choice
+from sklmort._utils import check_choice
+from sklmort.surface import mark_quantity, stated_quantity
 
 ASSUMPTIONS = ("uniform", "constant_force")
 
@@ -90,9 +91,7 @@ def probability_to_rate(
 
 def _restated(result: Any, quantity: str, source: Any) -> Any:
     """Where a table says what it holds, as a published one does, keep that true."""
-    if "quantity" in getattr(source, "attrs", ()):
-        result.attrs = source.attrs | {"quantity": quantity}
-    return result
+    return mark_quantity(result, quantity) if stated_quantity(source) else result
 
 
 def _checked(values: Any, name: str, most: float) -> Any:

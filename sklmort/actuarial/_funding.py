@@ -9,8 +9,7 @@ import pandas as pd
 from scipy.integrate import quad
 from scipy.special import exprel
 
-from sklmort._checks import check_number
-from sklmort._limits import check_horizon
+from sklmort._utils import check_horizon, check_number
 
 
 def amortize_deficit(

@@ -8,11 +8,10 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from sklmort._checks import check_number, list_words
-from sklmort._typing import Array
+from sklmort._utils import Array, check_number, list_words
 from sklmort.actuarial._by_age import TAPER_AGES, spread_factors, taper_shares
-from sklmort.actuarial._schedules import read_blocks, stated_quantity, years_of_rows
-from sklmort.surface import split_name
+from sklmort.actuarial._schedules import read_blocks, years_of_rows
+from sklmort.surface import split_name, stated_quantity
 
 # No population has kept up such a yearly change, so a larger one is in per cent, or is a factor.
 _FASTEST = 0.2
@@ -154,7 +153,7 @@ def _read_scale(scale: Any, population: Hashable, ages: Array, quantity: str, ta
             f"The improvement scale reaches {np.abs(rates).max():g}. Give yearly falls as "
             "fractions, such as 0.015; for cumulative factors use apply_improvements."
         )
-    applies_to = scale.attrs.get("applies_to", quantity)
+    applies_to = scale.attrs.get("applies_to", "q" if stated else quantity)
     text = str(scale.attrs.get("name", "a scale"))
     text += " by age" if years is None else f" by age and year, with {years.max()} continuing"
     text += f", applied to {applies_to}{_above(block.ages, ages, taper)}"

@@ -5,8 +5,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from sklmort._checks import check_choice, check_number
-from sklmort._limits import check_simulation_size
+from sklmort._utils import check_choice, check_number, check_simulation_size
 from sklmort.actuarial._conversions import ASSUMPTIONS
 from sklmort.actuarial._schedules import for_each_population, make_schedules
 from sklmort.actuarial._survival import expectancies, first_expectancy, survive, survivors_of

@@ -7,14 +7,16 @@ import numpy as np
 import pandas as pd
 from scipy.stats import norm
 
-from sklmort._checks import check_number, list_words
-from sklmort._typing import Array
+from sklmort._utils import Array, check_number, list_words
+from sklmort.actuarial._cells import read_experience
 from sklmort.actuarial._life_table import check_conventions, life_expectancy
 from sklmort.actuarial._schedules import (
     Schedules,
+    for_each_name,
     for_each_population,
     make_schedules,
     read_table_of_rates,
+    years_of_rows,
 )
 from sklmort.actuarial._survival import expectancies, survive, survivors_of
 from sklmort.surface import Block, join_populations, label_columns
@@ -164,21 +166,26 @@ def life_expectancy_interval(
     year: int | None = None,
     closure: str | None = None,
     assumption: str = "uniform",
+    lives: Any = None,
 ) -> Any:
     """Compute an observed period life expectancy with the interval that chance in deaths leaves.
 
     With Poisson deaths D, the variance of e is Σ (∂e / ∂ln m)² / D over the ages, the open group
     included. To first order this is Chiang's variance with Silcocks's term for the open group. The
-    interval is normal, and is too narrow below about 5,000 person-years.
+    interval is normal, and is too narrow below about 5,000 person-years. By amounts, D / s takes
+    the place of D, with s as in `sklmort.experience.actual_to_expected`.
 
     Parameters
     ----------
     X : DataFrame or Series
-        Deaths and exposure, by lives.
+        Deaths and exposure, by lives or by amounts.
     level : float, default 0.95
         The confidence level.
     age, sex, year, closure, assumption
         As in `life_expectancy`.
+    lives : DataFrame, optional
+        For amounts that did not come from `sklmort.experience.exposure`, which are refused without
+        it: the same experience by lives.
 
     Returns
     -------
@@ -200,25 +207,29 @@ def life_expectancy_interval(
     """
     z = norm.ppf((1 + check_number("level", level, 0, 1, strict=True)) / 2)
     conventions: dict[str, Any] = {"sex": sex, "closure": closure, "assumption": assumption}
+    table = read_table_of_rates(X)
+    if any("rate" in block.quantities for block in table[0].values()):
+        raise ValueError("A sampling interval needs deaths and exposure, and X holds rates.")
+    as_rows = (own.to_frame(0).T if isinstance(own, pd.Series) else own for own in (X, lives))
+    cells = read_experience(*as_rows, may_estimate=False)
 
-    def compute(block: Block, rows: pd.Index) -> pd.DataFrame:
-        if "deaths" not in block.quantities:
-            raise ValueError("A sampling interval needs deaths and exposure, and X holds rates.")
+    def compute(population: Hashable, block: Block, rows: pd.Index) -> pd.DataFrame:
         kept = np.full(len(rows), True) if year is None else np.asarray(rows == year)
         if not kept.any():
             raise ValueError(f"The table runs from {rows.min()} to {rows.max()}, without {year}.")
         rates, deaths, n = block.rates()[kept], block.quantities["deaths"][kept], len(block.ages)
+        sizes = cells[population].sizes[np.argsort(np.argsort(years_of_rows(rows)))][kept]
         # Each row as it is, and then with each age's rate raised in turn.
         raised = (rates[:, None] * (1 + _STEP * np.eye(n + 1, n, k=-1))).reshape(-1, n)
         trials = label_columns(raised, pd.RangeIndex(len(raised)), block.ages, block.open_age)
         values = life_expectancy(trials, age, **conventions).to_numpy().reshape(-1, n + 1)
         central, slopes = values[:, 0], (values[:, 1:] - values[:, :1]) / _STEP
-        error = np.sqrt((slopes**2 / np.where(deaths > 0, deaths, np.inf)).sum(axis=1))
+        error = np.sqrt((sizes * slopes**2 / np.where(deaths > 0, deaths, np.inf)).sum(axis=1))
         columns = {"life_expectancy": central, "standard_error": error}
         columns |= {"lower": central - z * error, "upper": central + z * error}
         return pd.DataFrame(columns, rows[kept])
 
-    return for_each_population(X, compute, year)
+    return for_each_name(table, compute, year)
 
 
 def _columns(schedules: Schedules, sex: str | None, assumption: str) -> tuple[Array, Array]:

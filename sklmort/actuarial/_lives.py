@@ -7,8 +7,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from sklmort._checks import check_choice, list_words
-from sklmort._typing import Array
+from sklmort._utils import Array, check_choice, list_words
 from sklmort.actuarial._life_table import check_conventions
 from sklmort.actuarial._schedules import (
     RateTable,

@@ -8,15 +8,14 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from sklmort._checks import check_choice, check_count
-from sklmort._spelling import argument
-from sklmort._typing import Array
+from sklmort._utils import Array, argument, check_choice, check_count
 from sklmort.actuarial._survival import mend_oldest_ages
 from sklmort.surface import (
     OPEN_FROM,
     Block,
     age_widths,
     as_frame,
+    check_central,
     check_evenly_spaced,
     check_orientation,
     check_scale,
@@ -63,20 +62,9 @@ class RateSource(ABC):
         """Return the table."""
 
 
-def stated_quantity(table: Any) -> str | None:
-    """Return "q", "m" or "improvement" if the table says what it holds."""
-    stated = table.attrs.get("quantity") if isinstance(table, pd.Series | pd.DataFrame) else None
-    return stated if stated in ("q", "m", "improvement") else None
-
-
 def read_table_of_rates(rates: Any) -> RateTable:
     """Return each population's block, the rows, and whether it was one year's Series by age."""
-    if (stated := stated_quantity(rates)) in ("q", "improvement"):
-        held, use = {
-            "q": ("probabilities q, and central rates are needed", "table, year=..."),
-            "improvement": ("yearly rates of improvement", "..., improvement=table"),
-        }[stated]
-        raise ValueError(f"{rates.attrs.get('name', 'The table')} holds {held}. Use Basis({use}).")
+    check_central(rates)
     return read_blocks(rates.rates() if isinstance(rates, RateSource) else rates)
 
 
@@ -229,6 +217,7 @@ def _kannisto(block: Block) -> tuple[Array, Array, Callable[[Array], Array]]:
     # Imported here so that reading a file does not load scikit-learn.
     from sklmort.laws import Kannisto, extend_rates
 
+    block.check_last_age()
     widths = age_widths(block.ages, block.open_age is not None)
     kept = np.isfinite(widths) & (block.ages < OPEN_FROM)
     ages, widths = block.ages[kept], widths[kept]

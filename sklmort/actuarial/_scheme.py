@@ -6,10 +6,17 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from sklmort._checks import check_choice, check_count, check_flag, check_number, make_generator
-from sklmort._dates import parse_date
-from sklmort._limits import check_simulation_size
-from sklmort._typing import Array, Seed
+from sklmort._utils import (
+    Array,
+    Seed,
+    check_choice,
+    check_count,
+    check_flag,
+    check_number,
+    check_simulation_size,
+    make_generator,
+    parse_date,
+)
 from sklmort.actuarial._life_table import check_conventions
 from sklmort.actuarial._scheme_benefits import Membership, Rules, decimal_year, read_membership
 from sklmort.actuarial._scheme_cohorts import Cohorts

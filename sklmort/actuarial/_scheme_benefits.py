@@ -6,10 +6,7 @@ from typing import Any, Literal
 import numpy as np
 import pandas as pd
 
-from sklmort._checks import list_words
-from sklmort._dates import parse_dates
-from sklmort._spelling import argument
-from sklmort._typing import Array
+from sklmort._utils import Array, argument, list_words, parse_dates
 from sklmort.surface import plain_words, sex_named
 
 _OLDEST = 125

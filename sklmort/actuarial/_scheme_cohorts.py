@@ -1,6 +1,5 @@
 """The survival of the whole-age cohorts between which a scheme's lives lie."""
 
-import warnings
 from collections.abc import Hashable
 from dataclasses import dataclass
 from typing import Any
@@ -8,8 +7,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from sklmort._checks import list_words
-from sklmort._typing import Array
+from sklmort._utils import Array, list_words, warn
 from sklmort.actuarial._lives import survive_part, survive_single_years
 from sklmort.actuarial._schedules import make_schedules, read_table_of_rates, years_of_rows
 from sklmort.actuarial._scheme_benefits import Persons, refuse_rows
@@ -145,7 +143,7 @@ def _tables_of(persons: Persons, names: list[Hashable]) -> Array:
     parts = [split_name(name) for name in names]
     if len(names) == 1 and parts[0][0] not in ("male", "female"):
         if {"male", "female"} <= set(persons.sex[persons.is_valued].tolist()):
-            warnings.warn(
+            warn(
                 "Men and women are valued on one table. Give rates with a population for each "
                 "sex, or drop the column sex if the table is meant for both.",
                 stacklevel=4,

@@ -10,7 +10,7 @@ from functools import cached_property
 
 import numpy as np
 
-from sklmort._typing import Array
+from sklmort._utils import Array
 from sklmort.actuarial._scheme_benefits import Stream
 from sklmort.actuarial._scheme_cohorts import Place
 

@@ -6,8 +6,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from sklmort._checks import check_choice, check_number, list_words
-from sklmort._typing import Array
+from sklmort._utils import Array, check_choice, check_number, list_words
 from sklmort.actuarial._schedules import for_each_population
 from sklmort.actuarial._survival import mend_oldest_ages, survive, survivors_of
 from sklmort.surface import Block, age_span, age_widths, ends_open

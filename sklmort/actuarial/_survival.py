@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from sklmort._typing import Array
+from sklmort._utils import Array
 
 # Andreev and Kingkade (2015): a0 is piecewise linear in m0. Breaks, intercepts and slopes.
 _INFANT = {

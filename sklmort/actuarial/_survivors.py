@@ -5,7 +5,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from sklmort._typing import Array
+from sklmort._utils import Array
 from sklmort.actuarial._life_table import check_conventions
 from sklmort.actuarial._schedules import read_blocks
 from sklmort.actuarial._survival import rates_of_probabilities

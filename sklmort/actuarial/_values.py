@@ -6,9 +6,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from sklmort._checks import check_choice, check_count, check_number
-from sklmort._limits import check_horizon
-from sklmort._typing import Array
+from sklmort._utils import Array, check_choice, check_count, check_horizon, check_number
 from sklmort.actuarial._lives import Life, Lives
 
 

@@ -8,41 +8,37 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from sklmort._typing import Array
-from sklmort.base._horizon import steps_ahead
-from sklmort.base._projection import Marginal, Paths, Projection, draw_paths
+from sklmort._numerics import named
+from sklmort._utils import Array
+from sklmort.base._attributes import is_public
+from sklmort.base._projection import Marginal, Paths, Projection
 from sklmort.exceptions import FilledCellsWarning
 from sklmort.families import Poisson
-from sklmort.surface import Surface
 
 
 def blend(parts: Sequence[tuple[float, Projection]]) -> Projection:
     """Return the mean of fits to the same data, given with their shares, the largest first."""
-    shares, projections = zip(*parts, strict=True)
-    if len(parts) == 1:
-        return projections[0]
-    return Blend(
-        projections, dict.fromkeys(projections[0].populations, np.array([shares]))
-    ).projection()
+    shares, fits = zip(*parts, strict=True)
+    by_population = dict.fromkeys(fits[0].populations, np.array([shares]))
+    return fits[0] if len(fits) == 1 else Blend(fits, by_population).projection()
 
 
 def draw_chosen(
-    projections: Sequence[Projection],
-    chosen: Mapping[Hashable, Array],
-    years: Array,
-    rng: np.random.Generator,
+    fits: Sequence[Projection], chosen: Mapping[Hashable, Array], years: Array, rng: Any
 ) -> Paths:
-    """Draw each population's paths from the projections whose numbers are ``chosen`` for them."""
+    """Draw each population's paths from the fits whose numbers are ``chosen`` for them."""
     paths = {
-        p: np.empty((len(own), len(years), len(projections[0].populations[p].data.ages)))
+        p: np.empty((len(own), len(years), len(fits[0].populations[p].data.ages)))
         for p, own in chosen.items()
     }
     for number in np.unique(list(chosen.values())):
         wanted = {p: own == number for p, own in chosen.items()}
         rows = np.any(list(wanted.values()), axis=0)
-        for p, drawn in draw_paths(
-            projections[number], list(chosen), years, int(rows.sum()), rng
-        ).items():
+        for p, drawn in (
+            fits[number]
+            .sample(list(chosen), years, int(rows.sum()), named(rng, int(number)))
+            .items()
+        ):
             paths[p][wanted[p]] = drawn[wanted[p][rows]]
     return paths
 
@@ -76,38 +72,39 @@ class Blend:
         data = min((own.data for own in parts), key=lambda surface: len(surface.years))
         starts, ends = np.array([own.surface.years[[0, -1]] for own in parts]).T
         span = data.rows((data.years >= starts.min()) & (data.years <= ends.max()))
-        logs = np.log([own.central(span.years) for own in parts])
-        known = shares[:, None, None] * np.isfinite(logs)
-        fitted = (known * np.nan_to_num(logs)).sum(axis=0) / np.where(
-            known.any(axis=0), known.sum(axis=0), np.nan
-        )
-        weights = np.array([_over(span, own.surface, own.surface.year_weights) for own in parts])
-        cells = np.array(
-            [
-                _over(span, own.surface, np.where(own.surface.mask, own.cell_weights, 0.0))
-                for own in parts
-            ]
-        )
-        seen = np.array(
-            [_over(span, own.surface, 1.0 * own.surface.mask.max(axis=1)) for own in parts]
-        )
+        # A part that starts later has no say in the years before it.
+        logs = np.ma.masked_invalid(np.log([own.central(span.years) for own in parts]))
+        weights, cells = np.zeros((len(parts), len(span.years))), np.zeros(logs.shape)
+        seen = np.zeros(len(span.years))
+        for at, own in enumerate(parts):
+            here, there = (
+                np.isin(span.years, own.surface.years),
+                np.isin(own.surface.years, span.years),
+            )
+            weights[at, here] = own.surface.year_weights[there]
+            cells[at, here] = np.where(own.surface.mask, own.cell_weights, 0.0)[there]
+            seen[here] = np.maximum(seen[here], own.surface.mask[there].any(axis=1))
+        optional = {
+            name: partial(self._mean_of, name, population)
+            for name in ("index", "fuzzy_spread")
+            if all(getattr(own, name) for own in parts)
+        }
+        means = {
+            name: _mean([own.parameters.get(name) for own in parts], shares)
+            for name in filter(is_public, parts[0].parameters)
+        }
         return Marginal(
-            replace(span.weighted(seen.max(axis=0)), weights=self._year_weights(shares, weights)),
-            np.exp(fitted),
+            replace(span.weighted(seen), weights=self._year_weights(shares, weights)),
+            np.exp(np.ma.filled(np.ma.average(logs, axis=0, weights=shares), np.nan)),
             partial(self._forecast, population),
-            parameters={
-                name: _mean([own.parameters.get(name) for own in parts], shares)
-                for name in parts[0].parameters
-            },
+            parameters={**parts[0].parameters, **means},
             log_variance=partial(self.variance, population),
             scatter=partial(self._mean_of, "residual_variance", population),
             family=parts[0].family if len({type(own.family) for own in parts}) == 1 else Poisson(),
             dispersion=float(shares @ [own.dispersion for own in parts]),
             cell_weights=np.tensordot(shares, cells, 1),
-            index=parts[0].index and partial(self._mean_of, "index", population),
-            fuzzy_spread=parts[0].fuzzy_spread
-            and partial(self._mean_of, "fuzzy_spread", population),
             given=data,
+            **optional,
         )
 
     def _year_weights(self, shares: Array, weights: Array) -> Array:
@@ -124,7 +121,7 @@ class Blend:
         """Return the mean log forecast; and the parts' with their shares, (part, year, …)."""
         parts = self._own(population)
         logs = np.log([own.central(years) for own in parts])
-        rows = steps_ahead(parts[0].data, years) - 1
+        rows = parts[0].data.steps_to(years) - 1
         shares = self.shares[population].take(rows, axis=0, mode="clip").T[..., None]
         return (shares * logs).sum(axis=0), logs, shares
 
@@ -138,10 +135,8 @@ class Blend:
 
     def variance(self, population: Hashable, years: Array) -> Array | None:
         """Return the variance of the paths' log rates, if those are Gaussian."""
-        found = self.variances(population, years)
-        return (
-            None if found is None else np.tensordot(self.shares[population].mean(axis=0), found, 1)
-        )
+        found, shares = self.variances(population, years), self.shares[population].mean(axis=0)
+        return None if found is None else np.tensordot(shares, found, 1)
 
     def draw(
         self, populations: Sequence[Hashable], years: Array, n_paths: int, rng: np.random.Generator
@@ -162,13 +157,6 @@ class Blend:
         return paths
 
 
-def _over(span: Surface, own: Surface, values: Array) -> Array:
-    """Return values by the years of ``own`` over those of ``span``, with zeros elsewhere."""
-    spread = np.zeros((len(span.years), *values.shape[1:]))
-    spread[np.isin(span.years, own.years)] = values[np.isin(own.years, span.years)]
-    return spread
-
-
 def _mean(values: list[Any], shares: Array) -> Any:
     """Average real numbers, by label if they have any; anything else is the first part's."""
     first = values[0]
@@ -180,8 +168,6 @@ def _mean(values: list[Any], shares: Array) -> Any:
             total = total.add(share * value.fillna(0), fill_value=0)
             weight = weight.add(share * value.notna(), fill_value=0)
         return total / weight.where(weight > 0)
-    if isinstance(first, float | np.ndarray) and np.asarray(first).dtype.kind == "f":
-        return (
-            np.tensordot(shares, values, 1)[()] if len(set(map(np.shape, values))) == 1 else first
-        )
-    return first
+    is_real = isinstance(first, float | np.ndarray) and np.asarray(first).dtype.kind == "f"
+    is_alike = is_real and len(set(map(np.shape, values))) == 1
+    return np.tensordot(shares, values, 1)[()] if is_alike else first

@@ -6,10 +6,9 @@ from functools import cached_property
 
 import numpy as np
 
-from sklmort._numerics import CoupledGenerator, SharedNormals, correlation_root
-from sklmort._typing import Array
-from sklmort.base._horizon import next_years
-from sklmort.base._projection import Paths, Projection, draw_paths
+from sklmort._numerics import correlation_root, coupled, leaning
+from sklmort._utils import Array
+from sklmort.base._projection import Paths, Projection
 from sklmort.surface import Surface
 
 
@@ -31,12 +30,9 @@ class _Coupled:
     ) -> Paths:
         generators = dict.fromkeys(populations, rng)
         if len(populations) > 1:
-            shared, lags = SharedNormals(rng), self._lags
-            for p in populations:
-                lead = max(lags.values()) - lags[p]
-                generators[p] = CoupledGenerator(shared, self._loadings[p], lags[p], lead)
+            generators = coupled({p: self._loadings[p] for p in populations}, self._lags, rng)
         return {
-            p: draw_paths(self.apart[p], [None], years, n_paths, own)[None]
+            p: self.apart[p].sample([None], years, n_paths, own)[None]
             for p, own in generators.items()
         }
 
@@ -61,11 +57,10 @@ class _Coupled:
 
     def _direction(self, population: Hashable) -> int:
         """Return −1 if larger normals lower the model's rates, as an SVD's sign can decide."""
-        years = next_years(self._surfaces[population], 1)
+        years = self._surfaces[population].next_years(1)
 
         def level(mean: float) -> float:
-            rng = CoupledGenerator(SharedNormals(np.random.default_rng(0), mean), np.ones(1), 0, 0)
-            paths = draw_paths(self.apart[population], [None], years, 4, rng)[None]
+            paths = self.apart[population].sample([None], years, 4, leaning(mean))[None]
             return np.log(paths[paths > 0]).sum()
 
         return -1 if level(1.0) < level(0.0) else 1

@@ -1,60 +1,51 @@
 """The base class of all forecasters."""
 
-import warnings
-from collections.abc import Hashable
-from typing import Any, ClassVar, Self, TypeVar
+from abc import ABC, abstractmethod
+from collections.abc import Callable, Hashable
+from functools import cached_property
+from typing import Any, ClassVar, Self
 
 import numpy as np
 import pandas as pd
 from scipy.special import ndtri
+from sklearn.base import BaseEstimator
 from sklearn.utils import Tags
 from sklearn.utils.metadata_routing import UNUSED
 from sklearn.utils.validation import check_is_fitted
 
-from sklmort._checks import (
+from sklmort._utils import (
+    Diagnostic,
+    Seed,
     check_choice,
     check_count,
     check_flag,
     check_number,
-    list_words,
     make_generator,
+    report,
+    warn,
 )
-from sklmort._diagnostics import report
-from sklmort._typing import Array, Seed
-from sklmort.base._horizon import check_not_before, check_scorable, label_array, wanted_years
-from sklmort.base._pickles import Picklable
+from sklmort.base._attributes import is_public, members, set_attributes, warnings_of
+from sklmort.base._hooks import project_hooks
+from sklmort.base._horizon import check_future, future_years
 from sklmort.base._plausibility import check_band, check_forecast, check_paths
-from sklmort.base._projection import Projection, calendar, label_rates
+from sklmort.base._projection import Projection
 from sklmort.base._residuals import residuals_of
-from sklmort.base._scoring import check_same_populations, check_year_weights, log_errors, read_truth
-from sklmort.base._summary import describe, warnings_of
-from sklmort.base._ties import warn_if_tied
-from sklmort.exceptions import DataWarning
+from sklmort.base._scoring import log_rmse
+from sklmort.base._summary import describe
+from sklmort.base._year_weights import WHOLE_WEIGHTS, LeastWeights, project_weighted
 from sklmort.families import bounded_exp
-from sklmort.surface import (
-    Surface,
-    as_frame,
-    common_ages,
-    is_panel,
-    join_populations,
-    label_columns,
-    names_ages,
-    parse_years,
-    read_training,
-    trim,
-)
-
-Forecaster = TypeVar("Forecaster", bound="MortalityForecaster")
+from sklmort.surface import Panel, as_frame, is_panel, names_ages, panel_frame, read_training
 
 
-class MortalityForecaster(Picklable):
+class MortalityForecaster(BaseEstimator, ABC):
     """Base class of the forecasters: validation, labels, horizons, intervals and scoring.
 
     A model supplies three hooks, all on one population. ``_fit(surface)`` takes a
     `sklmort.surface.Surface` and sets ``fitted_rates_`` as a (year, age) array.
     ``_central_path(n)`` returns the median rates of the next n periods, (n, age), and
     ``_random_paths(n, n_paths, rng)`` random ones, (path, n, age); a point forecaster leaves that
-    out. A model whose constructor takes ``year_weights`` needs no code for them.
+    out. A model whose constructor takes ``year_weights`` needs no code for them. The hooks
+    stand for the one abstract method, ``_project``, which takes all surfaces to a `Projection`.
 
     Attributes
     ----------
@@ -93,6 +84,38 @@ class MortalityForecaster(Picklable):
     """
 
     __metadata_request__predict: ClassVar = {"horizon": UNUSED}
+    _min_years: ClassVar[int] = 3
+
+    projection_: Projection
+    fitted_rates_: Any
+    years_: pd.Index
+    ages_: pd.Index
+    diagnostics_: list[Diagnostic]
+    warnings_: list[str]
+    estimators_: dict[Hashable, Any]
+    _training_panel: Panel
+
+    def __init_subclass__(cls, **arguments: Any) -> None:
+        super().__init_subclass__(**arguments)
+        has_hooks = hasattr(cls, "_fit") and hasattr(cls, "_central_path")
+        if has_hooks and cls._project is MortalityForecaster._project:
+            cls._project = project_hooks  # type: ignore[method-assign, assignment]
+
+    @abstractmethod
+    def _project(self, surfaces: Panel) -> Projection:
+        """Fit the surfaces, given by name or as one under the key None, and leave self as it is."""
+
+    def _least_weights(self) -> LeastWeights | None:
+        """Return the partial weights that the fit takes; None if it hands them on as they are."""
+        return WHOLE_WEIGHTS
+
+    def _is_joint(self) -> bool:
+        """Whether a population's forecast depends on the others in the frame."""
+        return False
+
+    def _warn(self, message: str, category: type[Warning]) -> None:
+        """Record something that the fit will warn of."""
+        warn(message, category)
 
     def fit(self, X: Any, y: None = None) -> Self:
         """Fit the model.
@@ -108,17 +131,19 @@ class MortalityForecaster(Picklable):
         -------
         self
         """
-        frame = None if is_panel(X) else as_frame(X)
-        panel = dict(X) if frame is None else read_training(frame, ages_are_real=names_ages(X))
-        try:
-            self._fit_panel(panel)
-        except Exception:
-            self._forget()
-            raise
-        if frame is not None:
+        # Nothing of an earlier fit survives a refit, or a failed one.
+        for name in [*filter(is_public, vars(self)), "_columns_in"]:
+            self.__dict__.pop(name, None)
+        frame = X if is_panel(X) else as_frame(X)
+        self._fit_by(type(self)._project, read_training(frame, ages_are_real=names_ages(X)))
+        if not is_panel(X):
             self.n_features_in_, self._columns_in = frame.shape[1], frame.columns
         for diagnostic in warnings_of(self.projection_):
             report(diagnostic)
+        return self
+
+    def _fit_by(self, project: Callable[[Any, Panel], Projection], surfaces: Panel) -> Self:
+        set_attributes(self, project_weighted(self, project, surfaces), surfaces)
         return self
 
     def predict(self, horizon: Any) -> pd.DataFrame:
@@ -137,13 +162,11 @@ class MortalityForecaster(Picklable):
         """
         years, projection = future_years(self, horizon), self.projection_
         # A population that starts later than the frame has no rates in the first years.
-        earliest = min(
-            (own.data for own in projection.populations.values()), key=lambda s: s.years[0]
-        )
-        check_not_before(earliest, years, earliest.years[0])
+        earliest = min((m.data for m in projection.populations.values()), key=lambda s: s.years[0])
+        check_future(earliest, years, earliest.years[0])
         rates = projection.central(years)
         check_forecast(projection, years, rates)
-        return label_rates(projection, rates, pd.Index(years, name="year"))
+        return projection.label(rates, years)
 
     def predict_interval(
         self,
@@ -183,18 +206,16 @@ class MortalityForecaster(Picklable):
         if any(variance is None for variance in variances.values()):
             paths = projection.paths(years, n_paths, make_generator(random_state), noisy=noisy)
             for p, drawn in paths.items():
-                bands[p] = _quantiles(drawn, np.array([tail, 1 - tail]))
+                # Sorting first is several times as fast as the quantile's own partition.
+                drawn.sort(axis=0)
+                bands[p] = np.quantile(drawn, [tail, 1 - tail], axis=0, overwrite_input=True)
         else:
             for p, own in projection.populations.items():
                 variance = variances[p] + (own.noise_variance(years) if noisy else 0.0)
-                central, factor = (
-                    own.central(years),
-                    bounded_exp(ndtri(1 - tail) * np.sqrt(variance)),
-                )
-                bands[p] = central / factor, central * factor
+                rates, factor = own.central(years), bounded_exp(ndtri(1 - tail) * variance**0.5)
+                bands[p] = rates / factor, rates * factor
         check_band(projection, years, bands)
-        bounds = {p: dict(zip(("lower", "upper"), band, strict=True)) for p, band in bands.items()}
-        return label_rates(projection, bounds, pd.Index(years, name="year"))
+        return projection.label({p: {"lower": a, "upper": b} for p, (a, b) in bands.items()}, years)
 
     def simulate(
         self,
@@ -228,7 +249,7 @@ class MortalityForecaster(Picklable):
         noisy = check_flag("observation_noise", observation_noise)
         paths = projection.paths(years, n_paths, make_generator(random_state), noisy=noisy)
         check_paths(projection, years, paths)
-        return label_paths(projection, paths, range(n_paths), years)
+        return projection.label(paths, years, range(n_paths))
 
     def score(self, X: Any, y: None = None, sample_weight: Any = None) -> float:
         """Return minus the root mean squared error of log rates, over the cells with deaths.
@@ -248,25 +269,7 @@ class MortalityForecaster(Picklable):
             At most 0; higher is better.
         """
         check_is_fitted(self)
-        frame = label_array(X, self, *calendar(self.projection_))
-        weights = check_year_weights(sample_weight, len(frame))
-        weight_of = pd.Series(weights, index=parse_years(frame.index))
-        total = count = 0.0
-        for population, observed in scorable(self, frame, names_ages(X)).items():
-            own = self.projection_.populations[population]
-            in_observed, in_model = common_ages(observed.ages, own.data.ages)
-            rates = own.central(observed.years)[:, in_model]
-            errors = log_errors(observed.columns(in_observed), rates)
-            by_year = weight_of[observed.years].to_numpy()
-            total += by_year @ np.nansum(errors**2, axis=1)
-            count += by_year @ (~np.isnan(errors)).sum(axis=1)
-        if count == 0:
-            raise ValueError("There is nothing to score: no cell has both deaths and weight.")
-        score = -float(np.sqrt(total / count))
-        # Settings of the forecast alone tie on the training years, by which no search chooses.
-        if weight_of.index.max() > calendar(self.projection_)[0]:
-            warn_if_tied(self, "log_rmse", (weight_of.index.min(), weight_of.index.max()), score)
-        return score
+        return -log_rmse(self, X, sample_weight)
 
     def residuals(self, kind: str = "log") -> pd.DataFrame:
         """Return the training years' residuals; NaN in cells without data or weight.
@@ -284,14 +287,12 @@ class MortalityForecaster(Picklable):
         """
         check_choice("kind", kind, ("log", "deviance", "pearson"))
         check_is_fitted(self)
-        parts = {}
-        for population, own in self.projection_.populations.items():
-            data, values = own.data, np.full(own.data.rates.shape, np.nan)
+        values = {}
+        for p, own in self.projection_.populations.items():
+            values[p] = np.full((len(self.years_), len(own.data.ages)), np.nan)
             known = residuals_of(own.surface, own.fitted, kind, own.family, own.cell_weights)
-            values[np.isin(data.years, own.surface.years)] = known
-            index = pd.Index(data.years, name="year")
-            parts[population] = label_columns(values, index, data.ages, data.open_age)
-        return join_populations(parts)
+            values[p][self.years_.isin(own.surface.years)] = known
+        return self.projection_.label(values, self.years_.to_numpy())
 
     def summary(self) -> str:
         """Return a short account of the parameters, the fit, switch points and warnings."""
@@ -301,63 +302,15 @@ class MortalityForecaster(Picklable):
             lines += [f"  {line}" for line in describe(member)]
         return "\n".join([*lines, *(f"warning: {message}" for message in self.warnings_)])
 
+    @cached_property
+    def _columns_in(self) -> pd.Index:
+        """The labels that a bare array's columns stand for."""
+        return panel_frame(self._training_panel).columns
+
+    def __sklearn_is_fitted__(self) -> bool:
+        return "projection_" in vars(self)
+
     def __sklearn_tags__(self) -> Tags:
         tags = super().__sklearn_tags__()
         tags.input_tags.allow_nan = tags.input_tags.positive_only = True
         return tags
-
-
-def _quantiles(paths: Array, levels: Array) -> Array:
-    """Return `numpy.quantile` over paths, which are sorted in place: that is the faster way."""
-    paths.sort(axis=0)
-    below, shares = np.divmod(levels * (len(paths) - 1), 1)
-    low, high = (paths.take(below.astype(int) + up, axis=0, mode="clip") for up in (0, 1))
-    return low + shares[:, None, None] * (high - low)
-
-
-def members(model: Forecaster) -> dict[Hashable, Forecaster]:
-    """Return the forecasters of single populations: the model under the key None, or by name."""
-    check_is_fitted(model)
-    return {None: model} if None in model.projection_.populations else model.estimators_
-
-
-def future_years(model: Any, horizon: Any) -> Array:
-    """Return the calendar years that a horizon stands for."""
-    check_is_fitted(model)
-    return wanted_years(horizon, model, *calendar(model.projection_))
-
-
-def label_paths(projection: Projection, paths: Any, numbers: range, years: Array) -> pd.DataFrame:
-    """Label each population's paths (path, year, age) as one frame."""
-    # As `from_product` gives it, which takes as long as drawing a few hundred paths.
-    levels, codes = np.unique(years, return_inverse=True)
-    index = pd.MultiIndex(
-        [np.asarray(numbers), levels],
-        [np.arange(len(numbers)).repeat(len(years)), np.tile(codes, len(numbers))],
-        names=["path", "year"],
-        verify_integrity=False,
-    )
-    return label_rates(
-        projection, {p: own.reshape(len(index), -1) for p, own in paths.items()}, index
-    )
-
-
-def scorable(
-    model: MortalityForecaster, frame: pd.DataFrame, ages_are_real: bool = True
-) -> dict[Hashable, Surface]:
-    """Return the test years of each population that has deaths in them, if the test is fair."""
-    projection, surfaces = model.projection_, read_truth(frame, ages_are_real)
-    check_same_populations(surfaces, projection.populations)
-    tested = {p: trim(s) for p, s in surfaces.items() if (s.rates > 0).any()}
-    for population, observed in tested.items():
-        check_scorable(projection.populations[population].data, observed.years)
-    # A total that the model has added to the training table is not expected in the test's.
-    given = vars(model).get("_training_panel", projection.populations)
-    if tested and (untested := [p for p in given if p not in tested]):
-        warnings.warn(
-            f"There are no test years with deaths for {list_words(map(repr, untested))}, so the "
-            "score is that of the other populations. Use years that all have, or backtest.",
-            DataWarning,
-            stacklevel=3,
-        )
-    return tested

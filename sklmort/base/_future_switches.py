@@ -2,12 +2,13 @@
 
 from collections.abc import Hashable, Sequence
 from dataclasses import dataclass, replace
+from typing import Any
 
 import numpy as np
 
-from sklmort._typing import Array
-from sklmort.base._horizon import steps_ahead
-from sklmort.base._projection import Paths, Projection, draw_paths, with_parts
+from sklmort._numerics import named
+from sklmort._utils import Array
+from sklmort.base._projection import Paths, Projection
 
 # A change of drift is alike up to age 70, and smaller at the oldest ages, as improvement is.
 _SIZE_BY_AGE = {70: 1.0, 110: 0.2}
@@ -15,15 +16,14 @@ _SIZE_BY_AGE = {70: 1.0, 110: 0.2}
 _BUMPS, _BUMP_WIDTH = np.array([0, 30, 60, 90]), 20.0
 
 
-def with_future_switches(
-    projection: Projection, rate: float, size: float, unseen_years: int
-) -> Projection:
-    """Return one population's projection with switches at a yearly rate, of a typical size."""
-    found = {"switch_rate_": rate, "switch_size_": size}
-    widened = with_parts(
-        projection, lambda _, own: {"log_variance": None, "parameters": {**own.parameters, **found}}
+def with_future_switches(projection: Projection, posterior: Any) -> Projection:
+    """Return one population's projection with switches as often and as large as the past ones."""
+    rate, size = posterior.switch_rate_, posterior.switch_size_
+    widened = projection.adding(switch_rate_=rate, switch_size_=size)
+    widened = widened.changed(lambda *_: {"log_variance": None})
+    return replace(
+        widened, draw=_FutureSwitches(projection, rate, size, posterior.min_length - 1).draw
     )
-    return replace(widened, draw=_FutureSwitches(projection, rate, size, unseen_years).draw)
 
 
 @dataclass(frozen=True)
@@ -39,13 +39,14 @@ class _FutureSwitches:
         self, _: Sequence[Hashable], years: Array, n_paths: int, rng: np.random.Generator
     ) -> Paths:
         surface = self.inner.populations[None].surface
-        paths = draw_paths(self.inner, [None], years, n_paths, rng)[None]
-        steps = steps_ahead(surface, years)
+        paths = self.inner.sample([None], years, n_paths, rng)[None]
+        steps = surface.steps_to(years)
         # The first period also stands for the last years of data, where no switch could be seen.
         waits = surface.step + self.unseen_years * np.eye(1, steps.max())[0]
-        switches = rng.random((n_paths, len(waits))) < -np.expm1(-self.rate * waits)
+        switches = named(rng, "waits").random((n_paths, len(waits))) < -np.expm1(-self.rate * waits)
         shapes = _shapes(surface.midpoints)
-        gaps = np.pad(rng.standard_normal((*switches.shape, len(shapes))), ((0, 0), (1, 0), (0, 0)))
+        gaps = named(rng, "switches").standard_normal((*switches.shape, len(shapes)))
+        gaps = np.pad(gaps, ((0, 0), (1, 0), (0, 0)))
         latest = np.maximum.accumulate(switches * np.arange(1, len(waits) + 1), axis=1)
         moves = np.take_along_axis(gaps, latest[..., None], axis=1).cumsum(axis=1)[:, steps - 1]
         return {None: paths * np.exp(moves @ (self.size * surface.step * shapes))}

@@ -4,17 +4,14 @@ from abc import abstractmethod
 from collections.abc import Hashable, Mapping, Sequence
 from dataclasses import dataclass, replace
 from functools import partial
-from typing import Any
 
 import numpy as np
 
-from sklmort._typing import Array
+from sklmort._utils import Array
 from sklmort.base._forecaster import MortalityForecaster
 from sklmort.base._hooks import check_rates
-from sklmort.base._projection import Paths, Projection, draw_paths, only, with_parts
+from sklmort.base._projection import Paths, Projection
 from sklmort.surface import Panel, Surface
-
-_HOOK = "_fit_jointly"
 
 
 class JointForecaster(MortalityForecaster):
@@ -50,36 +47,18 @@ class JointForecaster(MortalityForecaster):
     def _is_joint(self) -> bool:
         return True
 
-    def _project_panel(self, panel: Panel) -> Projection:
-        projection = self._fit_jointly(panel)
-        if not isinstance(projection, Projection) or projection.populations.keys() != panel.keys():
-            raise TypeError(
-                f"{type(self).__name__}.{_HOOK} must return a Projection, with a Marginal for each "
-                "of the surfaces that it gets."
-            )
-        checked = _Checked(type(self).__name__, projection)
-        parts = with_parts(projection, checked.fields)
+    def _project(self, surfaces: Panel) -> Projection:
+        projection, hook = self._fit_jointly(surfaces), f"{type(self).__name__}._fit_jointly"
+        if not isinstance(projection, Projection) or projection.populations.keys() != set(surfaces):
+            raise TypeError(f"{hook} must return a Projection, with a Marginal for each surface.")
+        checked = _Checked(hook, projection)
+        parts = projection.changed(
+            lambda p, own: {
+                "fitted": check_rates(hook, own.fitted, own.surface.rates.shape, fitted=True),
+                "forecast": partial(checked._forecast, p),
+            }
+        )
         return replace(parts, draw=projection.draw and checked.draw)
-
-    def _fit(self, surface: Surface) -> None:
-        raise TypeError(f"A joint model is fitted by {_HOOK}.")
-
-    def _central_path(self, n: int) -> Array:
-        raise TypeError("A joint model forecasts through its projection_.")
-
-    def _released_projection(self) -> Projection:
-        state = vars(self)
-        # Version 1 fitted a wrapper to each population apart, unless its estimator was joint.
-        if "estimators_" in state and not self._is_joint():
-            return super()._released_projection()
-        whole = self._released_whole()
-        if "estimators_" in state:
-            return with_parts(whole, lambda p, _: {"given": self._training_panel[p]})
-        return only(whole, state.get("_population"))
-
-    def _released_whole(self) -> Projection:
-        """Return the projection of the private state that version 1's members all shared."""
-        raise NotImplementedError(f"{type(self).__name__} was in no earlier release.")
 
 
 @dataclass(frozen=True)
@@ -89,26 +68,21 @@ class _Checked:
     model: str
     projection: Projection
 
-    def fields(self, population: Hashable, own: Any) -> dict[str, Any]:
-        shape = own.surface.rates.shape
-        return {
-            "fitted": check_rates(self.model, _HOOK, own.fitted, shape, fitted=True),
-            "forecast": partial(self._forecast, population),
-        }
-
     def _forecast(self, population: Hashable, years: Array) -> Array:
-        own = self.projection.populations[population]
-        shape = len(years), len(own.surface.ages)
-        return check_rates(self.model, f"{_HOOK}'s forecast", own.forecast(years), shape)
+        rates = self.projection.populations[population].forecast(years)
+        return check_rates(f"{self.model}'s forecast", rates, self._shape(population, years))
 
     def draw(
         self, populations: Sequence[Hashable], years: Array, n_paths: int, rng: np.random.Generator
     ) -> Paths:
-        paths = draw_paths(self.projection, populations, years, n_paths, rng)
-        ages = {p: len(self.projection.populations[p].surface.ages) for p in populations}
+        paths, hook = (
+            self.projection.sample(populations, years, n_paths, rng),
+            f"{self.model}'s draw",
+        )
         return {
-            p: check_rates(
-                self.model, f"{_HOOK}'s draw", paths.get(p), (n_paths, len(years), n), zeros=True
-            )
-            for p, n in ages.items()
+            p: check_rates(hook, paths.get(p), (n_paths, *self._shape(p, years)), zeros=True)
+            for p in populations
         }
+
+    def _shape(self, population: Hashable, years: Array) -> tuple[int, int]:
+        return len(years), len(self.projection.populations[population].surface.ages)

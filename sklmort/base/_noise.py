@@ -3,7 +3,7 @@
 import numpy as np
 
 from sklmort._numerics import ratio
-from sklmort._typing import Array
+from sklmort._utils import Array
 from sklmort.base._scoring import log_errors
 from sklmort.surface import Surface
 

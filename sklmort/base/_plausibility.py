@@ -1,17 +1,14 @@
 """Warn of a forecast whose life expectancy nobody should rely on."""
 
-import warnings
 from collections.abc import Hashable, Iterable, Mapping
 from dataclasses import dataclass
 from typing import Self
-from weakref import WeakKeyDictionary
 
 import numpy as np
 
-from sklmort._checks import list_words
-from sklmort._typing import Array
+from sklmort._utils import Array, list_words, warn
 from sklmort.actuarial import first_expectancy, mend_oldest_ages, survive
-from sklmort.base._projection import Marginal, Projection, draw_paths
+from sklmort.base._projection import Marginal, Projection
 from sklmort.exceptions import ImplausibleForecastWarning
 from sklmort.surface import Surface
 
@@ -31,8 +28,6 @@ _ADVICE = (
     "Fit more years, leave out the ages with few deaths (AgeSelector, then OldAgeCloser on the "
     "result), shorten the horizon, or use LongTermRate or AutoForecaster."
 )
-# Each fit's last life expectancy, which its forecast, band and paths all ask for.
-_TODAY: WeakKeyDictionary[Surface, float] = WeakKeyDictionary()
 
 
 @dataclass(frozen=True)
@@ -47,9 +42,9 @@ class _Gauge:
     def of(cls, own: Marginal) -> Self:
         surface = own.surface
         row = np.flatnonzero(surface.year_weights)[-1]
-        if surface not in _TODAY:
-            _TODAY[surface] = _expectancy(surface, surface.filled_rates[[row]])[0]
-        return cls(surface, surface.years[row], _TODAY[surface])
+        return cls(
+            surface, surface.years[row], _expectancy(surface, surface.filled_rates[[row]])[0]
+        )
 
     def highest(self, limit: float, years: Array) -> Array:
         least = self.today + _LEAST_GAIN + limit - _HIGHEST
@@ -129,7 +124,7 @@ def check_band(projection: Projection, years: Array, bands: Mapping[Hashable, Ar
         edges = _expectancy(gauge.surface, np.array([upper[last], lower[last]]))
         if projection.draw and not gauge.band_holds(years[last], *edges):
             rng = np.random.default_rng(0)
-            paths = draw_paths(projection, [population], years[[last]], _TRIAL_PATHS, rng)
+            paths = projection.sample([population], years[[last]], _TRIAL_PATHS, rng)
             faults.append((population, gauge.fault_of_paths(years[last], paths[population][:, 0])))
     _warn(faults)
 
@@ -140,4 +135,4 @@ def _warn(faults: Iterable[tuple[Hashable, str | None]]) -> None:
         (population, text), *others = found.items()
         whose = "" if population is None else f"{population}: "
         also = f" The same holds for {list_words(p for p, _ in others)}." if others else ""
-        warnings.warn(f"{whose}{text}{also} {_ADVICE}", ImplausibleForecastWarning, stacklevel=4)
+        warn(f"{whose}{text}{also} {_ADVICE}", ImplausibleForecastWarning, stacklevel=4)

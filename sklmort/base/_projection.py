@@ -3,16 +3,13 @@
 from collections.abc import Callable, Hashable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from functools import partial
-from typing import Any, Protocol, TypeAlias
+from typing import Any, TypeAlias
 
 import numpy as np
 import pandas as pd
 
-from sklmort._diagnostics import Diagnostic
-from sklmort._limits import check_simulation_size
-from sklmort._typing import Array
-from sklmort.base._horizon import steps_ahead
-from sklmort.base._joining import label_alike_rates
+from sklmort._utils import Array, Diagnostic, check_simulation_size
+from sklmort.base._horizon import check_future
 from sklmort.base._noise import last_exposure, poisson_variance, residual_variance
 from sklmort.families import Family, Poisson, extra_variance
 from sklmort.surface import Surface, join_populations, label_columns
@@ -22,21 +19,9 @@ _CHUNK_VALUES = 2_000_000
 
 Paths: TypeAlias = dict[Hashable, Array]
 # From a population and calendar years to values (year, age).
-ByYear: TypeAlias = Callable[[Hashable, Array], Array]
-
-
-class Draw(Protocol):
-    """Returns joint paths (path, year, age) of some populations, in future calendar years."""
-
-    def __call__(
-        self,
-        populations: Sequence[Hashable],
-        years: Array,
-        n_paths: int,
-        rng: np.random.Generator,
-        /,
-    ) -> Paths:
-        """Draw the paths."""
+ByYear: TypeAlias = Callable[[Any, Array], Array]
+# From populations, future years, a number of paths and a generator to paths (path, year, age).
+Draw: TypeAlias = Callable[[Sequence[Hashable], Array, int, np.random.Generator], Paths]
 
 
 class NoPathsError(NotImplementedError, ValueError):
@@ -109,7 +94,7 @@ class Marginal:
 
     def central(self, years: Array) -> Array:
         """Return fitted or forecast rates; NaN in years before the first that was fitted."""
-        steps = steps_ahead(self.surface, years)
+        steps = self.surface.steps_to(years)
         if steps.min() > 0:
             return self.forecast(years)
         rows = len(self.fitted) - 1 + steps
@@ -120,7 +105,7 @@ class Marginal:
 
     def variance(self, years: Array) -> Array | None:
         """Return the variance of the paths' log rates, if those are Gaussian."""
-        steps_ahead(self.surface, years, future_only=True)
+        check_future(self.surface, years)
         return None if self.log_variance is None else self.log_variance(years)
 
     def residual_variance(self) -> Array:
@@ -172,28 +157,36 @@ class Projection:
     def __repr__(self) -> str:
         return f"<Projection {dict(self.populations)}>"
 
+    @property
+    def calendar(self) -> tuple[int, int]:
+        """The last year of any data, and the length of a period."""
+        return max((int(own.data.years[-1]), own.data.step) for own in self.populations.values())
+
+    @property
+    def parameters(self) -> dict[Hashable, Mapping[str, Any]]:
+        """Each population's fitted attributes."""
+        return {p: own.parameters for p, own in self.populations.items()}
+
     def central(self, years: Array) -> dict[Hashable, Array]:
         """Return each population's fitted or forecast rates, (year, age)."""
         return {p: own.central(years) for p, own in self.populations.items()}
 
     def paths(
         self, years: Array, n_paths: int, rng: np.random.Generator, *, noisy: bool = False
-    ) -> dict[Hashable, Array]:
+    ) -> Paths:
         """Return each population's paths (path, year, age), with observation noise if asked."""
         parts = self.populations
-        for own in parts.values():
-            steps_ahead(own.surface, years, future_only=True)
+        n_steps = max(check_future(own.surface, years).max() for own in parts.values())
         n_ages = sum(len(own.data.ages) for own in parts.values())
         check_simulation_size(n_paths * len(years) * n_ages)
         paths = {p: np.empty((n_paths, len(years), len(m.data.ages))) for p, m in parts.items()}
         noise = {p: np.sqrt(own.noise_variance(years)) for p, own in parts.items() if noisy}
-        n_steps = max(steps_ahead(own.data, years).max() for own in parts.values())
         # Populations that were fitted apart share a normal for each past year.
         n_shared = max(len(own.data.years) for own in parts.values()) * (len(parts) > 1)
-        size = max(1, _CHUNK_VALUES // (max(int(n_steps), 1) * max(n_ages, n_shared)))
+        size = max(1, _CHUNK_VALUES // (int(n_steps) * max(n_ages, n_shared)))
         for start in range(0, n_paths, size):
-            for p, drawn in draw_paths(
-                self, list(parts), years, min(size, n_paths - start), rng
+            for p, drawn in self.sample(
+                list(parts), years, min(size, n_paths - start), rng
             ).items():
                 chunk = paths[p][start : start + size]
                 chunk[:] = drawn
@@ -203,77 +196,67 @@ class Projection:
                     chunk *= np.exp(factors, out=factors)
         return paths
 
+    def sample(
+        self, populations: Sequence[Hashable], years: Array, n_paths: int, rng: np.random.Generator
+    ) -> Paths:
+        """Call ``draw``, which is how one projection's paths are made from another's."""
+        if self.draw is None:
+            raise NoPathsError(
+                "The model is a point forecaster: it has no _random_paths, and so no paths or "
+                "bands. Add that hook, or wrap the model in CalibratedForecaster."
+            )
+        return self.draw(populations, years, n_paths, rng)
 
-def draw_paths(
-    projection: Projection,
-    populations: Sequence[Hashable],
-    years: Array,
-    n_paths: int,
-    rng: np.random.Generator,
-) -> Paths:
-    """Draw at one go, which is how one projection's paths are made from another's."""
-    if projection.draw is None:
-        raise NoPathsError(
-            "The model is a point forecaster: it has no _random_paths, and so no paths or bands. "
-            "Add that hook, or wrap the model in CalibratedForecaster."
+    def label(
+        self, values: Mapping[Hashable, Any], years: Array, paths: range | None = None
+    ) -> pd.DataFrame:
+        """Label each population's rates, its rates by bound, or its paths, as one frame."""
+        rows = pd.Index(years, name="year")
+        if paths is not None:
+            rows = pd.MultiIndex.from_product([paths, rows], names=["path", "year"])
+            values = {p: own.reshape(len(rows), -1) for p, own in values.items()}
+        data = {p: own.data for p, own in self.populations.items()}
+        return join_populations(
+            {
+                p: label_columns(values[p], rows, data[p].ages, data[p].open_age, "bound")
+                for p in values
+            }
         )
-    return projection.draw(populations, years, n_paths, rng)
 
+    def changed(self, change: Callable[[Any, Marginal], dict[str, Any]]) -> "Projection":
+        """Return a copy with the fields that ``change(population, marginal)`` gives."""
+        parts = {p: replace(own, **change(p, own)) for p, own in self.populations.items()}
+        return replace(self, populations=parts)
 
-def calendar(projection: Projection) -> tuple[int, int]:
-    """Return the last year of any data, and the length of a period."""
-    return max((int(m.data.years[-1]), m.data.step) for m in projection.populations.values())
+    def with_parameters(self, parameters: Mapping[Hashable, Any]) -> "Projection":
+        """Return a copy with a wrapper's own fitted attributes, by population."""
+        return self.changed(lambda p, _: {"parameters": parameters[p]})
 
+    def adding(self, **parameters: Any) -> "Projection":
+        """Return a copy in which every population has these fitted attributes too."""
+        return self.changed(lambda _, own: {"parameters": {**own.parameters, **parameters}})
 
-def label_rates(
-    projection: Projection, values: Mapping[Hashable, Any], index: pd.Index
-) -> pd.DataFrame:
-    """Label each population's array (row, age), or its arrays by bound, as one frame."""
-    surfaces = {p: own.data for p, own in projection.populations.items()}
-    if (alike := label_alike_rates(values, surfaces, index)) is not None:
-        return alike
-    ages = {p: (own.ages, own.open_age) for p, own in surfaces.items()}
-    return join_populations(
-        {p: label_columns(v, index, *ages[p], "bound") for p, v in values.items()}
-    )
+    def only(self, population: Hashable) -> "Projection":
+        """Return one population's part, under the key None."""
+        found = (d for d in self.diagnostics if d.population == population)
+        return Projection(
+            {None: self.populations[population]},
+            self.draw and partial(_draw_one, self.draw, population),
+            tuple(replace(diagnostic, population=None) for diagnostic in found),
+        )
 
+    def rescaled(self, factors: ByYear) -> "Projection":
+        """Return a copy with its forecast and paths times ``factors(population, years)``."""
+        moved = self.changed(lambda p, own: {"forecast": partial(_times, own, factors, p)})
+        return replace(moved, draw=self.draw and partial(_draw_times, self.draw, factors))
 
-def with_parts(
-    projection: Projection, change: Callable[[Any, Marginal], dict[str, Any]]
-) -> Projection:
-    """Return the projection with the fields that ``change(population, marginal)`` gives."""
-    parts = {p: replace(own, **change(p, own)) for p, own in projection.populations.items()}
-    return replace(projection, populations=parts)
-
-
-def parameters_of(projection: Projection) -> dict[Hashable, Mapping[str, Any]]:
-    """Return each population's fitted attributes."""
-    return {p: own.parameters for p, own in projection.populations.items()}
-
-
-def with_parameters(projection: Projection, parameters: Mapping[Hashable, Any]) -> Projection:
-    """Return the projection with a wrapper's own fitted attributes, by population."""
-    return with_parts(projection, lambda p, _: {"parameters": parameters[p]})
-
-
-def only(projection: Projection, population: Hashable) -> Projection:
-    """Return one population's part, under the key None."""
-    found = (d for d in projection.diagnostics if d.population == population)
-    return Projection(
-        {None: projection.populations[population]},
-        projection.draw and partial(_draw_one, projection.draw, population),
-        tuple(replace(diagnostic, population=None) for diagnostic in found),
-    )
+    def recentred(self, other: "Projection") -> "Projection":
+        """Return a copy that is moved to the other's forecast."""
+        return self.rescaled(partial(_ratio, other, self))
 
 
 def _draw_one(draw: Draw, population: Hashable, _: Any, *arguments: Any) -> Paths:
     return {None: draw([population], *arguments)[population]}
-
-
-def rescaled(projection: Projection, factors: ByYear) -> Projection:
-    """Return the projection with its forecast and paths times the factors."""
-    moved = with_parts(projection, lambda p, own: {"forecast": partial(_times, own, factors, p)})
-    return replace(moved, draw=projection.draw and partial(_draw_times, projection.draw, factors))
 
 
 def _times(own: Marginal, factors: ByYear, population: Hashable, years: Array) -> Array:
@@ -284,26 +267,5 @@ def _draw_times(draw: Draw, factors: ByYear, populations: Any, years: Array, *re
     return {p: paths * factors(p, years) for p, paths in draw(populations, years, *rest).items()}
 
 
-def recentred(projection: Projection, other: Projection) -> Projection:
-    """Return the projection moved to the other's forecast."""
-    return rescaled(projection, partial(_ratio, other, projection))
-
-
-def with_spread_of(projection: Projection, other: Projection) -> Projection:
-    """Return the projection with the other's uncertainty and noise around its own forecast."""
-    moved = recentred(other, projection)
-    spread = {
-        p: {
-            "log_variance": own.log_variance,
-            "scatter": own.residual_variance,
-            "dispersion": own.dispersion,
-        }
-        for p, own in other.populations.items()
-    }
-    return replace(with_parts(projection, lambda p, _: spread[p]), draw=moved.draw)
-
-
-def _ratio(top: Projection, bottom: Projection, population: Hashable, years: Array) -> Array:
-    return top.populations[population].central(years) / bottom.populations[population].central(
-        years
-    )
+def _ratio(top: Projection, bottom: Projection, p: Hashable, years: Array) -> Array:
+    return top.populations[p].central(years) / bottom.populations[p].central(years)

@@ -1,23 +1,24 @@
-"""Forecasters with switch points: the average over past switches, and switches to come."""
+"""Switch points around any fit of given regimes: their average, and switches to come."""
 
 from collections import Counter
-from collections.abc import Hashable, Sequence
+from collections.abc import Callable, Hashable, Sequence
 from dataclasses import dataclass, replace
-from typing import Any, Self
+from functools import partial
+from typing import Any
 
 import numpy as np
 import pandas as pd
 from sklearn.base import clone
 
-from sklmort._checks import check_choice, check_flag
-from sklmort._numerics import with_history
-from sklmort._typing import Array
+from sklmort._numerics import named, with_history
+from sklmort._utils import Array, check_choice, check_flag
 from sklmort.base._coupling import yearly_changes
-from sklmort.base._forecaster import MortalityForecaster
 from sklmort.base._future_switches import with_future_switches
-from sklmort.base._projection import Marginal, Paths, Projection, draw_paths, with_parts
+from sklmort.base._hooks import project_hooks
+from sklmort.base._projection import Paths, Projection
+from sklmort.base._year_weights import project_weighted
 from sklmort.exceptions import FilledCellsWarning
-from sklmort.surface import Surface, YearWeights
+from sklmort.surface import Panel, Surface, YearWeights
 from sklmort.switching import averages, detect, last_regime_starts, switches_until
 
 # In a short regime, an age with few deaths can seem to worsen by 20% a year. So a path's log gap to
@@ -27,75 +28,65 @@ _WIDEST_GAP = 3.0
 _OLD_RATE = 0.02
 
 
-class SwitchingForecaster(MortalityForecaster):
-    """A subclass fits given regimes; this adds ``"average"`` and ``future_switches``."""
+def project_switching(
+    model: Any,
+    surfaces: Panel,
+    in_regimes: Callable[[Any, Surface], Projection],
+    regimes_are_apart: bool,
+) -> Projection:
+    """Add ``"average"`` and ``future_switches`` to ``in_regimes``, which fits given switch years.
 
-    switch_points: Any
-    future_switches: bool | None
-    year_weights: YearWeights
-    # For the models that do not offer it.
-    at_switch = "jump"
+    Regimes are apart if the last one's forecast owes nothing to the years before it.
+    """
+    check_choice("at_switch", getattr(model, "at_switch", "jump"), ("jump", "continuous"))
+    allows_for_more = is_averaged = averages(model.switch_points)
+    if model.future_switches is not None:
+        allows_for_more = check_flag("future_switches", model.future_switches)
 
-    def _project_regimes(self, surface: Surface) -> Projection:
-        return super()._project_surface(surface)
-
-    def _regimes_are_apart(self) -> bool:
-        """Whether the last regime's forecast owes nothing to the years before it."""
-        return not self._is_continuous()
-
-    def _is_continuous(self) -> bool:
-        return self.at_switch == "continuous"
-
-    def _project_surface(self, surface: Surface) -> Projection:
-        check_choice("at_switch", self.at_switch, ("jump", "continuous"))
-        is_averaged = averages(self.switch_points)
-        allows_for_more = is_averaged
-        if self.future_switches is not None:
-            allows_for_more = check_flag("future_switches", self.future_switches)
+    def project(model: Any, surface: Surface) -> Projection:
         if not (is_averaged or allows_for_more):
-            return self._project_regimes(surface)
-        posterior = detect(
-            self.switch_points if is_averaged else "average", surface, self.year_weights
+            return in_regimes(model, surface)
+        found = detect(
+            model.switch_points if is_averaged else "average", surface, model.year_weights
         )
-        projection = (
-            self._project_average(surface, posterior)
-            if is_averaged
-            else self._project_regimes(surface)
-        )
-        if not allows_for_more:
-            return projection
-        return with_future_switches(
-            projection, posterior.switch_rate_, posterior.switch_size_, posterior.min_length - 1
-        )
+        average = partial(_average, posterior=found, regimes_are_apart=regimes_are_apart)
+        projection = (average if is_averaged else in_regimes)(model, surface)
+        return with_future_switches(projection, found) if allows_for_more else projection
 
-    def _part(
-        self, surface: Surface, years: Any = None, year_weights: YearWeights = None, **state: Any
-    ) -> Self:
-        """Fit a model of this kind with given switch years; the surface carries the weights."""
-        part = clone(self)
-        part.switch_points, part.year_weights, part.future_switches = years, year_weights, False
-        vars(part).update(state)
-        part._fit_panel({None: surface})
-        return part
+    return project_hooks(model, surfaces, project)
 
-    def _project_average(self, surface: Surface, posterior: Any) -> Projection:
-        left_out = dict(posterior.year_weights or {}) | dict.fromkeys(posterior.shock_years_, 0.0)
-        named, starts = posterior.switch_points_, last_regime_starts(posterior)
-        likeliest = self._part(surface, named, left_out).projection_
-        parts = {named[-1] if named else posterior.trend_.index[0]: likeliest}
-        for start in sorted(set(starts) - set(parts)):
-            if self._regimes_are_apart():
-                part = self._part(surface.rows(surface.years >= start), None, left_out)
-            else:
-                part = self._part(surface, switches_until(posterior, start), left_out)
-            parts[start] = part.projection_
-        found = {
-            "switch_probabilities_": posterior.switch_probabilities_,
-            "last_regime_shares_": (pd.Series(Counter(starts)) / len(starts)).rename_axis("regime"),
-            "shock_years_": posterior.shock_years_,
-        }
-        mixed = _Mixture([parts[start] for start in starts], surface).around(likeliest)
-        return with_parts(mixed, lambda _, own: {"parameters": {**own.parameters, **found}})
+
+def with_switches(model: Any, years: Any = None, year_weights: YearWeights = None) -> Any:
+    """Return a copy with given switch years, for a surface that carries the model's weights."""
+    part = clone(model)
+    part.switch_points, part.year_weights, part.future_switches = years, year_weights, False
+    return part
+
+
+def _average(model: Any, surface: Surface, posterior: Any, regimes_are_apart: bool) -> Projection:
+    left_out = dict(posterior.year_weights or {}) | dict.fromkeys(posterior.shock_years_, 0.0)
+
+    def project(rows: Surface, years: list[int] | None) -> Projection:
+        part = with_switches(model, years, left_out)
+        return project_weighted(part, type(part)._project, {None: rows})
+
+    likeliest, starts = posterior.switch_points_, last_regime_starts(posterior)
+    whole = project(surface, likeliest)
+    parts = {likeliest[-1] if likeliest else posterior.trend_.index[0]: whole}
+    for start in sorted(set(starts) - set(parts)):
+        if regimes_are_apart:
+            parts[start] = project(surface.rows(surface.years >= start), None)
+        else:
+            parts[start] = project(surface, switches_until(posterior, start))
+    return (
+        _Mixture([parts[start] for start in starts], surface)
+        .around(whole)
+        .adding(
+            switch_probabilities_=posterior.switch_probabilities_,
+            last_regime_shares_=(pd.Series(Counter(starts)) / len(starts)).rename_axis("regime"),
+            shock_years_=posterior.shock_years_,
+        )
+    )
 
 
 @dataclass(frozen=True)
@@ -108,7 +99,7 @@ class _Mixture:
     def around(self, whole: Projection) -> Projection:
         """Return the mixture, with the attributes of a fit to all the years."""
         own = whole.populations[None]
-        fitted = np.log([part.central(own.surface.years) for part in self._marginals])
+        fitted = np.log(self._each("central", own.surface.years))
         mixed = replace(
             own,
             fitted=np.exp(np.where(np.isnan(fitted), np.log(own.fitted), fitted).mean(axis=0)),
@@ -121,13 +112,9 @@ class _Mixture:
         found = [*whole.diagnostics, *(d for d in others if d.kind is not FilledCellsWarning)]
         return Projection({None: mixed}, self.draw, tuple(dict.fromkeys(found)))
 
-    @property
-    def _marginals(self) -> list[Marginal]:
-        return [part.populations[None] for part in self.parts]
-
     def _each(self, function: str, *arguments: Any) -> Array:
-        found = {own: getattr(own, function)(*arguments) for own in set(self._marginals)}
-        return np.array([found[own] for own in self._marginals])
+        found = {p: getattr(p.populations[None], function)(*arguments) for p in set(self.parts)}
+        return np.array([found[part] for part in self.parts])
 
     def forecast(self, years: Array) -> Array:
         return np.exp(np.log(self._each("central", years)).mean(axis=0))
@@ -150,7 +137,7 @@ class _Mixture:
         deaths = np.exp(mean[-1]).clip(max=_OLD_RATE)
         for rank, number in enumerate(np.argsort(logs[:, -1] @ deaths, kind="stable")):
             if (rows := np.flatnonzero(chosen % len(logs) == rank)).size:
-                drawn = draw_paths(self.parts[number], [None], years, len(rows), rng)[None]
+                drawn = self.parts[number].sample([None], years, len(rows), named(rng, rank))[None]
                 gaps[rows] = np.log(np.maximum(drawn, np.finfo(float).tiny)) - mean
             # Half of the paths mirror the part's gap to the mean, which so remains the median.
             gaps[chosen == rank + len(logs)] -= 2 * (logs[number] - mean)

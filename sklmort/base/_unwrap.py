@@ -1,6 +1,6 @@
 """Reach through pipelines and searches."""
 
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
 from typing import Any
 
 import pandas as pd
@@ -8,10 +8,8 @@ from sklearn.base import clone
 from sklearn.exceptions import NotFittedError
 from sklearn.pipeline import Pipeline
 
-from sklmort._diagnostics import Diagnostic, collecting
-from sklmort.base._coupling import couple
-from sklmort.base._forecaster import MortalityForecaster, members
-from sklmort.base._projection import Projection
+from sklmort._utils import Diagnostic, collecting, report
+from sklmort.base._forecaster import MortalityForecaster
 from sklmort.exceptions import FilledCellsWarning
 from sklmort.surface import Panel, panel_frame
 
@@ -82,40 +80,21 @@ def training_frame(estimator: Any) -> pd.DataFrame | None:
     return None if panel is None else panel_frame(panel)
 
 
-def fit_inner(estimator: Any, panel: Panel, warm_start: Any = None) -> MortalityForecaster:
+def fit_inner(estimator: Any, panel: Panel) -> MortalityForecaster:
     """Fit a copy of a forecaster, pipeline or search, and return the forecaster inside it.
 
-    Its diagnostics are in its projection, and raise no warning here.
+    That one's diagnostics are in its projection, and raise no warning here.
     """
     if isinstance(estimator, type) or not hasattr(estimator, "fit"):
         raise ValueError(f"{estimator!r} is no estimator. Give a forecaster, such as LeeCarter().")
     copy = clone(estimator)
-    if warm_start is not None:
-        copy._warm_start = warm_start
-    # Our own fit takes surfaces as they are, which saves making and checking a frame.
-    takes_surfaces = type(copy).fit is MortalityForecaster.fit
-    with collecting():
-        copy.fit(panel if takes_surfaces else panel_frame(panel))
-    vars(copy).pop("_warm_start", None)
-    return final_forecaster(copy)
-
-
-def refit(fitted: MortalityForecaster, panel: Panel) -> MortalityForecaster:
-    """Return a new fit with the same settings, to data much like the first."""
-    return fit_inner(fitted, panel, warm_start=fitted)
-
-
-def refit_shortcut(fitted: MortalityForecaster) -> Callable[[Panel], Projection | None] | None:
-    """Return a quick way to the forecast and paths of `refit`, if every population has one."""
-    shortcuts: dict[Any, Any] = {p: member._shortcut() for p, member in members(fitted).items()}
-
-    def project(panel: Panel) -> Projection | None:
-        apart = {p: shortcuts[p](surface) for p, surface in panel.items()}
-        if not all(apart.values()):
-            return None
-        return apart[None] if None in apart else couple(apart)
-
-    return project if all(shortcuts.values()) else None
+    with collecting() as heard:
+        # Our own fit takes surfaces as they are, which saves making and checking a frame.
+        copy.fit(panel if type(copy).fit is MortalityForecaster.fit else panel_frame(panel))
+    inner = final_forecaster(copy)
+    for other in dict.fromkeys(d for d in heard if not d.cells and d not in inner.diagnostics_):
+        report(other)
+    return inner
 
 
 def troubles_of(fitted: MortalityForecaster) -> list[Diagnostic]:

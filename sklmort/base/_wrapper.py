@@ -1,99 +1,67 @@
 """Forecasters around other estimators."""
 
-from abc import abstractmethod
-from collections.abc import Iterator
 from typing import Any
 
-import numpy as np
-import pandas as pd
 from sklearn.base import clone
 from sklearn.utils.metaestimators import available_if
 
-from sklmort._checks import list_words
-from sklmort.base._forecaster import MortalityForecaster, future_years, members
-from sklmort.base._joint import JointForecaster
-from sklmort.base._projection import Projection, label_rates, with_parameters, with_parts
-from sklmort.base._unwrap import fewest_years, fit_inner, innermost, is_joint
-from sklmort.base._year_weights import WHOLE_WEIGHTS, LeastWeights, levels
-from sklmort.surface import Panel, YearWeights, join_populations, read_year_weights, weights_of
+from sklmort._utils import list_words
+from sklmort.base._attributes import members
+from sklmort.base._forecaster import MortalityForecaster
+from sklmort.base._optional import predict_fuzzy, predict_index
+from sklmort.base._projection import Projection
+from sklmort.base._unwrap import fit_inner, innermost, is_joint
+from sklmort.base._year_weights import WHOLE_WEIGHTS, LeastWeights
+from sklmort.surface import Panel, YearWeights, read_year_weights
 
 
-class Composite(JointForecaster):
-    """A forecaster made of others, to which it hands its ``year_weights`` and optional methods."""
+class Wrapper(MortalityForecaster):
+    """Maps the projections of other estimators to one, and hands them its ``year_weights``."""
 
     year_weights: YearWeights
 
-    @abstractmethod
-    def _offers(self, method: str) -> bool:
-        """Whether the parts, fitted or not, have an optional method."""
+    def _wrapped(self) -> list[Any]:
+        """Return the estimators inside, unfitted."""
+        return [vars(self)["estimator"]]
 
-    @abstractmethod
-    def _inner_index(self, years: pd.DataFrame) -> Any:
-        """Return the parts' index, in the forecaster of one population."""
+    def _has(self, method: str, field: str) -> bool:
+        if self.__sklearn_is_fitted__():
+            return all(getattr(own, field) for own in self.projection_.populations.values())
+        return all(hasattr(innermost(one), method) for one in self._wrapped())
 
-    @abstractmethod
-    def _inner_fuzzy(self, years: pd.DataFrame, alpha: float) -> pd.DataFrame:
-        """Return the parts' fuzzy band, in the forecaster of one population."""
+    predict_index = available_if(lambda self: self._has("predict_index", "index"))(predict_index)
+    predict_fuzzy = available_if(lambda self: self._has("predict_fuzzy", "fuzzy_spread"))(
+        predict_fuzzy
+    )
 
     def _least_weights(self) -> LeastWeights | None:
         return None
 
-    @available_if(lambda self: self._offers("predict_index"))
-    def predict_index(self, horizon: Any) -> pd.Series | pd.DataFrame:
-        """Forecast the wrapped model's period index, if it has one, as that model does."""
-        years = pd.DataFrame(index=future_years(self, horizon))
-        return join_populations({p: own._inner_index(years) for p, own in members(self).items()})
-
-    @available_if(lambda self: self._offers("predict_fuzzy"))
-    def predict_fuzzy(self, horizon: Any, *, alpha: float = 0.0) -> pd.DataFrame:
-        """Forecast the wrapped model's fuzzy band, if it has one, around this model's forecast."""
-        years, bands = future_years(self, horizon), {}
-        for population, member in members(self).items():
-            band = member._inner_fuzzy(pd.DataFrame(index=years), alpha)
-            factors = (
-                self.projection_.populations[population].central(years) / band["centre"].to_numpy()
-            )
-            bands[population] = {
-                name: factors * band[name].to_numpy() for name in band.columns.unique("bound")
-            }
-        return label_rates(self.projection_, bands, pd.Index(years, name="year"))
-
-
-class Wrapper(Composite):
-    """Maps its ``estimator``'s projection to another. What it does not change passes through."""
-
-    estimator: Any
-    estimator_: Any
-
-    @abstractmethod
-    def _wrap(self, inner: MortalityForecaster, estimator: Any, panel: Panel) -> Projection:
-        """Return the new projection; ``inner`` is the fit of ``estimator`` to the panel."""
-
-    def _wrapped(self) -> Any:
-        return self.estimator
-
-    def _offers(self, method: str) -> bool:
-        if not self.__sklearn_is_fitted__():
-            return hasattr(innermost(self._wrapped()), method)
-        return all(hasattr(member.estimator_, method) for member in members(self).values())
-
-    def _inner_index(self, years: pd.DataFrame) -> Any:
-        return self.estimator_.predict_index(years)
-
-    def _inner_fuzzy(self, years: pd.DataFrame, alpha: float) -> pd.DataFrame:
-        return self.estimator_.predict_fuzzy(years, alpha=alpha)
-
     def _is_joint(self) -> bool:
-        return is_joint(self._wrapped())
+        return any(map(is_joint, self._wrapped()))
 
-    def _fit_jointly(self, surfaces: Panel) -> Projection:
-        estimator = with_year_weights(self._wrapped(), self.year_weights)
+    def _fit_wrapped(self, surfaces: Panel, at: int = 0) -> tuple[Any, MortalityForecaster]:
+        """Return an estimator with this wrapper's weights, and the forecaster of its fit."""
+        estimator = with_year_weights(self._wrapped()[at], self.year_weights)
         inner = fit_inner(estimator, surfaces)
-        check_no_totals_added(inner, surfaces)
-        projection, fits = self._wrap(inner, estimator, surfaces), members(inner)
-        return with_parts(
-            projection, lambda p, own: {"parameters": {"estimator_": fits[p], **own.parameters}}
-        )
+        if added := [p for p in inner.projection_.populations if p not in surfaces]:
+            raise ValueError(
+                f"{type(inner).__name__} adds {list_words(map(repr, added))} to the table, and a "
+                f"model around it would undo the sums. Put {type(inner).__name__} outermost."
+            )
+        return estimator, inner
+
+
+def around(
+    inner: MortalityForecaster, projection: Projection, parameters: Any = None
+) -> Projection:
+    """Return a wrapper's projection, with ``estimator_`` and its own attributes by population."""
+    return projection.with_parameters(
+        {
+            p: {"estimator_": fit, **(parameters or {}).get(p, {})}
+            for p, fit in members(inner).items()
+        }
+    )
 
 
 class _Reweighted(Wrapper):
@@ -106,22 +74,9 @@ class _Reweighted(Wrapper):
     def _least_weights(self) -> LeastWeights:
         return WHOLE_WEIGHTS
 
-    def _fit_jointly(self, surfaces: Panel) -> Projection:
-        return self._wrap(fit_inner(self.estimator, surfaces), self.estimator, surfaces)
-
-    def _wrap(self, inner: MortalityForecaster, estimator: Any, panel: Panel) -> Projection:
-        return with_parameters(
-            inner.projection_, {p: {"estimator_": own} for p, own in members(inner).items()}
-        )
-
-
-def check_no_totals_added(inner: MortalityForecaster, panel: Panel) -> None:
-    """Refuse to wrap a fit that has more populations than its data."""
-    if added := [p for p in inner.projection_.populations if p not in panel]:
-        raise ValueError(
-            f"{type(inner).__name__} adds {list_words(map(repr, added))} to the table, and a model "
-            f"around it would undo the sums. Put {type(inner).__name__} outermost."
-        )
+    def _project(self, surfaces: Panel) -> Projection:
+        inner = fit_inner(self.estimator, surfaces)
+        return around(inner, inner.projection_)
 
 
 def with_year_weights(estimator: Any, year_weights: YearWeights) -> Any:
@@ -137,44 +92,3 @@ def with_year_weights(estimator: Any, year_weights: YearWeights) -> Any:
         year_weights=own | {y: min(w, own.get(y, 1.0)) for y, w in weights.items()}
     )
     return copy
-
-
-def trusted_fits(
-    estimator: Any, panel: Panel, fitted: MortalityForecaster
-) -> Iterator[tuple[float, Any, Panel, Projection]]:
-    """Yield `trusted_histories`, each with its fit; ``fitted`` is that of the whole panel."""
-    for share, own, history in trusted_histories(estimator, panel):
-        yield (
-            share,
-            own,
-            history,
-            (fitted if own is estimator else fit_inner(own, history)).projection_,
-        )
-
-
-def trusted_histories(estimator: Any, panel: Panel) -> list[tuple[float, Any, Panel]]:
-    """Return the histories to learn from, each with its share and its estimator, the largest first.
-
-    Past errors count in full or not at all, and origins run back from the last year that counts.
-    So a year of weight w is in a share w of the histories, which keeps the result continuous.
-    """
-    declared = {
-        name: read_year_weights(value)
-        for name, value in estimator.get_params().items()
-        if name.rpartition("__")[2] == "year_weights" and value is not None
-    }
-    if not declared:
-        return [(1.0, estimator, panel)]
-    histories: list[tuple[float, Any, Panel]] = []
-    for share, level in levels([w for own in declared.values() for w in own.values()]):
-        whole = {
-            name: {y: float(w > level) for y, w in own.items()} for name, own in declared.items()
-        }
-        left_out = {year: 0.0 for own in whole.values() for year, w in own.items() if not w}
-        weights = {p: weights_of(surface, left_out) for p, surface in panel.items()}
-        if histories and min(map(np.count_nonzero, weights.values())) < fewest_years(estimator):
-            histories[-1] = (histories[-1][0] + share, *histories[-1][1:])
-            continue
-        cut = {p: s.rows(slice(np.flatnonzero(weights[p])[-1] + 1)) for p, s in panel.items()}
-        histories.append((share, clone(estimator).set_params(**whole), cut))
-    return sorted(histories, key=lambda history: -history[0])

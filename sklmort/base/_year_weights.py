@@ -1,12 +1,25 @@
 """The fits that make a forecast continuous in every year's weight."""
 
-from collections.abc import Hashable, Iterator
+from collections.abc import Callable, Hashable, Iterator
+from dataclasses import replace
+from functools import partial
 from typing import Any, NamedTuple
 
 import numpy as np
+from sklearn.base import clone
 
-from sklmort._typing import Array
-from sklmort.surface import Panel, Surface, naming, read_year_weights, weights_of
+from sklmort._utils import Array, collecting
+from sklmort.base._blending import blend
+from sklmort.base._projection import Marginal, Projection
+from sklmort.surface import (
+    Panel,
+    Surface,
+    filled_cells,
+    naming,
+    read_surfaces,
+    read_year_weights,
+    weights_of,
+)
 
 _FEWEST_YEARS = 3
 # Even a fit that weighs years fills cells and counts them in whole, so it jumps a little at 0.
@@ -35,7 +48,46 @@ def levels(thresholds: Any) -> Iterator[tuple[float, float]]:
     yield from zip(np.diff(edges).tolist(), ((edges[1:] + edges[:-1]) / 2).tolist(), strict=True)
 
 
-def weighted_panels(
+def project_weighted(
+    model: Any, project: Callable[[Any, Panel], Projection], panel: Panel
+) -> Projection:
+    """Return ``project(model, surfaces)``, on the years as the model's weights leave them."""
+    if len({surface.step for surface in panel.values()}) > 1:
+        raise ValueError("The populations have periods of different lengths. Fit them apart.")
+    for population, surface in panel.items():
+        if len(surface.years) < model._min_years:
+            with naming(population):
+                raise ValueError(
+                    f"{type(model).__name__} needs at least {model._min_years} years, and got "
+                    f"n_samples={len(surface.years)}. Give a longer history."
+                )
+    fits, seen = list[tuple[float, Projection]](), [(1.0, panel)]
+    if (least := model._least_weights()) is not None:
+        seen = _weighted_panels(panel, vars(model).get("year_weights"), least, model._min_years)
+    for share, own in seen:
+        with collecting() as reported:
+            projection = project(clone(model) if fits else model, own)
+        found = [*projection.diagnostics, *reported]
+        counted = {diagnostic.population for diagnostic in found if diagnostic.cells}
+        for p in [p for p in own if p not in counted]:
+            found += [replace(d, population=p) for d in filled_cells(own[p])]
+        if own is not panel:
+            projection = projection.changed(partial(_all_years, own, panel))
+        fits.append((share, replace(projection, diagnostics=tuple(found))))
+    return blend(fits)
+
+
+def _all_years(seen: Panel, panel: Panel, population: Hashable, own: Marginal) -> dict[str, Any]:
+    """Give the years without weight back: the horizon counts from the last year of data."""
+    whole = panel[population]
+    if own.data.rates is not seen[population].rates:
+        # A pipeline has made another table of it, which lacks those years.
+        years = whole.years[whole.years >= own.data.years[0]]
+        whole = read_surfaces(own.data.to_frame().reindex(years), ages_are_real=False)[None]
+    return {"given": whole}
+
+
+def _weighted_panels(
     panel: Panel, year_weights: Any, least: LeastWeights, min_years: int
 ) -> list[tuple[float, Panel]]:
     """Return what the model is to be fitted to, with each fit's share, the largest first.

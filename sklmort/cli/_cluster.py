@@ -7,7 +7,7 @@ from typing import Any
 
 from joblib import parallel_config
 
-from sklmort import __version__
+from sklmort._version import __version__
 
 _CONNECT_SECONDS = 10.0
 

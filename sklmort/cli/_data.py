@@ -7,7 +7,7 @@ from typing import Any
 
 import pandas as pd
 
-from sklmort._spelling import argument
+from sklmort._utils import argument
 from sklmort.cli._terminal import print_data
 from sklmort.datasets import load_denmark, load_usa
 from sklmort.io import Refusal, delimited, read_table, write_flat

@@ -6,7 +6,7 @@ from typing import Any
 
 import pandas as pd
 
-from sklmort._dates import parse_date
+from sklmort._utils import parse_date
 from sklmort.cli._data import check_not_overwritten
 from sklmort.cli._members import members_from
 from sklmort.cli._models import build_model

@@ -5,8 +5,7 @@ from typing import Any
 
 import pandas as pd
 
-from sklmort._checks import check_count, check_number
-from sklmort._limits import check_horizon
+from sklmort._utils import check_count, check_horizon, check_number
 from sklmort.actuarial import life_expectancy, lifespan_disparity, standardized_rate
 from sklmort.base import MortalityForecaster, members
 from sklmort.cli._data import load_data, sex_of, write_output

@@ -2,14 +2,13 @@
 
 import os
 import sys
-import warnings
 from argparse import Namespace
 from collections.abc import Sequence
+from functools import cache, partial
 from importlib import import_module
 from typing import Any
 
-from sklmort._atomic import check_writable
-from sklmort._spelling import spelling_flags
+from sklmort._utils import check_writable, listening, spelling_flags
 from sklmort.cli._parser import build_parser
 from sklmort.cli._terminal import spelling_symbols, unwinding_on_signals
 
@@ -39,8 +38,8 @@ def main(arguments: Sequence[str] | None = None) -> int:
 
 
 def _run(options: Namespace) -> int:
-    with warnings.catch_warnings(), spelling_flags():
-        warnings.showwarning = _show_warning
+    # The cache makes it say each warning once.
+    with listening(cache(partial(_say, "warning"))), spelling_flags():
         try:
             _check_outputs(options)
             # Imported only now, so that --help does not wait for scikit-learn.
@@ -73,10 +72,6 @@ def _check_outputs(options: Namespace) -> None:
     if "." in name.lstrip(".") and not name.endswith(endings):
         choices = ", ".join(ending for ending in endings if not ending.endswith(".gz"))
         raise ValueError(f"{output} has an ending that is not written. Choose from {choices}.")
-
-
-def _show_warning(message: Any, *_: Any, **__: Any) -> None:
-    _say("warning", message)
 
 
 def _say(kind: str, message: Any) -> None:

@@ -3,7 +3,7 @@
 import argparse
 from typing import Any, NoReturn
 
-from sklmort import __version__
+from sklmort._version import __version__
 from sklmort.cli._data_arguments import add_data_arguments, add_file_arguments, span
 from sklmort.cli._experience_arguments import add_experience_arguments
 from sklmort.cli._value_arguments import add_value_arguments

@@ -5,8 +5,7 @@ import shlex
 import sys
 from argparse import Action, ArgumentParser, Namespace
 
-from sklmort._checks import check_count, check_number
-from sklmort._limits import check_horizon
+from sklmort._utils import check_count, check_horizon, check_number
 from sklmort.cli._data import load_data
 from sklmort.cli._data_arguments import add_data_arguments, label, position_or_heading, span, unit
 from sklmort.cli._models import build_model

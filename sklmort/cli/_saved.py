@@ -7,14 +7,14 @@ from typing import Any
 
 import pandas as pd
 
-from sklmort._spelling import argument
+from sklmort._utils import argument
 from sklmort.base import final_forecaster, training_frame
 from sklmort.cli._adjustments import ADJUSTMENTS, adjusted
 from sklmort.cli._data import check_not_overwritten, sex_of
 from sklmort.cli._data_arguments import add_data_arguments
 from sklmort.cli._models import build_model
 from sklmort.cli._parser import DEFAULT_MODEL
-from sklmort.io import load_model, write_model
+from sklmort.io.models import check_replaceable, load_model, write_model
 
 
 class Source:
@@ -34,6 +34,8 @@ class Source:
             and os.path.realpath(options.save) == os.path.realpath(options.output)
         ):
             raise ValueError("--save and --output name one file. Give each its own.")
+        if options.save is not None:
+            check_replaceable(options.save)
         if options.load is not None:
             self._load()
         elif options.trusted:

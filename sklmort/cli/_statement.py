@@ -4,8 +4,8 @@ from collections.abc import Mapping, Sequence
 
 import pandas as pd
 
-from sklmort import __version__
-from sklmort._atomic import write_atomically
+from sklmort._utils import write_atomically
+from sklmort._version import __version__
 from sklmort.cli._terminal import print_data
 from sklmort.io import delimited, flat, write_flat, write_sheets
 

@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from sklmort._checks import list_words
+from sklmort._utils import list_words
 from sklmort.cli._data import load_data, write_output
 from sklmort.cli._models import build_model
 from sklmort.surface import Surface, read_training

@@ -66,8 +66,9 @@ def _joined(tables: list[pd.Series | pd.DataFrame], text: str) -> pd.Series:
             f"{text} cannot be joined. Give tables by age alone, all of q or all of m."
         )
     joined = reduce(pd.Series.combine_first, tables)
-    joined.attrs = tables[0].attrs | {
-        "name": ", and at other ages ".join(t.attrs["name"] for t in tables)
+    joined.attrs = {
+        "quantity": tables[0].attrs["quantity"],
+        "name": ", and at other ages ".join(t.attrs["name"] for t in tables),
     }
     return joined
 

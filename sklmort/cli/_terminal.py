@@ -6,10 +6,11 @@ import signal
 import sys
 import threading
 import unicodedata
-import warnings
 from collections.abc import Iterator
 from contextlib import contextmanager
 from typing import Any
+
+from sklmort._utils import collecting, report
 
 _HANDLER = "sklmort.spell"
 _SIGNS = {"−": "-", "–": "-", "≤": "<=", "≥": ">=", "√": "sqrt", "∞": "inf", "′": "'", "∂": "d"}
@@ -52,11 +53,11 @@ def _spelled(character: str) -> str:
 def keeping_warnings() -> Iterator[list[str]]:
     """Yield a list that ends up with the warnings' texts. The terminal shows them too."""
     texts: list[str] = []
-    with warnings.catch_warnings(record=True) as caught:
+    with collecting() as heard:
         yield texts
-    for warning in caught:
-        texts.append(str(warning.message))
-        warnings.warn(warning.message, stacklevel=3)
+    for diagnostic in dict.fromkeys(heard):
+        texts.append(str(diagnostic))
+        report(diagnostic)
 
 
 def print_data(text: str) -> None:

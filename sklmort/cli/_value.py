@@ -1,7 +1,6 @@
 """The ``value`` subcommand."""
 
 import os
-import warnings
 from argparse import Namespace
 from collections.abc import Callable
 from functools import partial
@@ -10,8 +9,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from sklmort._checks import check_count
-from sklmort._dates import parse_date
+from sklmort._utils import check_count, parse_date, warn
 from sklmort.actuarial import KANNISTO_TO, SchemeValue, join_history, value_scheme
 from sklmort.cli._data import check_not_overwritten
 from sklmort.cli._members import members_from
@@ -111,9 +109,7 @@ def _risk(draw: Any, options: Namespace, central: float) -> dict[str, float]:
     sizes = np.diff([*range(0, options.paths, _PATHS_AT_A_TIME), options.paths]).tolist()
     values = np.concatenate([draw(size, rng).present_value for size in sizes])
     if options.paths * (1 - _ONE_IN_200) < 5 - 1e-9:
-        warnings.warn(
-            "The 1-in-200 rests on fewer than five paths. Use 1,000 or more.", stacklevel=2
-        )
+        warn("The 1-in-200 rests on fewer than five paths. Use 1,000 or more.", stacklevel=2)
     stressed = np.quantile(values, _ONE_IN_200)
     return {
         "mean over paths": values.mean(),

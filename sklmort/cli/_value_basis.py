@@ -6,7 +6,7 @@ from typing import Any
 
 import pandas as pd
 
-from sklmort._spelling import argument
+from sklmort._utils import argument
 from sklmort.actuarial import Basis
 from sklmort.base import final_forecaster
 from sklmort.cli._models import build_model

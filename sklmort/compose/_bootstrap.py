@@ -1,28 +1,23 @@
 """Parameter uncertainty by the bootstrap."""
 
-from collections.abc import Hashable, Mapping, Sequence
-from copy import copy
+from collections.abc import Hashable, Sequence
 from dataclasses import dataclass, replace
-from functools import cached_property
 from typing import Any
 
 import numpy as np
+from joblib import Parallel, delayed
 from sklearn.exceptions import ConvergenceWarning
-from sklearn.utils.parallel import Parallel, delayed
 
-from sklmort._checks import check_choice, check_count, make_generator
-from sklmort._typing import Array, Seed
+from sklmort._utils import Array, Seed, check_choice, check_count, make_generator
 from sklmort.base import (
     MortalityForecaster,
     Projection,
     Wrapper,
+    around,
     draw_chosen,
+    fit_inner,
     members,
-    refit,
-    refit_shortcut,
     troubles_of,
-    with_parameters,
-    with_parts,
 )
 from sklmort.compose._resampling import redraw_deaths, reshuffle_residuals
 from sklmort.surface import Panel, YearWeights
@@ -33,7 +28,6 @@ class Bootstrap(Wrapper):
 
     The model is refitted to resampled data, and each path comes from one of the refits, drawn at
     random. The central forecast stays the model's own, and the refits are centred on it in logs.
-    Models of the age–period–cohort family start each refit from the first fit.
 
     Parameters
     ----------
@@ -56,10 +50,8 @@ class Bootstrap(Wrapper):
     ----------
     estimator_ : forecaster
         The fit to the data as observed.
-    replicates_ : sequence of forecasters
-        The refits, whose attributes show each parameter's uncertainty. `sklmort.LeeCarter`, by
-        SVD or Poisson likelihood and with its other defaults, has a quicker way to the same paths.
-        Its refits are made in full, on ``n_jobs`` workers, only when this is first read.
+    replicates_ : list of forecasters
+        The refits, whose attributes show each parameter's uncertainty.
 
     References
     ----------
@@ -93,42 +85,29 @@ class Bootstrap(Wrapper):
         self.random_state = random_state
         self.year_weights = year_weights
 
-    def _wrap(self, inner: MortalityForecaster, estimator: Any, panel: Panel) -> Projection:
+    def _project(self, panel: Panel) -> Projection:
         check_choice("method", self.method, ("auto", "semiparametric", "residual"))
         n_replicates = check_count("n_replicates", self.n_replicates, 2)
         seeds = make_generator(self.random_state).integers(2**63, size=n_replicates)
-        refits = _Refits(copy(inner), self.method, seeds, self.n_jobs)
-        if (futures := refits.by_shortcut()) is not None:
-            lazy = {p: _OfPopulation(refits, p) for p in inner.projection_.populations}
-            return _with_futures(inner, futures, lazy)
-        replicates = refits.models
+        _, inner = self._fit_wrapped(panel)
+        refits = Parallel(self.n_jobs)(
+            delayed(refit_resampled)(inner, self.method, seed) for seed in seeds
+        )
         # What the first fit has warned of is no news.
         known = set(inner.diagnostics_)
         if troubles := [
-            new for one in replicates if (new := [d for d in troubles_of(one) if d not in known])
+            new for one in refits if (new := [d for d in troubles_of(one) if d not in known])
         ]:
             message = f"{len(troubles)} of {n_replicates} refits warned: {troubles[0][0]}"
             self._warn(message, ConvergenceWarning)
-        return _with_replicates(inner, replicates)
-
-    def _released_whole(self) -> Projection:
-        return _with_replicates(vars(self)["_inner"], vars(self)["_replicates"])
+        replicates = {p: {"replicates_": [members(one)[p] for one in refits]} for p in panel}
+        return around(inner, with_refits(inner.projection_, refits), replicates)
 
 
-def _with_replicates(inner: MortalityForecaster, replicates: list[Any]) -> Projection:
-    by_population = {
-        p: [members(one)[p] for one in replicates] for p in inner.projection_.populations
-    }
-    return _with_futures(inner, [one.projection_ for one in replicates], by_population)
-
-
-def _with_futures(
-    inner: MortalityForecaster, futures: list[Projection], replicates: Mapping[Hashable, Any]
-) -> Projection:
-    parts = with_parts(inner.projection_, lambda *_: {"log_variance": None})
-    parameters = {p: {"replicates_": own} for p, own in replicates.items()}
-    paths = _Replicates(inner.projection_, futures)
-    return replace(with_parameters(parts, parameters), draw=paths.draw)
+def with_refits(centre: Projection, refits: list[MortalityForecaster]) -> Projection:
+    """Return the projection with paths that each come from one of the refits."""
+    paths = _Replicates(centre, [one.projection_ for one in refits])
+    return replace(centre.changed(lambda *_: {"log_variance": None}), draw=paths.draw)
 
 
 @dataclass(frozen=True)
@@ -149,64 +128,12 @@ class _Replicates:
         return paths
 
 
-@dataclass(frozen=True, eq=False)
-class _Refits:
-    """The refits of a model to the tables that the seeds draw."""
-
-    fitted: MortalityForecaster
-    method: str
-    seeds: Array
-    n_jobs: int | None
-
-    @cached_property
-    def models(self) -> list[MortalityForecaster]:
-        """Each by the model's own ``fit``."""
-        return Parallel(n_jobs=self.n_jobs)(
-            delayed(_refit)(self.fitted, self.method, seed) for seed in self.seeds
-        )
-
-    def by_shortcut(self) -> list[Projection] | None:
-        """Return their forecasts and paths alone, if the model has a quick way to all of them."""
-        if (shortcut := refit_shortcut(self.fitted)) is None:
-            return None
-        futures = []
-        for seed in self.seeds:
-            if (future := shortcut(_resample(self.fitted, self.method, seed))) is None:
-                return None
-            futures.append(future)
-        return futures
-
-
-class _OfPopulation(Sequence[MortalityForecaster]):
-    """One population's refits, which are made when the first is asked for."""
-
-    def __init__(self, refits: _Refits, population: Hashable) -> None:
-        self._refits, self._population = refits, population
-
-    def __len__(self) -> int:
-        return len(self._refits.seeds)
-
-    def __getitem__(self, at: Any) -> Any:
-        if isinstance(at, slice):
-            return [self[number] for number in range(len(self))[at]]
-        return members(self._refits.models[at])[self._population]
-
-    def __add__(self, others: Sequence[Any]) -> list[Any]:
-        return [*self, *others]
-
-    def __repr__(self) -> str:
-        return f"{len(self)} refits"
-
-
-def _refit(fitted: MortalityForecaster, method: str, seed: int) -> MortalityForecaster:
-    return refit(fitted, _resample(fitted, method, seed))
-
-
-def _resample(fitted: MortalityForecaster, method: str, seed: int) -> Panel:
+def refit_resampled(fitted: MortalityForecaster, method: str, seed: int) -> MortalityForecaster:
+    """Return a fit with the same settings to the table that the seed draws."""
     rng, panel = np.random.default_rng(seed), {}
     for population, own in fitted.projection_.populations.items():
         if method == "semiparametric" or (method == "auto" and own.surface.deaths is not None):
             panel[population] = redraw_deaths(own, rng)
         else:
             panel[population] = reshuffle_residuals(own.surface, own.fitted, rng)
-    return panel
+    return fit_inner(fitted, panel)

@@ -6,8 +6,8 @@ import numpy as np
 import pandas as pd
 
 from sklmort._numerics import smooth_over_ages
-from sklmort._typing import Array
-from sklmort.base import Marginal, last_exposure, next_years
+from sklmort._utils import Array
+from sklmort.base import Marginal, last_exposure
 
 _PAST_YEARS = (6, 12, 30)
 FEATURES = (
@@ -62,7 +62,7 @@ def as_table(rows: Array) -> pd.DataFrame:
 
 def _own_features(model: Marginal, horizon: int) -> tuple[Array, Array, list[Array]]:
     surface = model.surface
-    ages, path = surface.midpoints, model.central(next_years(surface, max(horizon, 2)))
+    ages, path = surface.midpoints, model.central(surface.next_years(max(horizon, 2)))
     level = smooth_over_ages(np.log(path[0]), ages, 3)
     slope = 100 * np.log(path[-1] / path[0]) / ((len(path) - 1) * surface.step)
     slope = smooth_over_ages(slope, ages, 3)

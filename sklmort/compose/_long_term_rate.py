@@ -7,19 +7,13 @@ from typing import Any, TypeAlias
 import numpy as np
 import pandas as pd
 
-from sklmort._checks import check_number
-from sklmort._typing import Array
+from sklmort._utils import Array, check_number
 from sklmort.actuarial import joined_by_age, taper_shares
 from sklmort.base import (
     Marginal,
-    MortalityForecaster,
     Projection,
     Wrapper,
-    next_years,
-    rescaled,
-    steps_ahead,
-    with_parameters,
-    with_parts,
+    around,
 )
 from sklmort.surface import Panel, YearWeights
 
@@ -98,21 +92,22 @@ class LongTermRate(Wrapper):
         self.taper_ages = taper_ages
         self.year_weights = year_weights
 
-    def _wrap(self, inner: MortalityForecaster, estimator: Any, panel: Panel) -> Projection:
+    def _project(self, panel: Panel) -> Projection:
         if not isinstance(self.convergence_years, Mapping | pd.Series):
             check_number("convergence_years", self.convergence_years, 0, strict=True)
+        _, inner = self._fit_wrapped(panel)
         assumed, parameters = {}, {}
         for p, own in inner.projection_.populations.items():
             assumed[p] = self._assumptions(own)
             ages = pd.Index(own.data.ages, name="age")
-            first, second = own.central(next_years(own.data, 2))
+            first, second = own.central(own.data.next_years(2))
             kept = (second / first) ** (1 / own.data.step) * (1 - assumed[p].addition)
             parameters[p] = {
                 "initial_improvement_": pd.Series(1 - kept, ages),
                 "long_term_improvement_": pd.Series(assumed[p].long_term, ages),
             }
         factors = _Convergence(inner.projection_, assumed)
-        return with_parameters(rescaled(inner.projection_, factors), parameters)
+        return around(inner, inner.projection_.rescaled(factors), parameters)
 
     def _assumptions(self, own: Marginal) -> "_Assumptions":
         ages = own.data.ages
@@ -129,16 +124,6 @@ class LongTermRate(Wrapper):
             * joined_by_age("initial_addition", self.initial_addition, ages, -_FASTEST, _FASTEST),
             cohorts,
         )
-
-    def _released_whole(self) -> Projection:
-        state = vars(self)
-        inner = state["_inner"].projection_
-        # Version 1 counted from the last year that had any weight.
-        start = with_parts(inner, lambda *_: {"given": None})
-        assumed = {
-            p: _Assumptions(rate, state["_period"]) for p, rate in state["_long_term"].items()
-        }
-        return rescaled(inner, _Convergence(start, assumed))
 
 
 @dataclass(frozen=True)
@@ -191,8 +176,8 @@ class _Convergence:
 
     def __call__(self, population: Hashable, years: Array) -> Array:
         own, assumed = self.inner.populations[population], self.assumed[population]
-        steps, step = np.maximum(steps_ahead(own.data, years), 1), own.data.step
-        future, ages = next_years(own.data, steps.max()), own.data.ages
+        steps, step = np.maximum(own.data.steps_to(years), 1), own.data.step
+        future, ages = own.data.next_years(steps.max()), own.data.ages
         elapsed = (future[1:] - future[0])[:, None]
         weights = _converged(elapsed, assumed.periods)
         changes = np.diff(np.log(own.central(future)), axis=0)

@@ -7,25 +7,12 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from sklmort._checks import check_flag, check_number
 from sklmort._numerics import smooth_over_ages
-from sklmort._typing import Array
-from sklmort.base import (
-    Hindcast,
-    MortalityForecaster,
-    Projection,
-    Wrapper,
-    blend,
-    hindcasts,
-    parameters_of,
-    recentred,
-    rescaled,
-    steps_ahead,
-    trusted_fits,
-    with_parameters,
-)
+from sklmort._utils import Array, check_flag, check_number
+from sklmort.base import Projection, Wrapper, around, blend
 from sklmort.compose._features import as_table, describe_origin
 from sklmort.compose._weighted_fit import fit_weighted
+from sklmort.model_selection import Hindcast, hindcasts, trusted_fits
 from sklmort.surface import Panel, YearWeights
 from sklmort.trend import LocalTrend
 
@@ -104,27 +91,23 @@ class RegressorForecaster(Wrapper):
         self.allow_rise = allow_rise
         self.year_weights = year_weights
 
-    def _wrapped(self) -> Any:
-        return LocalTrend() if self.estimator is None else self.estimator
+    def _wrapped(self) -> list[Any]:
+        return [LocalTrend() if self.estimator is None else self.estimator]
 
     def _is_joint(self) -> bool:
         return check_flag("pooled", self.pooled) or super()._is_joint()
 
-    def _wrap(self, inner: MortalityForecaster, estimator: Any, panel: Panel) -> Projection:
+    def _project(self, panel: Panel) -> Projection:
         if isinstance(self.regressor, type) or not hasattr(self.regressor, "predict"):
             raise ValueError(f"{self.regressor!r} is no regressor. Give one, such as Ridge().")
-        parts = []
+        (estimator, inner), parts = self._fit_wrapped(panel), []
         for share, base, history, whole in trusted_fits(estimator, panel, inner):
             parameters = self._correct(base, history, whole)
             corrections = {p: own["correction_"].to_numpy() for p, own in parameters.items()}
-            moved = rescaled(inner.projection_, _Correction(whole, corrections, self.horizon))
-            parts.append((share, with_parameters(moved, parameters)))
+            moved = inner.projection_.rescaled(_Correction(whole, corrections, self.horizon))
+            parts.append((share, moved.with_parameters(parameters)))
         mean = blend(parts)
-        return with_parameters(recentred(inner.projection_, mean), parameters_of(mean))
-
-    def _released_whole(self) -> Projection:
-        inner = vars(self)["_inner"].projection_
-        return rescaled(inner, _Correction(inner, vars(self)["_corrections"], self.horizon))
+        return around(inner, inner.projection_.recentred(mean), mean.parameters)
 
     def _correct(self, base: Any, panel: Panel, whole: Projection) -> dict[Hashable, Any]:
         """Return each population's regressor and correction."""
@@ -173,7 +156,7 @@ class _Correction:
 
     def __call__(self, population: Hashable, years: Array) -> Array:
         surface = self.whole.populations[population].surface
-        steps = np.maximum(steps_ahead(surface, years), 0)
+        steps = np.maximum(surface.steps_to(years), 0)
         strength = np.exp(-np.maximum(np.arange(1, steps.max() + 1) / self.horizon - 1, 0))
         reach = surface.step * np.append(0.0, strength.cumsum())[steps]
         return np.exp(np.outer(reach, self.slopes[population]))

@@ -4,7 +4,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from sklmort._typing import Array
+from sklmort._utils import Array
 from sklmort.base import Marginal, residuals_of
 from sklmort.families import Poisson, draw_deaths, poisson_deviances
 from sklmort.surface import Surface

@@ -8,17 +8,13 @@ import numpy as np
 import pandas as pd
 from scipy.interpolate import PchipInterpolator
 
-from sklmort._checks import check_number, list_words
-from sklmort._limits import check_horizon
-from sklmort._typing import Array
+from sklmort._utils import Array, check_horizon, check_number, list_words
 from sklmort.actuarial import taper_shares
 from sklmort.base import (
     Marginal,
-    MortalityForecaster,
     Projection,
     Wrapper,
-    rescaled,
-    with_parameters,
+    around,
 )
 from sklmort.exceptions import DataWarning
 from sklmort.factor import expectancies_of, matching_shifts
@@ -98,7 +94,8 @@ class TargetLifeExpectancy(Wrapper):
         # Targets by population need the names, which a population that is fitted apart has lost.
         return _is_by_population(self.targets) or super()._is_joint()
 
-    def _wrap(self, inner: MortalityForecaster, estimator: Any, panel: Panel) -> Projection:
+    def _project(self, panel: Panel) -> Projection:
+        _, inner = self._fit_wrapped(panel)
         given, bends, parameters = self._by_population(list(panel)), {}, {}
         for p, own in inner.projection_.populations.items():
             with naming(p):
@@ -107,7 +104,7 @@ class TargetLifeExpectancy(Wrapper):
                 shifts = self._shifts(own, targets, shares)
             bends[p] = _Bend(own.data.years[-1], targets.index.to_numpy(), shifts, shares)
             parameters[p] = {"target_factors_": pd.Series(np.exp(shifts), targets.index)}
-        return with_parameters(rescaled(inner.projection_, _Bends(bends)), parameters)
+        return around(inner, inner.projection_.rescaled(_Bends(bends)), parameters)
 
     def _by_population(self, names: list[Hashable]) -> dict[Hashable, Any]:
         if not _is_by_population(self.targets):

@@ -9,7 +9,7 @@ from sklearn.base import clone
 from sklearn.pipeline import Pipeline
 from sklearn.utils.validation import has_fit_parameter
 
-from sklmort._typing import Array
+from sklmort._utils import Array
 
 # These take weights in some supported releases only, or use them otherwise from one to the next.
 _UNSTEADY = (

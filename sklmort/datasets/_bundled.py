@@ -5,8 +5,8 @@ from importlib.resources import as_file, files
 
 import pandas as pd
 
-from sklmort._checks import check_choice
-from sklmort.surface import death_rates, join_populations, make_surface, open_age_attrs
+from sklmort._utils import check_choice
+from sklmort.surface import death_rates, join_populations, joint_attrs, make_surface
 
 
 def load_denmark(sex: str | Sequence[str] = "total") -> pd.DataFrame:
@@ -38,7 +38,7 @@ def load_denmark(sex: str | Sequence[str] = "total") -> pd.DataFrame:
         return join_populations(parts)
     table = _read("denmark", sex, ("total", "female", "male"))
     surface = make_surface(table["deaths"], table["exposure"])
-    surface.attrs = open_age_attrs(99)
+    surface.attrs = joint_attrs({None: 99})
     return surface
 
 

@@ -11,7 +11,6 @@ from sklmort.dynamic._milevsky_promislow import (
     MilevskyPromislow,
     ModifiedMilevskyPromislow,
 )
-from sklmort.trend import LocalTrend
 
 __all__ = [
     "CoxIngersollRoss",
@@ -19,7 +18,6 @@ __all__ = [
     "GiacomettiOrtobelliBertocchi",
     "HybridLinearSDE",
     "LinearRegime",
-    "LocalTrend",
     "MilevskyPromislow",
     "ModifiedMilevskyPromislow",
     "Moments",

@@ -5,7 +5,7 @@ from typing import Any
 import numpy as np
 
 from sklmort._numerics import expm_each
-from sklmort._typing import Array
+from sklmort._utils import Array
 
 
 class LinearRegime:

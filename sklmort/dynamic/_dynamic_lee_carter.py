@@ -3,10 +3,9 @@
 import numpy as np
 import pandas as pd
 
-from sklmort._checks import check_choice
 from sklmort._numerics import decorrelate_increments, fit_svd, stack_matrix
-from sklmort._typing import Array
-from sklmort.base import ANY_WEIGHTS, WHOLE_WEIGHTS, HasIndex, LeastWeights, steps_ahead
+from sklmort._utils import Array, check_choice
+from sklmort.base import ANY_WEIGHTS, WHOLE_WEIGHTS, LeastWeights, predict_index
 from sklmort.dynamic._lines import chained_starts
 from sklmort.dynamic._per_age import Estimates, LinearForecaster
 from sklmort.surface import Surface, YearWeights
@@ -17,7 +16,7 @@ from sklmort.timeseries import bridge
 _LASTING_SHARES = ((np.arange(40) + 0.5) / 40) ** 2
 
 
-class DynamicLeeCarter(LinearForecaster, HasIndex):
+class DynamicLeeCarter(LinearForecaster):
     """Each age's log rate is a Brownian motion whose drift changes at the switch points.
 
     d ln μ(x, t) = b(x) δ dt + σ(x) dw(t) in each regime. The drift b δ is the mean log increment,
@@ -77,6 +76,7 @@ class DynamicLeeCarter(LinearForecaster, HasIndex):
     """
 
     _uses_increments = True
+    predict_index = predict_index
 
     def __init__(
         self,
@@ -106,13 +106,13 @@ class DynamicLeeCarter(LinearForecaster, HasIndex):
         if not hasattr(self, "period_index_"):
             raise ValueError("Ages that switch apart share no index. Give one list of years.")
         before, last = self.period_index_.iloc[-2:]
-        values = last + steps_ahead(self._surface, years) * (last - before)
+        values = last + self._surface.steps_to(years) * (last - before)
         return pd.Series(values, pd.Index(years, name="year"))
 
     def _estimate(self, surface: Surface, batch: Batch) -> Estimates:
         check_choice("method", self.method, ("likelihood", "moments", "extended"))
         logs, n = batch.take(surface.log_rates), batch.lengths - 1
-        doubt, lost = _mend_doubtful_years(logs, batch, self._year_weights)
+        doubt, lost = _mend_doubtful_years(logs, batch, surface.year_weights)
         drift = (batch.at_end(logs) - logs[0]) / n
         residuals = (np.diff(logs, axis=0) - drift) * batch.valid[1:]
         variance, noise = (residuals**2).sum(axis=0) / n, np.zeros(len(n))

@@ -6,10 +6,16 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from sklmort._checks import check_choice, check_count, check_number, make_generator
-from sklmort._limits import check_simulation_size
-from sklmort._numerics import covariance_root
-from sklmort._typing import Array, Seed
+from sklmort._numerics import covariance_root, named
+from sklmort._utils import (
+    Array,
+    Seed,
+    check_choice,
+    check_count,
+    check_number,
+    check_simulation_size,
+    make_generator,
+)
 from sklmort.dynamic._coefficients import LinearRegime, apply
 from sklmort.dynamic._hybrid import HybridSystem, check_times
 from sklmort.dynamic._moments import gaussian_moments, moments_by_equations
@@ -196,7 +202,7 @@ class HybridLinearSDE(HybridSystem):
         max_step = np.inf if is_whole else _longest_step(max_step, times)
         rng = make_generator(random_state)
         state = np.moveaxis(np.ones((mean.shape[-1] + 2, n_paths, *mean.shape[:-1])), 0, -1)
-        normals = self._normals(rng, state.shape[:-1], mean.shape[-1])
+        normals = self._normals(named(rng, "start"), state.shape[:-1], mean.shape[-1])
         state[..., :-2] = mean + apply(covariance_root(covariance), normals)
         if self.generator is not None and scheme == "exact":
             return np.concatenate([self._exact_markov(one[None], times, rng) for one in state])
@@ -219,7 +225,9 @@ class HybridLinearSDE(HybridSystem):
                 if self.generator is not None:
                     active = chain.reshape(-1, *[1] * (state.ndim - 2))
                     chain = self._next_regimes(chain, length, rng)
-                state = self._advance(state, active, (scheme, now, length), rng)
+                # Coupled systems end together, so a step is named by the time that is left.
+                step_rng = named(rng, round(float(times[-1] - now), 9))
+                state = self._advance(state, active, (scheme, now, length), step_rng)
             paths[:, at] = state[..., :-2]
         return paths
 

@@ -14,7 +14,7 @@ from scipy.special import exprel
 from sklearn.base import BaseEstimator
 
 from sklmort._numerics import System, batch_last
-from sklmort._typing import Array
+from sklmort._utils import Array
 
 # In logs. Series are scaled so that their increments have size 1.
 _SPEEDS, _VOLATILITIES = np.log([0.005, 7.0]), np.log([1e-3, 30.0])

@@ -6,15 +6,11 @@ from typing import Any
 import numpy as np
 from scipy.linalg import expm
 
-from sklmort._checks import make_generator
-from sklmort._typing import Array, Seed
+from sklmort._utils import Array, Seed, make_generator
 
 
 class HybridSystem:
     """Regimes that switch by time, by a Markov chain or by state."""
-
-    # Pickles of release 0.1.0 have no such argument.
-    initial_probabilities: Array | None = None
 
     def __init__(
         self,
@@ -29,6 +25,7 @@ class HybridSystem:
         self.switch_times = np.array([] if switch_times is None else switch_times, dtype=float)
         self.generator = None if generator is None else np.array(generator, dtype=float)
         self.rule = rule
+        self.initial_probabilities: Array | None = None
         if sum(given is not None for given in (switch_times, generator, rule)) > 1:
             raise ValueError("Give only one of switch_times, generator and rule.")
         self._check()

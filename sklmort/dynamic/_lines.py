@@ -3,7 +3,7 @@
 import numpy as np
 
 from sklmort._numerics import gaussian_kernel
-from sklmort._typing import Array
+from sklmort._utils import Array
 from sklmort.surface import Surface
 from sklmort.switching import Batch
 

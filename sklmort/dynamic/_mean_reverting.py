@@ -6,9 +6,8 @@ from typing import ClassVar
 import numpy as np
 from scipy.special import exprel
 
-from sklmort._checks import check_choice, check_flag
-from sklmort._numerics import growth_limit, stack_matrix
-from sklmort._typing import Array
+from sklmort._numerics import growth_limit, named, stack_matrix
+from sklmort._utils import Array, check_choice, check_flag
 from sklmort.dynamic._coefficients import LinearRegime
 from sklmort.dynamic._engine import HybridLinearSDE
 from sklmort.dynamic._filters import MOST_GROWTH, step_variance
@@ -218,12 +217,12 @@ class CoxIngersollRoss(_MeanReverting):
         own, loadings = self._state, self._shock_loadings()
         level, speed = own["level"], own["speed"]
         n_steps = 1 if self._is_discrete else _SUBSTEPS
-        rng = self._tied(rng, n_steps)
+        rng = self._tied(rng)
 
-        def lognormal(mean: Array, variance: Array) -> Array:
+        def lognormal(mean: Array, variance: Array, name: str | int) -> Array:
             # log1p is four times as slow, and differs only where the spread is negligible.
             spread = np.log(1 + variance / mean**2)
-            normals = rng.standard_normal((n_paths, len(loadings))) @ loadings
+            normals = named(rng, name).standard_normal((n_paths, len(loadings))) @ loadings
             normals *= np.sqrt(spread)
             normals -= 0.5 * spread
             return np.multiply(mean, np.exp(normals, out=normals), out=normals)
@@ -235,17 +234,19 @@ class CoxIngersollRoss(_MeanReverting):
             from_rate, from_level = kept * reach, level * (1 - kept) * reach / 2
 
         rates, paths = (
-            lognormal(own["last"], own["last_variance"]),
+            lognormal(own["last"], own["last_variance"], "start"),
             np.empty((n_paths, n, len(level))),
         )
         for step in range(n * n_steps):
             scale = (own["volatility"] * np.exp(own["growth"] * step / n_steps)) ** 2
             rates = lognormal(
-                level + (rates - level) * kept, scale * (from_rate * rates + from_level)
+                level + (rates - level) * kept,
+                scale * (from_rate * rates + from_level),
+                n * n_steps - step,
             )
             paths[:, step // n_steps] = rates
 
         # The error of the drift enters as a factor, which keeps the paths positive.
         reach = (1 - self._decay(n)) / (1 - own["persistence"]) / self._central_path(n)
-        normals = rng.standard_normal((n_paths, 1, len(loadings))) @ loadings
+        normals = named(rng, "drift").standard_normal((n_paths, 1, len(loadings))) @ loadings
         return paths * np.exp(np.sqrt(np.log1p(own["drift_variance"] * reach**2)) * normals)

@@ -6,9 +6,8 @@ from dataclasses import replace
 import numpy as np
 from scipy.ndimage import uniform_filter1d
 
-from sklmort._checks import check_choice
 from sklmort._numerics import System, fit_line, growth_limit, mean_of, ratio, stack_matrix
-from sklmort._typing import Array
+from sklmort._utils import Array, check_choice
 from sklmort.base import poisson_variance
 from sklmort.dynamic._filters import (
     MOST_GROWTH,

@@ -5,7 +5,7 @@ from functools import cache, lru_cache
 import numpy as np
 from scipy.linalg import expm
 
-from sklmort._typing import Array
+from sklmort._utils import Array
 from sklmort.dynamic._coefficients import (
     LinearRegime,
     gaussian_transition,

@@ -2,19 +2,19 @@
 
 from abc import abstractmethod
 from dataclasses import dataclass, field
+from typing import Any
 
 import numpy as np
 
-from sklmort._checks import check_number
 from sklmort._numerics import correlation_root, tie
-from sklmort._typing import Array
-from sklmort.base import Projection, SwitchingForecaster
+from sklmort._utils import Array, check_number
+from sklmort.base import MortalityForecaster, Projection, project_surface, project_switching
 from sklmort.dynamic._chain import project_on_chain
 from sklmort.dynamic._coefficients import LinearRegime, apply
 from sklmort.dynamic._engine import HybridLinearSDE
 from sklmort.dynamic._lines import smooth_drifts
 from sklmort.families import bounded_exp
-from sklmort.surface import Surface
+from sklmort.surface import Panel, Surface, YearWeights
 from sklmort.switching import Batch, make_batch, resolve
 from sklmort.timeseries import MarkovSwitchingDrift
 
@@ -35,21 +35,33 @@ class Estimates:
     state: dict[str, Array] = field(default_factory=dict)
 
 
-class PerAgeForecaster(SwitchingForecaster):
+class PerAgeForecaster(MortalityForecaster):
     """Each age has its own process in each regime, and forecasts continue the last one."""
 
     # A model of increments ends each regime with the step into the next one's first year.
     _uses_increments = False
 
+    switch_points: Any
+    future_switches: bool | None
+    at_switch: str
+    year_weights: YearWeights
+    _surface: Surface
+
     @abstractmethod
     def _estimate(self, surface: Surface, batch: Batch) -> Estimates: ...
 
-    def _project_regimes(self, surface: Surface) -> Projection:
-        if not isinstance(self.switch_points, MarkovSwitchingDrift):
-            return super()._project_regimes(surface)
-        if self.future_switches is not None:
+    def _project(self, surfaces: Panel) -> Projection:
+        on_chain = isinstance(self.switch_points, MarkovSwitchingDrift)
+        if on_chain and self.future_switches is not None:
             raise ValueError("A Markov chain always switches again. Leave future_switches out.")
-        return project_on_chain(self.switch_points, surface, lambda s: self._part(s).projection_)
+        in_regimes = project_on_chain if on_chain else project_surface
+        return project_switching(self, surfaces, in_regimes, self._regimes_are_apart())
+
+    def _is_continuous(self) -> bool:
+        return self.at_switch == "continuous"
+
+    def _regimes_are_apart(self) -> bool:
+        return not self._is_continuous()
 
     def _fit(self, surface: Surface) -> None:
         self.switch_points_ = resolve(self.switch_points, surface, self.year_weights)
@@ -73,8 +85,8 @@ class PerAgeForecaster(SwitchingForecaster):
     def _shock_loadings(self) -> Array:
         return correlation_root(self._shocks)
 
-    def _tied(self, rng: np.random.Generator, calls_per_period: int = 1) -> np.random.Generator:
-        return tie(rng, self._shocks, self._shock_loadings(), calls_per_period)
+    def _tied(self, rng: np.random.Generator) -> np.random.Generator:
+        return tie(rng, self._shocks, self._shock_loadings())
 
 
 class LinearForecaster(PerAgeForecaster):

@@ -17,7 +17,7 @@ from sklmort._numerics import (
     ratio,
     slope_of,
 )
-from sklmort._typing import Array
+from sklmort._utils import Array
 from sklmort.switching import Batch
 
 _PERSISTENCE = (0.001, 0.999)

@@ -6,7 +6,7 @@ from functools import partial
 import numpy as np
 
 from sklmort._numerics import covariance_root
-from sklmort._typing import Array
+from sklmort._utils import Array
 from sklmort.dynamic._coefficients import LinearRegime, apply, gaussian_transition, homogeneous
 
 # A step takes the state and standard normals (path, ..., shock), and gives the next state.

@@ -16,7 +16,7 @@ from sklmort._numerics import (
     run_filter,
     slope_of,
 )
-from sklmort._typing import Array
+from sklmort._utils import Array
 from sklmort.dynamic._filters import Family, Scalar, step_variance
 from sklmort.switching import Batch
 

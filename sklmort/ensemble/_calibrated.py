@@ -9,26 +9,11 @@ import numpy as np
 import pandas as pd
 from scipy.optimize import nnls
 
-from sklmort._numerics import smooth_over_ages, tie
-from sklmort._typing import Array
-from sklmort.base import (
-    Hindcast,
-    Marginal,
-    MortalityForecaster,
-    Projection,
-    Wrapper,
-    blend,
-    couple,
-    hindcasts,
-    only,
-    parameters_of,
-    trusted_fits,
-    with_parameters,
-    with_parts,
-    with_spread_of,
-    yearly_changes,
-)
+from sklmort._numerics import named, smooth_over_ages, tie
+from sklmort._utils import Array
+from sklmort.base import Marginal, Projection, Wrapper, around, blend, couple, yearly_changes
 from sklmort.families import bounded_exp
+from sklmort.model_selection import Hindcast, hindcasts, trusted_fits
 from sklmort.surface import Panel, Surface, YearWeights, counts_of, estimate_dispersion
 
 _SOURCES = ["jump_off", "walk", "slope"]
@@ -85,9 +70,6 @@ class CalibratedForecaster(Wrapper):
     25
     """
 
-    # For how long an error of the slope acts, which is for ever unless the model's slopes fade.
-    _lasting_years = np.inf
-
     def __init__(
         self,
         estimator: Any,
@@ -101,13 +83,14 @@ class CalibratedForecaster(Wrapper):
         self.n_origins = n_origins
         self.year_weights = year_weights
 
-    def _wrap(self, inner: MortalityForecaster, estimator: Any, panel: Panel) -> Projection:
+    def _project(self, panel: Panel) -> Projection:
+        estimator, inner = self._fit_wrapped(panel)
         fits = trusted_fits(estimator, panel, inner)
         spread = blend([(share, self._calibrate(own, past, fit)) for share, own, past, fit in fits])
-        return with_parameters(with_spread_of(inner.projection_, spread), parameters_of(spread))
+        return around(inner, with_spread_of(inner.projection_, spread), spread.parameters)
 
     def _calibrate(self, estimator: Any, panel: Panel, whole: Projection) -> Projection:
-        whole = with_parts(whole, _with_unit)
+        whole = whole.changed(_with_unit)
         origins = list(hindcasts(estimator, panel, whole, self.horizon, self.n_origins))
         variances, roots, parameters = {}, {}, {}
         for p, own in whole.populations.items():
@@ -117,28 +100,33 @@ class CalibratedForecaster(Wrapper):
                 roots[p] = _error_patterns(found, own.surface, self.n_origins)
                 table = pd.DataFrame(variances[p].T, pd.Index(own.data.ages, name="age"), _SOURCES)
             parameters[p] = {"error_variance_": table, "n_origins_": len(found)}
-        return with_parameters(
-            _with_errors(whole, variances, roots, self._lasting_years), parameters
-        )
-
-    def _released_whole(self) -> Projection:
-        state = vars(self)
-        return _with_errors(state["_inner"].projection_, state["_variances"], state["_roots"])
+        return with_errors(whole, variances, roots).with_parameters(parameters)
 
 
-def _with_errors(
-    inner: Projection,
-    variances: Mapping[Hashable, Array],
-    roots: Mapping[Hashable, Array],
-    lasting_years: float = np.inf,
+def with_spread_of(projection: Projection, other: Projection) -> Projection:
+    """Return the projection with the other's uncertainty and noise around its own forecast."""
+
+    def spread(population: Hashable, _: Marginal) -> dict[str, Any]:
+        own = other.populations[population]
+        return {
+            "log_variance": own.log_variance,
+            "scatter": own.residual_variance,
+            "dispersion": own.dispersion,
+        }
+
+    return replace(projection.changed(spread), draw=other.recentred(projection).draw)
+
+
+def with_errors(
+    inner: Projection, variances: Mapping[Hashable, Array], roots: Mapping[Hashable, Array]
 ) -> Projection:
     """Return the projection with its errors' uncertainty, in the populations that have any."""
     if not variances:
         return inner
-    apart = {p: only(inner, p) for p in inner.populations}
+    apart = {p: inner.only(p) for p in inner.populations}
     for p, terms in variances.items():
         own = inner.populations[p]
-        errors = _Errors(own, terms, roots[p], lasting_years / own.surface.step)
+        errors = _Errors(own, terms, roots[p])
         # With counts, whatever scatter exceeds Poisson's is already in the errors.
         none = (
             own.scatter if own.surface.exposure is None else partial(np.zeros, len(own.data.ages))
@@ -156,24 +144,17 @@ class _Errors:
     own: Marginal
     terms: Array
     root: Array
-    lasting_periods: float
-
-    def _reach(self, steps: Array) -> Array:
-        """Return the periods for which the slope's error has acted; later it fades, if at all."""
-        late, fading = (
-            np.maximum(steps - self.lasting_periods, 0),
-            min(self.lasting_periods, steps.max()) / 3,
-        )
-        return steps - late - fading * np.expm1(-late / fading)
 
     def _steps(self, years: Array) -> Array:
         """Count from the last year with any weight: those left out lengthen every horizon."""
         surface = self.own.surface
         return (years - surface.years[surface.year_weights > 0][-1]) // surface.step
 
+    def _powers(self, steps: Array) -> Array:
+        return _powers(steps)
+
     def variance(self, years: Array) -> Array:
-        steps = self._steps(years)
-        return np.column_stack([np.ones(len(steps)), steps, self._reach(steps) ** 2]) @ self.terms
+        return self._powers(self._steps(years)) @ self.terms
 
     def draw(
         self, _: Any, years: Array, n_paths: int, rng: np.random.Generator
@@ -184,15 +165,17 @@ class _Errors:
         surface = self.own.surface
         changes = smooth_over_ages(yearly_changes(surface), surface.midpoints, _CORRELATION_AGES)
         rng = tie(rng, changes, self.root)
-        first = rng.standard_normal((n_paths, 2, len(self.root))) @ self.root
-        yearly = rng.standard_normal((n_paths, steps.max(), len(self.root))) @ self.root
+        first = named(rng, "start").standard_normal((n_paths, 2, len(self.root))) @ self.root
+        yearly = (
+            named(rng, "shocks").standard_normal((n_paths, steps.max(), len(self.root))) @ self.root
+        )
         logs = yearly.cumsum(axis=1)[:, steps - 1] * walk + first[:, :1] * jump_off
-        logs += first[:, 1:] * slope * self._reach(steps)[:, None]
+        logs += first[:, 1:] * slope * np.sqrt(self._powers(steps)[:, 2:])
         return {None: self.own.central(years) * bounded_exp(logs)}
 
 
-def _powers(n: int) -> Array:
-    return np.arange(1.0, n + 1)[:, None] ** np.arange(3)
+def _powers(steps: Array) -> Array:
+    return steps[:, None] ** np.arange(3.0)
 
 
 def _fit_variance(found: list[Hindcast], surface: Surface) -> Array:
@@ -209,7 +192,7 @@ def _fit_variance(found: list[Hindcast], surface: Surface) -> Array:
     excess = smooth_over_ages((weights * (squares - noise)).sum(axis=0), ages, _VARIANCE_AGES)
     excess /= np.maximum(smooth_over_ages(weights.sum(axis=0), ages, _VARIANCE_AGES), 1e-300)
     n_errors = counts.max(axis=1)
-    powers, seen = _powers(len(n_errors)), n_errors > 0
+    powers, seen = _powers(1 + np.arange(len(n_errors))), n_errors > 0
     independent = 1 + (n_errors - 1) / powers[:, 1]
     excess *= (1 + 1 / np.maximum(independent, 1))[:, None]
     scale = (np.sqrt(independent) / powers[:, 1])[seen]

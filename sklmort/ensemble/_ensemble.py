@@ -4,33 +4,17 @@ from collections.abc import Hashable, Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any, Self
 
-import joblib
 import numpy as np
 import pandas as pd
 from scipy.optimize import nnls
-from sklearn.base import clone
 
-from sklmort._checks import check_count, check_number
-from sklmort._typing import Array
-from sklmort.base import (
-    Blend,
-    Composite,
-    MortalityForecaster,
-    Projection,
-    check_no_totals_added,
-    fit_inner,
-    hindcasts,
-    innermost,
-    is_joint,
-    members,
-    trusted_histories,
-    with_parameters,
-    with_year_weights,
-)
+from sklmort._utils import Array, check_count, check_number
+from sklmort.base import Blend, MortalityForecaster, Projection, Wrapper, members
+from sklmort.model_selection import hindcasts, trusted_histories
 from sklmort.surface import Panel, YearWeights
 
 
-class Ensemble(Composite):
+class Ensemble(Wrapper):
     """Average the log rates of several forecasters: ln m = Σ w_j(h) ln m_j.
 
     A path takes all its shocks, at every age, year and population, from one member, drawn by mean
@@ -116,72 +100,39 @@ class Ensemble(Composite):
             named[f"{name}-{len(named) + 1}" if name in named else name] = member
         return named
 
-    def _is_joint(self) -> bool:
-        return any(map(is_joint, self._named().values()))
+    def _wrapped(self) -> list[Any]:
+        return list(self._named().values())
 
-    def _offers(self, method: str) -> bool:
-        """An ensemble has a fuzzy band if all members have; their indices cannot be averaged."""
-        if self.__sklearn_is_fitted__():
-            parts = list(next(iter(members(self).values()))._inner_fits().values())
-        else:
-            parts = list(map(innermost, self._named().values()))
-        has_method = bool(parts) and all(hasattr(part, method) for part in parts)
-        return has_method and (
-            method != "predict_index" or len(set(map(joblib.hash, map(clone, parts)))) == 1
-        )
+    def _has(self, method: str, field: str) -> bool:
+        may_have = self.__sklearn_is_fitted__() or field != "index" or are_alike(self._wrapped())
+        return may_have and super()._has(method, field)
 
-    def _inner_fits(self) -> dict[Hashable, Any]:
-        return {name: fit for name, fit in self.members_.items() if self.weights_[name].any()}
-
-    def _inner_index(self, years: pd.DataFrame) -> Any:
-        return next(iter(self._inner_fits().values())).predict_index(years)
-
-    def _inner_fuzzy(self, years: pd.DataFrame, alpha: float) -> pd.DataFrame:
-        shares = self.weights_.mean()
-        bands = {
-            name: fit.predict_fuzzy(years, alpha=alpha) for name, fit in self._inner_fits().items()
-        }
-        return np.exp(sum(shares[name] * np.log(band) for name, band in bands.items()))
-
-    def _fit_jointly(self, surfaces: Panel) -> Projection:
+    def _project(self, surfaces: Panel) -> Projection:
         if not self._named():
             raise ValueError(f"estimators is {self.estimators!r}. Give a list of forecasters.")
         check_count("horizon", self.horizon)
         check_count("n_origins", self.n_origins)
         stacked = isinstance(self.weights, str) and self.weights == "stacked"
         given = None if stacked else self._given_weights(len(self._named()))
-        fits = self._fit_members(surfaces)
+        fitted = self._fit_members(surfaces)
+        fits = {name: fit for name, (_, fit) in fitted.items()}
         for p in surfaces:
             if len({tuple(members(fit)[p].ages_) for fit in fits.values()}) > 1:
                 raise ValueError(
                     "The members forecast different ages. Select or group ages before the ensemble."
                 )
         if given is not None:
-            return _average(fits, dict.fromkeys(surfaces, given[None]))
+            return average(fits, dict.fromkeys(surfaces, given[None]))
         weights: dict[Hashable, Any] = dict.fromkeys(surfaces, 0.0)
         for share, ensemble, history in trusted_histories(self, surfaces):
             own = ensemble._stack(
-                history, fits if ensemble is self else ensemble._fit_members(history)
+                history, fitted if ensemble is self else ensemble._fit_members(history)
             )
             weights = {p: weights[p] + share * own[p] for p in weights}
-        return _average(fits, weights)
+        return average(fits, weights)
 
-    def _released_whole(self) -> Projection:
-        fits = vars(self)["_fits"]
-        return _average(
-            fits, dict.fromkeys(members(next(iter(fits.values()))), vars(self)["_weights"])
-        )
-
-    def _weighted_members(self) -> dict[str, Any]:
-        return {
-            name: with_year_weights(one, self.year_weights) for name, one in self._named().items()
-        }
-
-    def _fit_members(self, panel: Panel) -> dict[str, MortalityForecaster]:
-        fits = {name: fit_inner(one, panel) for name, one in self._weighted_members().items()}
-        for fit in fits.values():
-            check_no_totals_added(fit, panel)
-        return fits
+    def _fit_members(self, panel: Panel) -> dict[str, tuple[Any, MortalityForecaster]]:
+        return {name: self._fit_wrapped(panel, at) for at, name in enumerate(self._named())}
 
     def _given_weights(self, n: int) -> Array:
         if self.weights is None:
@@ -192,18 +143,16 @@ class Ensemble(Composite):
         return weights / check_number("The weights' sum", weights.sum(), 0, strict=True)
 
     def _stack(
-        self, panel: Panel, fits: Mapping[str, MortalityForecaster]
+        self, panel: Panel, fitted: Mapping[str, tuple[Any, MortalityForecaster]]
     ) -> dict[Hashable, Array]:
         """Return each population's weights; those of joint members are learned from all."""
         past = [
             {
                 (p, one.back): one.errors
-                for found in hindcasts(
-                    member, panel, fits[name].projection_, self.horizon, self.n_origins
-                )
+                for found in hindcasts(member, panel, fit.projection_, self.horizon, self.n_origins)
                 for p, one in found.items()
             }
-            for name, member in self._weighted_members().items()
+            for member, fit in fitted.values()
         ]
         steps, weights = np.arange(self.horizon), dict[Hashable, Array]()
         nearness = 0.5 ** np.minimum(np.abs(steps[:, None] - steps), 40)
@@ -220,11 +169,13 @@ class Ensemble(Composite):
         return weights
 
 
-def _average(
+def average(
     fits: Mapping[str, MortalityForecaster], weights: Mapping[Hashable, Array]
 ) -> Projection:
+    """Return the mean of the fits, with each population's weights (horizon, member)."""
     used = np.any([own.any(axis=0) for own in weights.values()], axis=0)
-    parts = [fit.projection_ for fit, is_used in zip(fits.values(), used, strict=True) if is_used]
+    chosen = [fit for fit, is_used in zip(fits.values(), used, strict=True) if is_used]
+    parts = [fit.projection_ for fit in chosen]
     shares = {p: own[:, used] for p, own in weights.items()}
     parameters = {
         p: {
@@ -235,9 +186,16 @@ def _average(
         }
         for p, own in weights.items()
     }
-    return with_parameters(
-        parts[0] if len(parts) == 1 else _Disagreeing(parts, shares).projection(), parameters
-    )
+    mean = parts[0] if len(parts) == 1 else _Disagreeing(parts, shares).projection()
+    if not are_alike(chosen):
+        # The indices of different models cannot be averaged.
+        mean = mean.changed(lambda *_: {"index": None})
+    return mean.with_parameters(parameters)
+
+
+def are_alike(estimators: list[Any]) -> bool:
+    """Whether all are one model with the same settings."""
+    return len({(type(one), str(one.get_params())) for one in estimators}) == 1
 
 
 @dataclass(frozen=True)

@@ -7,9 +7,8 @@ import numpy as np
 import pandas as pd
 from scipy.special import gammaincinv
 
-from sklmort._checks import check_choice, check_count, check_number, is_count
-from sklmort._typing import Array
-from sklmort.experience._cells import Cells, divide, read_experience
+from sklmort._utils import Array, check_choice, check_count, check_number, is_count
+from sklmort.actuarial import Cells, divide, read_experience
 from sklmort.experience._standard import standard_rates
 from sklmort.surface import concat_populations, population_index
 

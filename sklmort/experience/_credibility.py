@@ -1,16 +1,14 @@
 """How far to believe a scheme's own deaths."""
 
-import warnings
 from typing import Any
 
 import numpy as np
 import pandas as pd
 from scipy.special import ndtri
 
-from sklmort._checks import check_choice, check_number
-from sklmort._typing import Array
+from sklmort._utils import Array, check_choice, check_number, warn
+from sklmort.actuarial import divide, read_experience
 from sklmort.exceptions import DataWarning
-from sklmort.experience._cells import divide, read_experience
 from sklmort.experience._comparison import sum_cells
 from sklmort.experience._standard import standard_rates
 from sklmort.surface import population_index
@@ -114,7 +112,7 @@ def _buhlmann(ratios: Array, volumes: Array, spread: float | None) -> tuple[Arra
     variance = between / (total - volumes @ volumes / total)
     if variance <= 0:
         message = "The populations differ no more than by chance, so all take their common ratio."
-        warnings.warn(message, DataWarning, stacklevel=3)
+        warn(message, DataWarning, stacklevel=3)
         return np.zeros(len(ratios)), mean, 0.0
     weights = volumes / (volumes + mean / variance)
     return weights, float(np.average(ratios, weights=weights)), float(np.sqrt(variance))

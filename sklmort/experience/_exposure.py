@@ -1,19 +1,23 @@
 """From member records to deaths and central exposure."""
 
-import warnings
 from collections.abc import Hashable, Sequence
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from sklmort._checks import check_choice, check_count
-from sklmort._dates import name_rows, parse_date
-from sklmort._limits import check_limit, check_table_size
-from sklmort._spelling import argument
-from sklmort._typing import Array
+from sklmort._utils import (
+    Array,
+    argument,
+    check_choice,
+    check_count,
+    check_limit,
+    check_table_size,
+    name_rows,
+    parse_date,
+    warn,
+)
 from sklmort.exceptions import DataWarning
-from sklmort.experience._cells import Amounts
 from sklmort.experience._records import OLDEST_AGE, Records, check_columns
 from sklmort.surface import join_populations, label_columns
 
@@ -45,8 +49,8 @@ def exposure(
     start, end : date or str
         The first and the last day of the study.
     amount : str, optional
-        A column, such as ``"pension"``, by which to weigh deaths and exposure. The result then
-        also remembers the squared amounts, which this package's intervals need.
+        A column, such as ``"pension"``, by which to weigh deaths and exposure. The result's
+        ``attrs["amount"]`` then lists each group's Σ amount² × time, which intervals need.
     by : str or list of str, optional
         The columns whose values make the populations, with names such as ``"male, manual"``. By
         default ``sex`` if there is one; ``[]`` pools everyone. An empty value is ``"unknown"``.
@@ -103,7 +107,7 @@ def exposure(
             f"Nobody was exposed at the age and in the year of the death in {rows}. "
             "actual_to_expected counts such a death, and a forecaster does not."
         )
-        warnings.warn(message, DataWarning, stacklevel=2)
+        warn(message, DataWarning, stacklevel=2)
 
     parts, squares, index = {}, [], pd.Index(years, name="year")
     for name, own in zip(names, np.moveaxis(counts, 2, 0), strict=True):
@@ -113,7 +117,8 @@ def exposure(
             parts[name] = label_columns(
                 {"deaths": deaths, "exposure": exposed}, index, own_ages, None
             )
-            squares.append((years, own_ages, exposed, squared))
+            sums = {"years": years, "ages": own_ages, "exposure": exposed, "squares": squared}
+            squares.append({key: values.tolist() for key, values in sums.items()})
     if not parts:
         raise ValueError(
             f"Nobody is exposed from {first.date()} to {last.date()}"
@@ -121,7 +126,7 @@ def exposure(
         )
     surface = join_populations(parts)
     if amount is not None:
-        surface.attrs["amount"] = Amounts.of(amount, squares)
+        surface.attrs["amount"] = {"column": amount, "groups": squares}
     return surface
 
 

@@ -4,7 +4,7 @@ import numpy as np
 import pandas as pd
 from scipy import stats
 
-from sklmort._typing import Array
+from sklmort._utils import Array
 
 # The customary least expectation at which a count is taken as normal.
 _FEWEST_EXPECTED = 5

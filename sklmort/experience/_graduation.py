@@ -1,6 +1,5 @@
 """Smooth a scheme's crude rates over age."""
 
-import warnings
 from collections.abc import Hashable
 from dataclasses import dataclass, fields
 from typing import Any, NamedTuple
@@ -10,16 +9,15 @@ import pandas as pd
 from scipy.special import ndtri
 from sklearn.base import clone
 
-from sklmort._checks import check_count, check_number, list_words
-from sklmort._typing import Array
+from sklmort._utils import Array, check_count, check_number, list_words, warn
+from sklmort.actuarial import Cells, divide, read_experience
 from sklmort.exceptions import DataWarning
-from sklmort.experience._cells import Cells, divide, read_experience
 from sklmort.experience._comparison import stack, sum_cells
 from sklmort.experience._fit_tests import tests_of_fit
 from sklmort.experience._standard import standard_rates
 from sklmort.experience._whittaker import fit_whittaker
 from sklmort.laws import AgeGroups, MortalityLaw, check_law
-from sklmort.surface import naming, open_age_attrs, population_index
+from sklmort.surface import joint_attrs, naming, population_index
 
 # A rate is called unreliable if its standard error in logs is above this: a 95% interval then
 # spans a factor of 50.
@@ -185,7 +183,7 @@ class _Ages(NamedTuple):
             message = (
                 f"Deaths at age {list_words(cells.ages[lonely])} have no exposure, and no rate."
             )
-            warnings.warn(message, DataWarning, stacklevel=3)
+            warn(message, DataWarning, stacklevel=3)
         seen = np.flatnonzero(exposure)
         span = slice(seen[0], seen[-1] + 1)
         weights = divide(exposure, (cells.exposure * cells.sizes).sum(axis=0), 0.0)
@@ -243,7 +241,7 @@ def _warn_of_thin_ages(ages: _Ages, curve: _Curve, population: Hashable) -> None
             f"The graduated rates{whose} at age {list_words(thin)} rest on too few deaths: their "
             "standard errors exceed the rates. Leave those ages out, or use a standard table."
         )
-        warnings.warn(message, DataWarning, stacklevel=3)
+        warn(message, DataWarning, stacklevel=3)
 
 
 def _describe(ages: _Ages, curve: _Curve, quantile: float) -> Graduation:
@@ -262,7 +260,7 @@ def _describe(ages: _Ages, curve: _Curve, quantile: float) -> Graduation:
     }
     table = pd.DataFrame(columns, pd.Index(ages.ages, name="age"))
     rates = table["rate"].copy()
-    rates.attrs = open_age_attrs(int(ages.ages[-1]) if np.isinf(ages.widths[-1]) else None)
+    rates.attrs = joint_attrs({None: int(ages.ages[-1]) if np.isinf(ages.widths[-1]) else None})
     parameters = pd.DataFrame(curve.parameters, ["estimate", "standard_error"]).T
     return Graduation(
         rates,

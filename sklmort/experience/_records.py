@@ -1,16 +1,12 @@
 """Member records as arrays, and what is wrong with them."""
 
-import warnings
 from dataclasses import dataclass
 from typing import Any, Self
 
 import numpy as np
 import pandas as pd
 
-from sklmort._checks import list_words
-from sklmort._dates import name_rows, parse_date, parse_dates
-from sklmort._spelling import argument
-from sklmort._typing import Array
+from sklmort._utils import Array, argument, list_words, name_rows, parse_date, parse_dates, warn
 from sklmort.exceptions import DataWarning
 
 # The exit of a member who is still there, in days from 1970.
@@ -83,7 +79,7 @@ class Records:
                     f"with {argument('errors', 'drop')}."
                 )
             kept &= ~np.any(list(self.impossible.values()), axis=0)
-            warnings.warn(f"Impossible records are left out: {report}.", DataWarning, stacklevel=3)
+            warn(f"Impossible records are left out: {report}.", DataWarning, stacklevel=3)
         if report := self._describe(self.repeated):
             message = f"Repeated records are left out: {report}."
             if repeats == "drop":
@@ -93,7 +89,7 @@ class Records:
                     f"Repeated records are counted again: {report}. Unless they are different "
                     f"lives, leave them out with {argument('repeats', 'drop')}."
                 )
-            warnings.warn(message, DataWarning, stacklevel=3)
+            warn(message, DataWarning, stacklevel=3)
         return kept
 
     def _describe(self, problems: dict[str, Array]) -> str:

@@ -7,11 +7,8 @@ import numpy as np
 import pandas as pd
 from scipy.special import exprel
 
-from sklmort._checks import list_words
-from sklmort._spelling import argument
-from sklmort._typing import Array
-from sklmort.actuarial import read_table_of_rates, years_of_rows
-from sklmort.experience._cells import Cells, divide
+from sklmort._utils import Array, argument, list_words
+from sklmort.actuarial import Cells, divide, read_table_of_rates, years_of_rows
 from sklmort.surface import age_widths, check_values, naming, split_name
 
 

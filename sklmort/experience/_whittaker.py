@@ -4,7 +4,7 @@ import numpy as np
 from scipy.optimize import minimize_scalar
 
 from sklmort._numerics import Whittaker, differences
-from sklmort._typing import Array
+from sklmort._utils import Array
 
 # The search for λ, as powers of ten times the mean deaths at an age. At the top the curve is a
 # polynomial to all purposes, and beyond it the equations lose their digits.

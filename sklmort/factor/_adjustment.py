@@ -5,7 +5,7 @@ from collections.abc import Callable
 import numpy as np
 
 from sklmort._numerics import Factors
-from sklmort._typing import Array
+from sklmort._utils import Array
 from sklmort.actuarial import first_expectancy, survive
 from sklmort.families import LINKS
 from sklmort.surface import Surface

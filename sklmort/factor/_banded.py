@@ -5,7 +5,7 @@ from functools import cached_property
 import numpy as np
 from scipy.linalg import lapack
 
-from sklmort._typing import Array
+from sklmort._utils import Array
 
 
 class BandCholesky:

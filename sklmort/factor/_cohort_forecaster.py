@@ -7,10 +7,11 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from sklmort._checks import check_choice, check_count, check_number
-from sklmort._typing import Array
-from sklmort.base import INNER_WEIGHTS, LeastWeights, by_component, fit_index_model
+from sklmort._numerics import named
+from sklmort._utils import Array, check_choice, check_count, check_number
+from sklmort.base import INNER_WEIGHTS, LeastWeights
 from sklmort.factor._fitting import Fit, Settings, cell_weights, make_likelihood
+from sklmort.factor._indices import by_component, fit_index_model
 from sklmort.factor._likelihood_forecaster import LikelihoodForecaster
 from sklmort.factor._structure import Solution, Terms, cohort_numbers
 from sklmort.families import LINKS, Family, Likelihood, choose_family
@@ -143,8 +144,10 @@ class CohortForecaster(LikelihoodForecaster):
         predictor += self._offset(self._future_rows(n))
         if self._has_cohort:
             cohorts, unseen = self._future_cohorts(n)
-            drawn = np.reshape(self.cohort_model_.simulate(unseen, n_paths, rng), (n_paths, unseen))
-            index = np.hstack([np.tile(self._known_cohorts, (n_paths, 1)), drawn])
+            drawn = self.cohort_model_.simulate(unseen, n_paths, named(rng, "cohorts"))
+            index = np.hstack(
+                [np.tile(self._known_cohorts, (n_paths, 1)), np.reshape(drawn, (n_paths, -1))]
+            )
             predictor += self._cohort_loading * index[:, cohorts]
         return predictor
 

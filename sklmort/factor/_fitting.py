@@ -6,8 +6,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from sklmort._checks import check_count, list_words
-from sklmort._typing import Array
+from sklmort._utils import Array, check_count, list_words
 from sklmort.factor._ridge import Ridge, first_solution
 from sklmort.factor._solver import Solver
 from sklmort.factor._structure import Solution, Terms, cohort_constraints, cohort_numbers

@@ -7,8 +7,7 @@ from typing import Any, TypeAlias
 import numpy as np
 import pandas as pd
 
-from sklmort._checks import check_choice, check_flag
-from sklmort._typing import Array
+from sklmort._utils import Array, check_choice, check_flag
 from sklmort.factor._cohort_forecaster import CohortForecaster
 from sklmort.factor._fitting import Settings
 from sklmort.factor._structure import Terms

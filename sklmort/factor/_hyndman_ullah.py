@@ -5,15 +5,15 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from sklmort._checks import check_count, check_number
 from sklmort._numerics import principal_components
-from sklmort.base import IndexForecaster, RegimeForecaster, by_component
+from sklmort._utils import check_count, check_number
+from sklmort.factor._indices import IndexForecaster, by_component
 from sklmort.preprocessing import smooth_curves
 from sklmort.surface import Surface, YearWeights
 from sklmort.switching import SwitchPoints
 
 
-class HyndmanUllah(RegimeForecaster, IndexForecaster):
+class HyndmanUllah(IndexForecaster):
     """Each year's curve is smoothed over age, and the curves' principal components are forecast.
 
     ln m(x, t) = a(x) + Σ bⱼ(x) kⱼ(t) + noise, with a and each b smooth, and each b of length 1.

@@ -7,9 +7,8 @@ import numpy as np
 import pandas as pd
 from scipy.linalg import blas, block_diag, cho_factor, cho_solve
 
-from sklmort._checks import check_number
 from sklmort._numerics import differences, untied
-from sklmort._typing import Array
+from sklmort._utils import Array, check_number
 from sklmort.factor._cohort_forecaster import CohortForecaster
 from sklmort.factor._fitting import Fit, Settings
 from sklmort.factor._newton import Side

@@ -7,11 +7,11 @@ import pandas as pd
 from sklearn.base import clone
 from sklearn.exceptions import ConvergenceWarning
 
-from sklmort._checks import check_choice, list_words
-from sklmort._typing import Array
-from sklmort.base import IndexForecaster, fit_index_model, last_trusted
+from sklmort._utils import Array, check_choice, list_words
+from sklmort.base import Projection, last_trusted, project_hooks
+from sklmort.factor._indices import IndexForecaster, fit_index_model
 from sklmort.laws import AgeGroups, MortalityLaw, check_law, fit_each_row
-from sklmort.surface import Surface, YearWeights
+from sklmort.surface import Panel, Surface, YearWeights
 
 # Projected parameters can leave the region where a formula is a rate at all.
 _RATE_LIMITS = (1e-12, 1e3)
@@ -71,6 +71,9 @@ class LawForecaster(IndexForecaster):
         self.index_model = index_model
         self.jump_off = jump_off
         self.year_weights = year_weights
+
+    def _project(self, surfaces: Panel) -> Projection:
+        return project_hooks(self, surfaces)
 
     def _fit(self, surface: Surface) -> None:
         check_choice("jump_off", self.jump_off, ("fitted", "observed"))

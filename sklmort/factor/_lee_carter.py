@@ -1,6 +1,5 @@
 """The Lee–Carter model."""
 
-from collections.abc import Callable
 from functools import partial
 from typing import Any
 
@@ -8,20 +7,19 @@ import numpy as np
 import pandas as pd
 from sklearn.exceptions import ConvergenceWarning
 
-from sklmort._checks import check_choice, check_count, list_words
 from sklmort._numerics import Factors, fit_svd
-from sklmort._typing import Array
-from sklmort.base import Projection, by_component, last_trusted, project_hooks
+from sklmort._utils import Array, check_choice, check_count, list_words
+from sklmort.base import Projection, last_trusted, project_switching
 from sklmort.factor._adjustment import adjust_index
 from sklmort.factor._fitting import Settings, cell_weights
+from sklmort.factor._indices import by_component
 from sklmort.factor._likelihood_forecaster import LikelihoodForecaster
-from sklmort.factor._refitting import PoissonRefits
+from sklmort.factor._regimes import fit_regimes, project_regimes
 from sklmort.factor._rotation import Rotation
 from sklmort.factor._structure import Terms
 from sklmort.families import LINKS, Family, LeastSquares, Likelihood, Poisson, choose_family
-from sklmort.surface import Surface, YearWeights
+from sklmort.surface import Panel, Surface, YearWeights
 from sklmort.switching import SwitchPoints
-from sklmort.timeseries import RandomWalkWithDrift
 
 _METHODS = ("svd", "weighted_svd", "poisson", "binomial", "negative_binomial")
 
@@ -135,25 +133,20 @@ class LeeCarter(LikelihoodForecaster):
         self.at_switch = at_switch
         self.rotation = rotation
 
-    def _fit_regimes(self, surface: Surface, rows: list[slice]) -> list[Any]:
-        if not self._is_continuous():
-            return super()._fit_regimes(surface, rows)
-        if self.adjust is not None:
-            raise ValueError('adjust would part the regimes again. Use at_switch="jump".')
-        overlapping = super()._fit_regimes(surface, [slice(r.start, r.stop + 1) for r in rows])
-        apart = [LINKS[own._link].to_predictor(own.fitted_rates_.bfill()) for own in overlapping]
-        joined = _joined([np.asarray(own) for own in apart], rows, self.n_components)
-        target = pd.DataFrame(joined, surface.years)
-        return [self._part(surface.rows(own), _target=target) for own in rows]
+    def _project(self, surfaces: Panel) -> Projection:
+        are_apart = self.at_switch != "continuous"
+        in_regimes = partial(project_regimes, fit=fit_regimes if are_apart else _fit_continuously)
+        return project_switching(self, surfaces, in_regimes, are_apart)
 
-    def _fit(self, surface: Surface) -> None:
+    def _fit(self, surface: Surface, target: pd.DataFrame | None = None) -> None:
+        """Fit the surface; with a target on the link's scale, take the factors from that."""
         check_choice("method", self.method, _METHODS)
         check_choice("adjust", self.adjust, (None, "total_deaths", "life_expectancy"))
         check_choice("jump_off", self.jump_off, ("fitted", "observed"))
         self._link = "logit" if self.method == "binomial" else "log"
         self._death_family, self._cell_weights = Poisson(), 1.0
         factors, n_parameters = self._fit_factors(surface)
-        if (target := self.__dict__.pop("_target", None)) is not None:
+        if target is not None:
             factors = fit_svd(target.loc[surface.years].to_numpy(), self.n_components)
         if self.adjust is not None:
             factors, unreached = adjust_index(factors, surface, self.adjust, self._link)
@@ -177,26 +170,6 @@ class LeeCarter(LikelihoodForecaster):
             )
         self._rotation = Rotation.of(self.rotation, surface, factors.sensitivity[0], self._link)
         self._last_index = last_trusted(factors.indices, self._year_weights)[0]
-
-    def _shortcut(self) -> Callable[[Surface], Projection | None] | None:
-        # A subclass may fit in its own way.
-        if type(self) is not LeeCarter:
-            return None
-        for name, default in vars(LeeCarter(method=self.method)).items():
-            if type(own := getattr(self, name)) is not type(default) or own != default:
-                return None
-        surface = self.projection_.populations[None].data
-        if (surface.year_weights < 1).any():
-            return None
-        if self.method == "svd":
-            return partial(_textbook_future, lambda drawn: fit_svd(drawn.log_rates))
-        if self.method != "poisson" or not self.converged_:
-            return None
-        factors = Factors(self._level, self.period_index_.to_numpy()[:, None], self._loadings)
-        try:
-            return partial(_textbook_future, PoissonRefits(factors, surface))
-        except np.linalg.LinAlgError:
-            return None
 
     def _central_predictor(self, n: int) -> Array:
         return super()._central_predictor(n) + self._rotated(n)
@@ -242,19 +215,14 @@ class LeeCarter(LikelihoodForecaster):
         return factors, None if self.method == "weighted_svd" else fit.n_parameters
 
 
-def _textbook_future(
-    fit: Callable[[Surface], Factors | None], surface: Surface
-) -> Projection | None:
-    """Return the projection of a default model, without its labelled attributes and statistics."""
-    if (factors := fit(surface)) is None:
-        return None
-    model = LeeCarter()
-    model._surface, model._year_weights = surface, surface.year_weights
-    model._level, model._loadings = factors.pattern, factors.sensitivity
-    model.index_model_ = RandomWalkWithDrift().fit(factors.indices[:, 0])
-    # Only the future is used, so the observed rates stand in for the fitted ones.
-    model.fitted_rates_ = surface.rates
-    return project_hooks(model)
+def _fit_continuously(model: LeeCarter, surface: Surface, rows: list[slice]) -> list[Any]:
+    """Return each regime's fit, such that the fitted rates have no jump at a switch."""
+    if model.adjust is not None:
+        raise ValueError('adjust would part the regimes again. Use at_switch="jump".')
+    overlapping = fit_regimes(model, surface, [slice(own.start, own.stop + 1) for own in rows])
+    apart = [LINKS[own._link].to_predictor(own.fitted_rates_.bfill()) for own in overlapping]
+    joined = _joined([np.asarray(own) for own in apart], rows, model.n_components)
+    return fit_regimes(model, surface, rows, target=pd.DataFrame(joined, surface.years))
 
 
 def _joined(regimes: list[Array], rows: list[slice], n_components: int) -> Array:

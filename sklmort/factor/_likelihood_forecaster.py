@@ -6,29 +6,26 @@ from typing import Any
 import numpy as np
 from sklearn.exceptions import ConvergenceWarning
 
-from sklmort._typing import Array
-from sklmort.base import IndexForecaster, RegimeForecaster, goodness_of_fit, information_criteria
+from sklmort._utils import Array
 from sklmort.factor._fitting import Fit, Settings, fit_terms, make_likelihood
+from sklmort.factor._indices import IndexForecaster
+from sklmort.factor._statistics import goodness_of_fit
 from sklmort.factor._structure import Solution, Terms, cohort_numbers
 from sklmort.families import LINKS, Family, Likelihood, NegativeBinomial, Poisson, fit_dispersion
 from sklmort.surface import Surface
 from sklmort.timeseries import bridge
 
-_ADDITIVE = ("deviance_", "log_likelihood_", "n_parameters_", "n_observations_")
 # The dispersion and the rates are nearly orthogonal, so a few rounds settle both.
 _MOST_ROUNDS, _SETTLED = 30, 1e-3
 
 
-class LikelihoodForecaster(RegimeForecaster, IndexForecaster):
-    """Adds warm starts, the warning of no convergence, and the likelihood's statistics."""
+class LikelihoodForecaster(IndexForecaster):
+    """Adds the warning of no convergence and the likelihood's statistics."""
 
     def _maximize(
         self, terms: Terms, criterion: Family | Likelihood, surface: Surface, settings: Settings
     ) -> Fit:
         """Fit by a family's likelihood with ``_cell_weights``, or by another criterion."""
-        earlier = getattr(self._warm_start, "_solution", None)
-        if earlier is not None and self._warm_start._surface.rates.shape == surface.rates.shape:
-            settings = replace(settings, start=earlier)
         if isinstance(criterion, Likelihood):
             fit = self._solve(terms, criterion, surface, settings)
         elif isinstance(criterion, NegativeBinomial) and criterion.dispersion is None:
@@ -90,21 +87,5 @@ class LikelihoodForecaster(RegimeForecaster, IndexForecaster):
 
     def _describe_fit(self, surface: Surface, n_parameters: float | None) -> None:
         if n_parameters is not None:
-            self.__dict__.update(
-                goodness_of_fit(
-                    surface,
-                    self.fitted_rates_,
-                    self._death_family,
-                    self._cell_weights,
-                    n_parameters,
-                )
-            )
-
-    def _join_parameters(self, regimes: list[Any]) -> dict[str, Any]:
-        joined = super()._join_parameters(regimes)
-        if hasattr(regimes[-1], "converged_"):
-            joined["converged_"] = all(regime.converged_ for regime in regimes)
-        if hasattr(regimes[-1], "deviance_"):
-            totals = [sum(getattr(regime, name) for regime in regimes) for name in _ADDITIVE]
-            joined |= information_criteria(*totals)
-        return joined
+            counted = self._death_family, self._cell_weights, n_parameters
+            self.__dict__.update(goodness_of_fit(surface, self.fitted_rates_, *counted))

@@ -7,7 +7,7 @@ parameters form a band. That is eliminated, and only the ages are solved densely
 import numpy as np
 from scipy.linalg import cho_factor, cho_solve
 
-from sklmort._typing import Array
+from sklmort._utils import Array
 from sklmort.factor._banded import BandCholesky
 from sklmort.factor._newton import Products, Side, cross_information
 

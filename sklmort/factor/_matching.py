@@ -5,7 +5,7 @@ from collections.abc import Callable
 import numpy as np
 import pandas as pd
 
-from sklmort._typing import Array
+from sklmort._utils import Array
 from sklmort.actuarial import life_expectancy
 from sklmort.surface import Surface, label_columns
 

@@ -12,7 +12,7 @@ from typing import Any
 import numpy as np
 from scipy.linalg import blas, lapack
 
-from sklmort._typing import Array
+from sklmort._utils import Array
 
 # Relative; it settles the directions in which the model is not identified.
 _RIDGE = 1e-11

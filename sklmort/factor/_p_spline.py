@@ -4,13 +4,13 @@ import numpy as np
 from scipy.linalg import block_diag
 from sklearn.exceptions import ConvergenceWarning
 
-from sklmort._checks import check_choice, check_number
-from sklmort._numerics import covariance_root, differences, spline_basis, tie
-from sklmort._typing import Array
-from sklmort.base import INNER_WEIGHTS, LeastWeights, MortalityForecaster, goodness_of_fit
+from sklmort._numerics import covariance_root, differences, named, spline_basis, tie
+from sklmort._utils import Array, check_choice, check_number
+from sklmort.base import INNER_WEIGHTS, LeastWeights, MortalityForecaster
 from sklmort.factor._fitting import make_likelihood
+from sklmort.factor._statistics import goodness_of_fit
 from sklmort.factor._tensor_splines import TensorSplines
-from sklmort.families import bounded_exp
+from sklmort.families import Poisson, bounded_exp
 from sklmort.surface import Surface, YearWeights
 
 # The year splines that reach the last year of data or later.
@@ -83,10 +83,10 @@ class PSpline(MortalityForecaster):
 
     def _fit(self, surface: Surface) -> None:
         check_choice("method", self.method, ("likelihood", "least_squares"))
-        family = None if self.method == "least_squares" else self._death_family
+        family = None if self.method == "least_squares" else Poisson()
         if family:
             surface.counts("PSpline", 'method="least_squares"')
-        self._cell_weights = self._year_weights[:, None]
+        self._cell_weights = surface.year_weights[:, None]
         likelihood = make_likelihood(surface, family, "log", self._cell_weights)
         given = [
             None if value is None else check_number(name, value, 0, strict=True)
@@ -104,14 +104,10 @@ class PSpline(MortalityForecaster):
             self._warn("PSpline did not converge. Raise the penalties.", ConvergenceWarning)
         self.fitted_rates_ = np.exp(splines.predictor(smooth.coefficients))
         self.n_parameters_ = smooth.dimension
-        if self.method == "likelihood":
+        if family:
             self.__dict__.update(
                 goodness_of_fit(
-                    surface,
-                    self.fitted_rates_,
-                    self._death_family,
-                    self._cell_weights,
-                    smooth.dimension,
+                    surface, self.fitted_rates_, family, self._cell_weights, smooth.dimension
                 )
             )
 
@@ -162,9 +158,8 @@ class PSpline(MortalityForecaster):
 
     def _random_paths(self, n: int, n_paths: int, rng: np.random.Generator) -> Array:
         to_tail, to_bends = self._responses(n)
-        errors = np.tensordot(
-            rng.standard_normal((n_paths, len(self._tail_errors))), self._tail_errors, 1
-        )
-        rng = tie(rng, self._bends, self._bends)
+        errors = named(rng, "errors").standard_normal((n_paths, len(self._tail_errors)))
+        errors = np.tensordot(errors, self._tail_errors, 1)
+        rng = tie(named(rng, "bends"), self._bends, self._bends)
         bends = rng.standard_normal((n_paths, to_bends.shape[1], len(self._bends))) @ self._bends
         return bounded_exp(to_tail @ (self._tail + errors) + to_bends @ bends)

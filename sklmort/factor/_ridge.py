@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from sklmort._typing import Array
+from sklmort._utils import Array
 from sklmort.factor._long_history import is_long
 from sklmort.factor._solver import Solver
 from sklmort.factor._structure import Solution

@@ -5,9 +5,7 @@ from typing import Any, Self
 
 import numpy as np
 
-from sklmort._checks import check_number
-from sklmort._diagnostics import Diagnostic, report
-from sklmort._typing import Array
+from sklmort._utils import Array, Diagnostic, check_number, report
 from sklmort.actuarial import KANNISTO_FROM
 from sklmort.exceptions import IneffectiveSettingWarning
 from sklmort.factor._matching import expectancies_of, matching_shifts

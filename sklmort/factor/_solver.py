@@ -5,7 +5,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from sklmort._typing import Array
+from sklmort._utils import Array
 from sklmort.factor._long_history import LongSystem, is_long
 from sklmort.factor._newton import NewtonSystem, Products, Side
 from sklmort.factor._structure import Solution, Terms

@@ -5,8 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from sklmort._checks import check_choice, check_count, check_number
-from sklmort._typing import Array
+from sklmort._utils import Array, check_choice, check_count, check_number
 from sklmort.factor._cohort_forecaster import CohortForecaster
 from sklmort.factor._fitting import Settings
 from sklmort.factor._generalized import named_loading

@@ -7,7 +7,7 @@ import numpy as np
 from numpy.polynomial.legendre import legvander
 
 from sklmort._numerics import fit_svd
-from sklmort._typing import Array
+from sklmort._utils import Array
 from sklmort.surface import Surface
 
 # How far from a span a loading may lie and count as inside it; uneven age groups blur it.

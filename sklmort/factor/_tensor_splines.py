@@ -7,7 +7,7 @@ from itertools import product
 import numpy as np
 
 from sklmort._numerics import differences
-from sklmort._typing import Array
+from sklmort._utils import Array
 from sklmort.factor._banded import BandCholesky
 from sklmort.families import Likelihood
 

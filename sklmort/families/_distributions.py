@@ -8,8 +8,7 @@ from scipy.optimize import minimize_scalar
 from scipy.special import betaln, gammaln, xlogy
 from sklearn.base import BaseEstimator, clone
 
-from sklmort._checks import check_choice, check_number
-from sklmort._typing import Array
+from sklmort._utils import Array, check_choice, check_number
 
 # The range searched. At the lower end a million deaths scatter 0.5% more than Poisson's.
 _DISPERSIONS = (1e-8, 10.0)

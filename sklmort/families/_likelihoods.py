@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from sklmort._typing import Array
+from sklmort._utils import Array
 from sklmort.families._distributions import Binomial, Family, Poisson, initial_exposure
 from sklmort.families._links import LINKS
 

@@ -4,7 +4,7 @@ from abc import ABC, abstractmethod
 
 import numpy as np
 
-from sklmort._typing import Array
+from sklmort._utils import Array
 
 _HIGHEST_PROBABILITY = 0.99
 # Far enough to be absurd, and near enough that products and squares of rates stay finite.

@@ -1,6 +1,5 @@
 """What the five fuzzy models share: Y = A + B K in some algebra."""
 
-import warnings
 from abc import abstractmethod
 from typing import Any, ClassVar
 
@@ -8,20 +7,10 @@ import numpy as np
 import pandas as pd
 from sklearn.exceptions import ConvergenceWarning
 
-from sklmort._checks import check_choice, check_number
 from sklmort._numerics import fit_svd
-from sklmort._typing import Array
-from sklmort.base import (
-    WHOLE_WEIGHTS,
-    IndexForecaster,
-    LeastWeights,
-    RegimeForecaster,
-    fit_index_model,
-    future_years,
-    label_rates,
-    steps_ahead,
-)
-from sklmort.exceptions import NegativeSpreadWarning
+from sklmort._utils import Array, check_choice
+from sklmort.base import WHOLE_WEIGHTS, LeastWeights, predict_fuzzy
+from sklmort.factor import IndexForecaster, fit_index_model
 from sklmort.fuzzy._criteria import Criterion, Parameters
 from sklmort.fuzzy._fuzzifiers import Fuzzifier, make_fuzzifier
 from sklmort.fuzzy._projection import Problem
@@ -29,7 +18,7 @@ from sklmort.surface import Surface, YearWeights
 from sklmort.switching import SwitchPoints
 
 
-class FuzzyForecaster(RegimeForecaster, IndexForecaster):
+class FuzzyForecaster(IndexForecaster):
     """The centre of a log rate is a + ``_factor`` b k; a subclass gives its spread."""
 
     _criterion: ClassVar[Criterion]
@@ -56,47 +45,14 @@ class FuzzyForecaster(RegimeForecaster, IndexForecaster):
     @abstractmethod
     def _spread(b: Array, s_a: Array, s_b: Array, k: Array, s_k: Array) -> Array: ...
 
-    def predict_fuzzy(self, horizon: Any, *, alpha: float = 0.0) -> pd.DataFrame:
-        """Forecast an α-cut of the fuzzy rates: exp(centre ± (1 − α) spread).
-
-        This is not a probability interval; for that, use `predict_interval`. With
-        ``spread_forecast="book"``, a negative spread is floored at zero, with a warning.
-
-        Parameters
-        ----------
-        horizon : int or DataFrame
-            As in `predict`, for future years.
-        alpha : float, default 0
-            The membership at the band's edges: 0 gives the whole support, and 1 the centre.
-
-        Returns
-        -------
-        DataFrame
-            Years by ``(bound, age)``, the bounds being ``"lower"``, ``"centre"`` and ``"upper"``.
-        """
-        share, years = 1 - check_number("alpha", alpha, 0, 1), future_years(self, horizon)
-        bands, n_negative = {}, 0
-        for population, own in self.projection_.populations.items():
-            steps_ahead(own.surface, years, future_only=True)
-            spread = np.asarray(own.fuzzy_spread and own.fuzzy_spread(years))
-            n_negative += (spread < 0).sum()
-            centre, factor = own.central(years), np.exp(share * np.maximum(spread, 0.0))
-            bands[population] = {
-                "lower": centre / factor,
-                "centre": centre,
-                "upper": centre * factor,
-            }
-        if n_negative:
-            message = f"{n_negative} forecast spreads were negative, and are floored at zero."
-            warnings.warn(message, NegativeSpreadWarning, stacklevel=2)
-        return label_rates(self.projection_, bands, pd.Index(years, name="year"))
+    predict_fuzzy = predict_fuzzy
 
     def _least_weights(self) -> LeastWeights:
         # Neither the fuzzifiers nor the criteria weigh years.
         return WHOLE_WEIGHTS
 
     def _spread_in(self, years: Array) -> Array:
-        steps = steps_ahead(self._surface, years)
+        steps = self._surface.steps_to(years)
         n = int(steps.max())
         s_k = np.reshape(self.spread_model_.forecast(n), (n, 1))
         _, b, s_a, s_b = self._by_age.T
@@ -123,16 +79,6 @@ class FuzzyForecaster(RegimeForecaster, IndexForecaster):
         self._least_spread = np.max([fitted[-1], fitted.mean(axis=0), misses], axis=0)
         self._fit_index_model(self.index_model, by_year[:, :1])
         self.spread_model_ = fit_index_model(self.index_model, by_year[:, 1:], self._year_weights)
-
-    def _upgrade_state(self) -> None:
-        self.spread_forecast = "book"
-        super()._upgrade_state()
-
-    def _join_parameters(self, regimes: list[Any]) -> dict[str, Any]:
-        return super()._join_parameters(regimes) | {
-            "period_index_spread_": pd.concat([regime.period_index_spread_ for regime in regimes]),
-            "criterion_": sum(regime.criterion_ for regime in regimes),
-        }
 
     def _fuzzify(self, surface: Surface) -> Array:
         self.fuzzifier_ = make_fuzzifier(self.fuzzification)._fit_surface(surface)

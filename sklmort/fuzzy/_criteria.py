@@ -11,7 +11,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy.linalg import block_diag
 
-from sklmort._typing import Array
+from sklmort._utils import Array
 
 _OF_AGE, _OF_YEAR, _DATA = ["a", "b", "sA", "sB"], ["", "k", "sK"], ["y", "e"]
 

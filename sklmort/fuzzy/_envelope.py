@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from sklmort._typing import Array
+from sklmort._utils import Array
 
 
 def lowest_point(heights: Array, slopes: Array) -> Array:

@@ -8,10 +8,8 @@ import numpy as np
 import pandas as pd
 from sklearn.base import BaseEstimator, clone
 
-from sklmort._checks import check_choice, check_number
-from sklmort._diagnostics import report
 from sklmort._numerics import fit_line
-from sklmort._typing import Array
+from sklmort._utils import Array, check_choice, check_number, report
 from sklmort.fuzzy._envelope import widening_cover
 from sklmort.fuzzy._numbers import TriangularNumber
 from sklmort.surface import Surface, filled_cells, read_one_population

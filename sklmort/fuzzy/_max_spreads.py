@@ -7,7 +7,7 @@ Newton's method on an ever sharper soft maximum then moves tied spreads together
 import numpy as np
 from scipy.linalg import cho_factor, cho_solve
 
-from sklmort._typing import Array
+from sklmort._utils import Array
 
 # A term this many times the softness below the largest has a share that is lost in rounding.
 _FARTHEST = 40

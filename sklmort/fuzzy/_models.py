@@ -4,9 +4,8 @@ from typing import Any
 
 import numpy as np
 
-from sklmort._checks import check_choice
 from sklmort._numerics import fit_svd
-from sklmort._typing import Array
+from sklmort._utils import Array, check_choice
 from sklmort.fuzzy._base import FuzzyForecaster
 from sklmort.fuzzy._criteria import COMPLEX, MODIFIED, ORIENTED, QUATERNION, Parameters
 from sklmort.fuzzy._envelope import narrowing_cover

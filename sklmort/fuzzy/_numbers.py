@@ -10,7 +10,7 @@ from typing import Any, Self
 import numpy as np
 from scipy.linalg import hilbert
 
-from sklmort._typing import Array
+from sklmort._utils import Array
 
 
 class _FuzzyNumber(ABC):

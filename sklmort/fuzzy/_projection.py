@@ -9,7 +9,7 @@ from dataclasses import dataclass
 import numpy as np
 from scipy.linalg import lapack
 
-from sklmort._typing import Array
+from sklmort._utils import Array
 from sklmort.fuzzy._criteria import Criterion, Parameters
 
 # Which of a, b, sA and sB are free, for each way that the spreads can rest at zero.

@@ -1,14 +1,25 @@
 """Read mortality files into surfaces, write tables, and save models."""
 
-from sklmort.io._advice import Refusal
-from sklmort.io._assumptions import read_assumption
-from sklmort.io._hmd import read_hmd
-from sklmort.io._inspection import inspect_table
-from sklmort.io._members import read_members
-from sklmort.io._models import load_model, save_model, write_model
-from sklmort.io._table import read_table
-from sklmort.io._writing import delimited, flat, write_flat, write_sheets, write_table
-from sklmort.io._xtbml import read_xtbml
+from importlib import import_module
+from typing import TYPE_CHECKING, Any
+
+from sklmort.io.members import read_members
+from sklmort.io.tables import (
+    Refusal,
+    delimited,
+    flat,
+    inspect_table,
+    read_assumption,
+    read_hmd,
+    read_table,
+    read_xtbml,
+    write_flat,
+    write_sheets,
+    write_table,
+)
+
+if TYPE_CHECKING:
+    from sklmort.io.models import load_model, save_model
 
 __all__ = [
     "inspect_table",
@@ -20,3 +31,10 @@ __all__ = [
     "save_model",
     "write_table",
 ]
+
+
+def __getattr__(name: str) -> Any:
+    # Loaded on first use, so that reading a table does not wait for scikit-learn.
+    if name in ("load_model", "save_model"):
+        return getattr(import_module("sklmort.io.models"), name)
+    raise AttributeError(f"module 'sklmort.io' has no attribute {name!r}")

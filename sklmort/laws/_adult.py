@@ -5,8 +5,7 @@ from typing import Any, ClassVar
 import numpy as np
 from scipy.special import expit, logit
 
-from sklmort._checks import check_choice
-from sklmort._typing import Array
+from sklmort._utils import Array, check_choice
 from sklmort.laws._base import MortalityLaw, Values
 from sklmort.laws._declaration import AgeGroups, Parameter, Sketch
 from sklmort.laws._fitter import Observations

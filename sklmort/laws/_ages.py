@@ -1,13 +1,11 @@
 """Read the ages, or the age groups, that a law is given."""
 
-import warnings
 from typing import Any
 
 import numpy as np
 from sklearn.utils import check_array
 
-from sklmort._checks import list_words
-from sklmort._typing import Array
+from sklmort._utils import Array, list_words, warn
 from sklmort.exceptions import DataWarning
 from sklmort.laws._declaration import AgeGroups
 from sklmort.surface import age_span, age_widths
@@ -16,10 +14,10 @@ _WIDEST_GROUP = 200
 _USUAL_WIDTH, _FEWEST_GROUPS = 5, 3
 
 
-def read_ages(X: Any, *, warn: bool = False) -> tuple[AgeGroups, int]:
+def read_ages(X: Any, *, may_warn: bool = False) -> tuple[AgeGroups, int]:
     """Return the age groups, and the number of columns in which they came.
 
-    With ``warn``, bare numbers that may be the first ages of groups give a warning.
+    With ``may_warn``, bare numbers that may be the first ages of groups give a warning.
     """
     table = np.asarray(X)
     if table.dtype.kind in "OU" and table.size == len(table):
@@ -29,12 +27,12 @@ def read_ages(X: Any, *, warn: bool = False) -> tuple[AgeGroups, int]:
             if np.isfinite(ends).any():
                 return AgeGroups.of(ages, np.where(np.isnan(ends), 1.0, ends - ages)), 1
             # Labels such as "85+" name the open group alone, and leave the other widths unsaid.
-            widths = _implied_widths(X, ages, warn)
+            widths = _implied_widths(X, ages, may_warn)
             return AgeGroups.of(ages, np.where(np.isinf(ends), np.inf, widths)), 1
     table = check_array(
         table.reshape(-1, 1) if table.ndim == 1 else X, dtype=float, ensure_non_negative=True
     )
-    widths = table[:, 1] if table.shape[1] > 1 else _implied_widths(X, table[:, 0], warn)
+    widths = table[:, 1] if table.shape[1] > 1 else _implied_widths(X, table[:, 0], may_warn)
     if table.shape[1] > 2 or not np.isin(widths, np.arange(1, _WIDEST_GROUP)).all():
         raise ValueError(
             "X must hold ages, and may hold each group's width in whole years beside them."
@@ -42,7 +40,7 @@ def read_ages(X: Any, *, warn: bool = False) -> tuple[AgeGroups, int]:
     return AgeGroups.of(table[:, 0], widths), table.shape[1]
 
 
-def _implied_widths(X: Any, ages: Array, warn: bool) -> Array:
+def _implied_widths(X: Any, ages: Array, may_warn: bool) -> Array:
     """Return the widths of a grouped surface's ages, and 1 for any others.
 
     Single ages with gaps, as a splitter or ``dropna`` leaves them, are not groups. Nor are the
@@ -59,8 +57,8 @@ def _implied_widths(X: Any, ages: Array, warn: bool) -> Array:
     names = getattr(X, "columns", [getattr(X, "name", None)])
     if is_aligned and str(names[0]).lower() == "age":
         return age_widths(firsts, False)[at]
-    if warn and (is_aligned or is_even) and not (ages % 1).any():
-        warnings.warn(
+    if may_warn and (is_aligned or is_even) and not (ages % 1).any():
+        warn(
             f"The ages {list_words(firsts.astype(int))} are taken as single ages. If they start "
             'groups, give labels such as "60-64". A second column of widths settles it too.',
             DataWarning,

@@ -1,6 +1,5 @@
 """The base class of the laws."""
 
-import warnings
 from abc import ABC, abstractmethod
 from itertools import product
 from types import SimpleNamespace
@@ -14,8 +13,7 @@ from sklearn.exceptions import ConvergenceWarning
 from sklearn.utils import Tags, check_array, check_consistent_length, column_or_1d
 from sklearn.utils.validation import check_is_fitted
 
-from sklmort._checks import check_choice
-from sklmort._typing import Array
+from sklmort._utils import Array, check_choice, warn
 from sklmort.exceptions import DataWarning
 from sklmort.laws._ages import read_ages
 from sklmort.laws._declaration import AgeGroups, Parameter, Sketch
@@ -119,7 +117,7 @@ class MortalityLaw(RegressorMixin, BaseEstimator, ABC):
         """
         if y is None:
             raise ValueError("A law requires y to be passed, but the target y is None. Give rates.")
-        groups, n_columns = read_ages(X, warn=True)
+        groups, n_columns = read_ages(X, may_warn=True)
         rates = _read_column(y, "y")
         weights = (
             np.ones(len(rates))
@@ -130,14 +128,14 @@ class MortalityLaw(RegressorMixin, BaseEstimator, ABC):
         data = self._observations(rates[None], None if sample_weight is None else weights[None])
         if not data.poisson and (n_zeros := ((rates == 0) & (weights > 0)).sum()):
             message = f"{n_zeros} rates of zero have no log, and are left out. Give exposures."
-            warnings.warn(message, DataWarning, stacklevel=2)
+            warn(message, DataWarning, stacklevel=2)
         point, self.converged_ = self._search(groups, data)
         self._point = self._standard_form(point)
         self.n_features_in_ = n_columns
         self._describe(groups, data)
         if not self.converged_:
             message = f"{self!r} did not converge. It suits ages {self._suited()}."
-            warnings.warn(message, ConvergenceWarning, stacklevel=2)
+            warn(message, ConvergenceWarning, stacklevel=2)
         return self
 
     def predict(self, X: Any) -> Array:

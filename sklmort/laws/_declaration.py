@@ -5,7 +5,7 @@ from typing import Any, Self
 
 import numpy as np
 
-from sklmort._typing import Array
+from sklmort._utils import Array
 
 
 @dataclass(frozen=True)

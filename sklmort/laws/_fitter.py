@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from sklmort._typing import Array
+from sklmort._utils import Array
 
 # From points (row, parameter) to rates (row, age).
 Curve = Callable[[Array], Array]

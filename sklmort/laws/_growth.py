@@ -1,6 +1,5 @@
 """Exponential, logistic and Gompertz growth."""
 
-import warnings
 from typing import Any, Self
 
 import numpy as np
@@ -10,8 +9,7 @@ from sklearn.exceptions import ConvergenceWarning
 from sklearn.utils import Tags, check_array, check_X_y
 from sklearn.utils.validation import check_is_fitted
 
-from sklmort._checks import check_choice, check_number
-from sklmort._typing import Array
+from sklmort._utils import Array, check_choice, check_number, warn
 from sklmort.laws._growth_estimators import (
     by_differences,
     by_linearization,
@@ -111,7 +109,7 @@ class GrowthCurve(RegressorMixin, BaseEstimator):
                 self._point, self.converged_ = by_newton(self.kind, times, values, start, True)
         if not self.converged_:
             message = f"{self!r} did not converge: the values may show no sign of levelling off."
-            warnings.warn(message, ConvergenceWarning, stacklevel=2)
+            warn(message, ConvergenceWarning, stacklevel=2)
         self.n_features_in_ = 1
         self._describe()
         return self

@@ -4,7 +4,7 @@ import numpy as np
 from scipy.optimize import minimize
 from scipy.special import expit, log_expit, logit
 
-from sklmort._typing import Array
+from sklmort._utils import Array
 
 # A level this far above every observation means that the data show none.
 _HIGHEST_LOG_LEVEL = np.log(1e6)

@@ -4,7 +4,7 @@ from typing import Any
 
 import numpy as np
 
-from sklmort._typing import Array
+from sklmort._utils import Array
 from sklmort.laws._base import MortalityLaw
 from sklmort.laws._declaration import AgeGroups
 from sklmort.laws._fitter import Observations

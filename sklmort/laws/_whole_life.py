@@ -4,7 +4,7 @@ from typing import Any, ClassVar
 
 import numpy as np
 
-from sklmort._typing import Array
+from sklmort._utils import Array
 from sklmort.laws._base import MortalityLaw, ProbabilityLaw, SurvivalLaw, Values
 from sklmort.laws._declaration import Parameter, Sketch
 

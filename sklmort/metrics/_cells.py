@@ -7,8 +7,7 @@ from typing import Any, TypeAlias
 import numpy as np
 import pandas as pd
 
-from sklmort._checks import check_count, list_words
-from sklmort._typing import Array
+from sklmort._utils import Array, check_count, list_words
 from sklmort.actuarial import first_expectancy, mend_oldest_ages, survive, years_of_rows
 from sklmort.base import check_same_populations, log_errors, read_truth
 from sklmort.families import poisson_deviances

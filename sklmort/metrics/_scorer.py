@@ -7,16 +7,14 @@ from typing import Any
 import pandas as pd
 from sklearn.utils.validation import check_is_fitted
 
-from sklmort._checks import check_choice, check_number
+import sklmort.metrics._functions as functions
+from sklmort._utils import check_choice, check_number
 from sklmort.base import (
-    calendar,
     final_forecaster,
     label_array,
     scorable,
     transform_truth,
-    warn_if_tied,
 )
-from sklmort.metrics import _functions
 from sklmort.metrics._cells import Ages
 
 _OF_RATES = ("log_rmse", "log_mae", "log_bias", "poisson_deviance", "life_expectancy_error")
@@ -84,21 +82,16 @@ class ForecastScorer:
         forecaster = final_forecaster(estimator)
         check_is_fitted(forecaster)
         truth = label_array(
-            transform_truth(estimator, X), forecaster, *calendar(forecaster.projection_)
+            transform_truth(estimator, X), forecaster, *forecaster.projection_.calendar
         )
         years = [test.years for test in scorable(forecaster, truth).values()]
         if not years:
             raise ValueError("There is nothing to score: the test years hold no deaths.")
         horizon = pd.DataFrame(index=sorted(set().union(*years)))
-        score = self._score(forecaster, truth, horizon)
-        # Shares of a few outcomes tie by chance, and no search chooses by the training years.
-        is_test = horizon.index[-1] > calendar(forecaster.projection_)[0]
-        if is_test and not self.metric.endswith("coverage"):
-            warn_if_tied(estimator, self.metric, (horizon.index[0], horizon.index[-1]), score)
-        return score
+        return self._score(forecaster, truth, horizon)
 
     def _score(self, forecaster: Any, truth: pd.DataFrame, horizon: pd.DataFrame) -> float:
-        metric = getattr(_functions, self.metric)
+        metric = getattr(functions, self.metric)
         if self.age is not None:
             metric = partial(metric, age=self.age)
         if self.metric in _OF_RATES:

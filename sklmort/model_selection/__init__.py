@@ -2,6 +2,7 @@
 
 from sklmort.model_selection._backtest import backtest, name_models
 from sklmort.model_selection._comparison import compare_models
+from sklmort.model_selection._hindcasts import Hindcast, hindcasts, trusted_fits, trusted_histories
 from sklmort.model_selection._ranking import rank_models
 from sklmort.model_selection._split import RollingOrigin
 

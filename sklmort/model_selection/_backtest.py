@@ -1,7 +1,6 @@
 """Run models over populations and folds, and gather one tidy table."""
 
 import os
-import warnings
 from collections.abc import Hashable, Mapping
 from itertools import chain
 from typing import Any, NamedTuple
@@ -10,7 +9,7 @@ import pandas as pd
 from sklearn.base import clone
 from tqdm.auto import tqdm
 
-from sklmort._checks import check_count, check_number, list_words
+from sklmort._utils import check_count, check_number, list_words, warn
 from sklmort.base import is_joint
 from sklmort.exceptions import BacktestWarning
 from sklmort.metrics import SCORED_PATHS, Ages, choose_ages, first_scored
@@ -130,7 +129,7 @@ def backtest(
     ]
     table = pd.concat([parts[key] for key in order], ignore_index=True)
     for (name, kind), text in heard.items():
-        warnings.warn(f"{name}, in at least one fold: {text}", kind, stacklevel=2)
+        warn(f"{name}, in at least one fold: {text}", kind, stacklevel=2)
     _report_failures(table)
     return table
 
@@ -201,4 +200,4 @@ def _report_failures(table: pd.DataFrame) -> None:
         errors = rows["error"][rows["error"] != ""]
         if len(errors):
             message = f"{name} failed in {len(errors)} of {len(rows)} folds: {errors.iloc[0]}"
-            warnings.warn(message, BacktestWarning, stacklevel=3)
+            warn(message, BacktestWarning, stacklevel=3)

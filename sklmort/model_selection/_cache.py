@@ -2,23 +2,22 @@
 
 import json
 import os
+import pickle
 import sys
 import tempfile
-import warnings
 from collections.abc import Hashable, Mapping
-from contextlib import suppress
-from dataclasses import fields
 from importlib.metadata import version
 from pathlib import Path
 from typing import Any
-from uuid import uuid4
 
+import joblib
 import numpy as np
 
-from sklmort import __version__
+from sklmort._utils import warn, write_atomically
+from sklmort._version import __version__
 from sklmort.exceptions import BacktestWarning
 from sklmort.model_selection._evaluation import Outcome, Scoring
-from sklmort.model_selection._fingerprint import fingerprint, software
+from sklmort.model_selection._fingerprint import OwnCodeError, fingerprint
 from sklmort.model_selection._folds import Fold
 
 _LIBRARIES = ("numpy", "pandas", "scikit-learn", "scipy", "statsmodels")
@@ -34,17 +33,17 @@ class FoldCache:
         scoring: Scoring,
     ) -> None:
         self._directory = _writable(directory)
-        shared = [__version__, software(), [version(name) for name in _LIBRARIES], scoring]
+        shared = [__version__, [version(name) for name in _LIBRARIES], scoring]
         self._models = {}
         for name, model in models.items():
             try:
                 self._models[name] = fingerprint([shared, model])
-            except Exception as error:  # Any object's own pickling code may run here.
+            except (OwnCodeError, pickle.PicklingError, TypeError, AttributeError) as error:
                 message = (
-                    f"{name} is not cached, as a change in it could go unseen ({error}). "
-                    "Build it from objects that can be pickled."
+                    f"{name} is not cached, as a change in its code could go unseen ({error}). "
+                    "Only models built from sklmort and scikit-learn are."
                 )
-                warnings.warn(message, BacktestWarning, stacklevel=3)
+                warn(message, BacktestWarning, stacklevel=3)
 
     def load(self, name: Hashable, fold: Fold) -> Outcome | None:
         """Return the stored outcome, or None if there is none or it is damaged."""
@@ -53,7 +52,7 @@ class FoldCache:
         path = self._path(name, fold)
         try:
             entry = json.loads(path.read_bytes())
-            if entry["checksum"] != fingerprint([path.name, entry["outcome"]]):
+            if entry["checksum"] != _checksum(path, entry["outcome"]):
                 return None
             return _decode(entry["outcome"], fold)
         except (OSError, ValueError, KeyError, TypeError):
@@ -64,25 +63,33 @@ class FoldCache:
         if name not in self._models or any(own["error"] for own in outcome.columns.values()):
             return
         path, content = self._path(name, fold), _encode(outcome, fold)
-        entry = {"checksum": fingerprint([path.name, content]), "outcome": content}
-        draft = path.with_suffix(f".{uuid4().hex}.tmp")
+        entry = {"checksum": _checksum(path, content), "outcome": content}
         try:
-            draft.write_text(json.dumps(entry), encoding="ascii")
-            draft.replace(path)
+            write_atomically(path, json.dumps(entry).encode())
         except OSError as error:
             # A full disk should not cost the results held in memory.
             message = f"Cannot write to {self._directory} ({error.strerror}): folds go uncached."
-            warnings.warn(message, BacktestWarning, stacklevel=3)
-        finally:
-            with suppress(OSError):
-                draft.unlink()
+            warn(message, BacktestWarning, stacklevel=3)
 
     def _path(self, name: Hashable, fold: Fold) -> Path:
         data = [
-            {p: [getattr(s, field.name) for field in fields(s)] for p, s in surfaces.items()}
+            [
+                (
+                    repr(p),
+                    s.years.tolist(),
+                    s.ages.tolist(),
+                    s.open_age,
+                    s.to_frame().to_numpy().tobytes(),
+                )
+                for p, s in surfaces.items()
+            ]
             for surfaces in (fold.training, fold.tests)
         ]
-        return self._directory / f"{fingerprint([self._models[name], fold.origin, data])}.json"
+        return self._directory / f"{joblib.hash([self._models[name], fold.origin, data])}.json"
+
+
+def _checksum(path: Path, content: Any) -> str:
+    return joblib.hash(json.dumps([path.name, content]))
 
 
 def _writable(directory: str | os.PathLike[str]) -> Path:

@@ -1,14 +1,11 @@
 """Whether one model's lead over another in a backtest is more than luck."""
 
-import warnings
-
 import numpy as np
 import pandas as pd
 from scipy.integrate import quad
 from scipy.optimize import brentq
 
-from sklmort._checks import check_choice, check_number, list_words
-from sklmort._typing import Array
+from sklmort._utils import Array, check_choice, check_number, list_words, warn
 from sklmort.exceptions import BacktestWarning
 from sklmort.model_selection._ranking import rank_models
 
@@ -68,7 +65,7 @@ def compare_models(
     rows = {name: _test(losses[name] - losses[baseline], reach, tail) for name in models}
     found = pd.DataFrame(rows, ["difference", "lower", "upper", "p_value"]).T.rename_axis("model")
     if len(untested := found.index[found["p_value"].isna()]):
-        warnings.warn(
+        warn(
             f"{list_words(untested)} and the baseline share fewer than two origins, so a lead "
             "cannot be told from luck. Backtest with more splits.",
             BacktestWarning,

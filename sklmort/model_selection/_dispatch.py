@@ -1,6 +1,5 @@
 """Hand fits to the active joblib backend: this process, a pool or a Dask cluster."""
 
-import threading
 from collections.abc import Iterator, Mapping
 from contextlib import nullcontext
 from functools import partial
@@ -12,11 +11,6 @@ from sklearn import config_context, get_config
 
 from sklmort.model_selection._evaluation import Outcome, Scoring, evaluate
 from sklmort.model_selection._folds import Fold
-
-# Warning filters belong to the process, and models and pandas change them too, so fits on two
-# threads would take or silence each other's warnings. scikit-learn's own Parallel is avoided
-# because it changes them outside this lock.
-_ONE_FIT_AT_A_TIME = threading.RLock()
 
 
 def dispatch(
@@ -43,10 +37,9 @@ def dispatch(
 def _work(
     number: int, model: Any, fold: Fold, scoring: Scoring, config: dict[str, Any]
 ) -> tuple[int, Outcome]:
-    # A search must not send its own fits back to the cluster, whose threads wait for the lock.
+    # A search must not send its own fits back to the cluster, whose threads may all be waiting.
     on_dask = type(get_active_backend()[0]).__name__ == "DaskDistributedBackend"
     with (
-        _ONE_FIT_AT_A_TIME,
         parallel_config(backend="sequential") if on_dask else nullcontext(),
         config_context(**config),
     ):

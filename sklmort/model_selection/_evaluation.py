@@ -1,7 +1,6 @@
 """Fit and score one model on one fold. This is what a worker runs."""
 
 import time
-import warnings
 from collections.abc import Hashable
 from contextlib import suppress
 from dataclasses import dataclass, field
@@ -11,6 +10,7 @@ import numpy as np
 import pandas as pd
 from sklearn.base import clone
 
+from sklmort._utils import collecting
 from sklmort.base import NoPathsError, final_forecaster, transform_truth
 from sklmort.metrics import Ages, Cells, bounds, compare, mean
 from sklmort.model_selection._folds import Fold
@@ -52,14 +52,13 @@ class Outcome:
 def evaluate(estimator: Any, fold: Fold, scoring: Scoring) -> Outcome:
     """Return a row for each test year; a failure gives rows that hold its message."""
     outcome = Outcome()
-    with warnings.catch_warnings(record=True) as caught:
-        warnings.simplefilter("always")
+    with collecting() as caught:
         try:
             scored, seconds = _score_fold(estimator, fold, scoring)
             error = ""
         except Exception as failure:
             scored, seconds, error = {}, np.nan, f"{type(failure).__name__}: {failure}"
-    outcome.warnings = [(warning.category, str(warning.message)) for warning in caught]
+    outcome.warnings = [(warning.kind, str(warning)) for warning in caught]
     for population, test in fold.tests.items():
         years, scores = test.years, dict[str, Any]()
         if population in scored:

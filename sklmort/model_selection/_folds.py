@@ -1,6 +1,5 @@
 """Cut each population into folds on its own years."""
 
-import warnings
 from collections.abc import Hashable, Iterator
 from dataclasses import dataclass
 from typing import Any
@@ -8,6 +7,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from sklmort._utils import warn
 from sklmort.exceptions import BacktestWarning
 from sklmort.model_selection._split import RollingOrigin
 from sklmort.surface import Surface, naming, panel_frame
@@ -38,7 +38,7 @@ def separate_folds(surfaces: dict[Hashable, Surface], cv: Any) -> list[tuple[Has
                     continue
                 whose = "" if population is None else f" of {population!r}"
                 message = f"The fold{whose} with origin {origin} has nothing observed: skipped."
-                warnings.warn(message, BacktestWarning, stacklevel=3)
+                warn(message, BacktestWarning, stacklevel=3)
     if not folds:
         raise ValueError("No fold has deaths both to fit and to test. Choose other origins.")
     return sorted(folds, key=lambda fold: fold[1].origin)

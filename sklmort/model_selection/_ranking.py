@@ -3,7 +3,7 @@
 import numpy as np
 import pandas as pd
 
-from sklmort._checks import check_choice
+from sklmort._utils import check_choice
 from sklmort.model_selection._evaluation import METRICS
 
 _FOLD = ["population", "origin"]

@@ -6,8 +6,7 @@ from typing import Any
 import numpy as np
 from sklearn.model_selection import BaseCrossValidator
 
-from sklmort._checks import check_count
-from sklmort._typing import Array
+from sklmort._utils import Array, check_count
 from sklmort.surface import as_frame, parse_years, read_training
 
 _FEWEST_TRAINING_YEARS = 3

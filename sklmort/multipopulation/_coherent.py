@@ -2,28 +2,24 @@
 
 from abc import abstractmethod
 from collections.abc import Hashable
-from dataclasses import fields
 from functools import partial
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from sklmort._checks import check_choice, check_number
 from sklmort._numerics import Factors, correlation_root
-from sklmort._typing import Array
+from sklmort._utils import Array, check_choice, check_number
 from sklmort.base import (
     ANY_WEIGHTS,
-    HasIndex,
     JointForecaster,
     LeastWeights,
     Marginal,
     Projection,
-    by_component,
-    fit_index_model,
-    index_weights,
     last_trusted,
+    predict_index,
 )
+from sklmort.factor import by_component, fit_index_model, index_weights
 from sklmort.multipopulation._future import GroupFuture
 from sklmort.multipopulation._group import Calendar
 from sklmort.multipopulation._oldest import with_smooth_oldest_ages
@@ -35,7 +31,7 @@ from sklmort.surface import Panel, Surface, YearWeights
 MAX_PERSISTENCE = 0.98
 
 
-class CoherentForecaster(JointForecaster, HasIndex):
+class CoherentForecaster(JointForecaster):
     """ln m(x, t, i) = a(x, i) + K(t) B(x) + k(t, i) b(x, i), where each k reverts to zero.
 
     A model supplies ``_decompose``; the forecasts and the joint paths are made here.
@@ -47,6 +43,8 @@ class CoherentForecaster(JointForecaster, HasIndex):
     smooth_from: int | str | None
     specific_index_model: Any
     year_weights: YearWeights
+
+    predict_index = predict_index
 
     @abstractmethod
     def _decompose(
@@ -88,7 +86,7 @@ class CoherentForecaster(JointForecaster, HasIndex):
         future = GroupFuture(
             group, common, specific, common_model, reversions, levels, roots, modelled=modelled
         )
-        return self._finished(_project(future, surfaces), future)
+        return self._finished(project_group(future, surfaces), future)
 
     def _finished(self, projection: Projection, future: GroupFuture) -> Projection:
         """Return the projection with what a model adds to the shared form."""
@@ -116,17 +114,9 @@ class CoherentForecaster(JointForecaster, HasIndex):
             for p, own in indices.items()
         }
 
-    def _released_whole(self) -> Projection:
-        state = vars(self)
-        released = [field.name for field in fields(GroupFuture) if not field.kw_only]
-        future = GroupFuture(*(state[f"_{name}"] for name in released))
-        members = state.get("estimators_", {state.get("_population"): self})
-        return _project(
-            future, {p: own._surface.weighted(own._year_weights) for p, own in members.items()}
-        )
 
-
-def _project(future: GroupFuture, surfaces: Panel) -> Projection:
+def project_group(future: GroupFuture, surfaces: Panel) -> Projection:
+    """Return the projection of a group's fitted factors."""
     parts = {}
     for p, surface in surfaces.items():
         logs = future.common.log_rates()[future.group.rows[p]] + future.specific[p].log_rates()

@@ -7,12 +7,12 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from sklmort._numerics import Factors
-from sklmort._typing import Array
+from sklmort._numerics import Factors, coupled
+from sklmort._utils import Array
 from sklmort.families import bounded_exp
 from sklmort.multipopulation._group import Calendar
 from sklmort.multipopulation._reversion import Reversion
-from sklmort.multipopulation._specific import ModelledIndices, coupled_generators
+from sklmort.multipopulation._specific import ModelledIndices
 from sklmort.timeseries import has_gaussian_paths
 
 
@@ -67,7 +67,9 @@ class GroupFuture:
         longest_lag, n_shocks = max(lags.values()), len(next(iter(self.shock_roots.values())))
         shocks = rng.standard_normal((n_paths, longest_lag + ahead, n_shocks))
         modelled = [p for p in populations if p in self.modelled]
-        generators, paths = coupled_generators(modelled, lags, self.shock_roots, rng), {}
+        generators, paths = dict.fromkeys(modelled, rng), {}
+        if len(modelled) > 1:
+            generators = coupled({p: self.shock_roots[p][:, 0] for p in modelled}, lags, rng)
         for p, lag in lags.items():
             rows, n = self._rows(p, years)
             if p in generators:

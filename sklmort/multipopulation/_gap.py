@@ -8,7 +8,7 @@ from scipy.linalg import block_diag, cho_factor, cho_solve
 from scipy.special import softmax
 
 from sklmort._numerics import covariance_root, differences, spline_basis
-from sklmort._typing import Array
+from sklmort._utils import Array
 from sklmort.surface import CELL_SCATTER, Surface, counts_of, estimate_dispersion
 
 PERSISTENCE = 0.9

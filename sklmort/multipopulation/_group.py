@@ -6,8 +6,7 @@ from typing import Self
 
 import numpy as np
 
-from sklmort._checks import list_words
-from sklmort._typing import Array
+from sklmort._utils import Array, list_words
 from sklmort.surface import Panel
 
 

@@ -7,10 +7,9 @@ from typing import Any
 import numpy as np
 from pandas.api.types import is_list_like
 
-from sklmort._checks import check_count, list_words
 from sklmort._numerics import Factors, fit_svd, principal_components
-from sklmort._typing import Array
-from sklmort.base import Projection, last_trusted, rescaled
+from sklmort._utils import Array, check_count, list_words
+from sklmort.base import Projection, last_trusted
 from sklmort.factor import Rotation
 from sklmort.multipopulation._coherent import MAX_PERSISTENCE, CoherentForecaster
 from sklmort.multipopulation._future import GroupFuture
@@ -161,7 +160,7 @@ class LiLee(CoherentForecaster):
             index = future.common.indices[future.group.rows[p]]
             rotations[p], origins[p] = rotation, last_trusted(index, own.surface.year_weights)[0]
         guides = self._reference(list(parts))
-        return rescaled(projection, _Rotated(projection, future, rotations, origins, guides))
+        return projection.rescaled(_Rotated(projection, future, rotations, origins, guides))
 
 
 @dataclass(frozen=True)

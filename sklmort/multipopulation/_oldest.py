@@ -5,8 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from sklmort._checks import is_count
-from sklmort._typing import Array
+from sklmort._utils import Array, is_count
 from sklmort.laws import Kannisto, extend_rates
 from sklmort.surface import OPEN_FROM, Surface
 

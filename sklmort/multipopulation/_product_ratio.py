@@ -3,9 +3,8 @@
 from collections.abc import Hashable
 from typing import Any
 
-from sklmort._checks import check_count, check_number
 from sklmort._numerics import Factors, principal_components
-from sklmort._typing import Array
+from sklmort._utils import Array, check_count, check_number
 from sklmort.multipopulation._coherent import MAX_PERSISTENCE, CoherentForecaster
 from sklmort.multipopulation._group import Calendar, geometric_mean
 from sklmort.preprocessing import smooth_curves

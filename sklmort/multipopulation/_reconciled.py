@@ -7,14 +7,12 @@ from typing import Any
 
 import pandas as pd
 
-from sklmort._checks import check_choice, list_words
+from sklmort._utils import check_choice, list_words
 from sklmort.base import (
-    MortalityForecaster,
     Projection,
     Wrapper,
+    around,
     future_years,
-    label_rates,
-    with_parts,
 )
 from sklmort.multipopulation._group import Calendar
 from sklmort.multipopulation._reconciliation import ReconciledProjection, Reconciliation
@@ -111,19 +109,16 @@ class Reconciled(Wrapper):
             )
         found = projection.reconciliation.exposures(years)
         ordered = {p: found[p] for p in projection.populations if p in found}
-        return label_rates(projection, ordered, pd.Index(years, name="year"))
+        return projection.label(ordered, years)
 
     def _is_joint(self) -> bool:
         return bool(self.hierarchy) or super()._is_joint()
 
-    def _fit_panel(self, panel: Panel) -> None:
+    def _project(self, surfaces: Panel) -> Projection:
         check_choice("method", self.method, ("top_down", "least_squares", "bottom_up"))
-        super()._fit_panel(with_totals(panel, read_hierarchy(self.hierarchy, panel)))
-        # What is saved and fitted again is the caller's table, without the added totals.
-        self._training_panel = panel
-
-    def _wrap(self, inner: MortalityForecaster, estimator: Any, panel: Panel) -> Projection:
-        projection = with_parts(inner.projection_, lambda *_: {"parameters": {}})
+        panel = with_totals(surfaces, read_hierarchy(self.hierarchy, surfaces))
+        _, inner = self._fit_wrapped(panel)
+        projection = around(inner, inner.projection_)
         if not (sums := read_hierarchy(self.hierarchy, panel)):
             if self.exposure is not None:
                 raise ValueError("exposure is given, and the hierarchy is empty. Name a total.")

@@ -6,8 +6,8 @@ from functools import cached_property
 
 import numpy as np
 
-from sklmort._typing import Array
-from sklmort.base import Paths, Projection, draw_paths
+from sklmort._utils import Array
+from sklmort.base import Paths, Projection
 from sklmort.multipopulation._reconciliation_exposure import Exposure
 from sklmort.multipopulation._reconciliation_hierarchy import Sums, outermost
 
@@ -49,12 +49,12 @@ class Reconciliation:
         inside = [p for p in populations if p in self.populations]
         if not inside or years.min() <= self._last_year:
             # A member whose data end early is asked for years in which the others have no paths.
-            paths = draw_paths(self.inner, populations, years, n_paths, rng)
+            paths = self.inner.sample(populations, years, n_paths, rng)
             return paths | {
                 p: paths[p] * self.forecast(p, years) / self._own(p, years) for p in inside
             }
         needed = [p for p in self.inner.populations if p in {*populations, *self.populations}]
-        paths = draw_paths(self.inner, needed, years, n_paths, rng)
+        paths = self.inner.sample(needed, years, n_paths, rng)
         paths |= self._reconciled(paths, years)
         return {p: paths[p] for p in populations}
 

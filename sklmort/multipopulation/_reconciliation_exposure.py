@@ -7,9 +7,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from sklmort._checks import list_words
-from sklmort._diagnostics import Diagnostic
-from sklmort._typing import Array
+from sklmort._utils import Array, Diagnostic, list_words
 from sklmort.base import last_exposure
 from sklmort.exceptions import DataWarning
 from sklmort.multipopulation._reconciliation_hierarchy import Sums

@@ -5,7 +5,7 @@ from typing import Any, TypeAlias
 
 import numpy as np
 
-from sklmort._checks import list_words
+from sklmort._utils import list_words
 from sklmort.multipopulation._group import Calendar
 from sklmort.surface import Panel, PopulationKey, Surface, population_index
 

@@ -8,20 +8,13 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from sklmort._checks import check_number, list_words
-from sklmort._diagnostics import Diagnostic, report
-from sklmort._typing import Array
+from sklmort._utils import Array, Diagnostic, check_number, list_words, report
 from sklmort.base import (
     Marginal,
-    MortalityForecaster,
     Paths,
     Projection,
     Wrapper,
-    draw_paths,
-    fit_inner,
     members,
-    steps_ahead,
-    with_year_weights,
 )
 from sklmort.exceptions import DataWarning
 from sklmort.families import NegativeBinomial
@@ -115,24 +108,19 @@ class RelativeRisk(Wrapper):
         self.basis_volatility = basis_volatility
         self.year_weights = year_weights
 
-    def _wrapped(self) -> Any:
-        return StateSpaceTrend() if self.estimator is None else self.estimator
+    def _wrapped(self) -> list[Any]:
+        return [StateSpaceTrend() if self.estimator is None else self.estimator]
 
     def _is_joint(self) -> bool:
         return True
 
-    def _fit_jointly(self, surfaces: Panel) -> Projection:
+    def _project(self, panel: Panel) -> Projection:
         check_number("persistence", self.persistence, 0, 0.999)
         if self.basis_volatility is not None:
             check_number("basis_volatility", self.basis_volatility, 0, 1)
-        books = _references(self.reference, list(surfaces))
-        estimator = with_year_weights(self._wrapped(), self.year_weights)
-        inner = fit_inner(estimator, {p: s for p, s in surfaces.items() if p not in books})
-        return self._wrap(inner, estimator, surfaces)
-
-    def _wrap(self, inner: MortalityForecaster, estimator: Any, panel: Panel) -> Projection:
-        nations, fits = inner.projection_, members(inner)
         references = _references(self.reference, list(panel))
+        _, inner = self._fit_wrapped({p: s for p, s in panel.items() if p not in references})
+        nations, fits = inner.projection_, members(inner)
         parts, books = {}, {}
         for p, surface in panel.items():
             name = references.get(p, p)
@@ -149,7 +137,7 @@ class RelativeRisk(Wrapper):
     def _fit_book(
         self, population: Hashable, surface: Surface, name: Hashable, nation: Marginal
     ) -> tuple["_Book", Marginal]:
-        steps_ahead(nation.data, surface.years)
+        nation.data.steps_to(surface.years)
         data = _at_ages_of(nation.data, surface)
         seen = data.rows(data.years >= nation.surface.years[0])
         if not (seen.rates > 0).any():
@@ -184,6 +172,8 @@ class RelativeRisk(Wrapper):
             scatter=partial(np.zeros, len(seen.ages)) if has_counts else None,
             family=NegativeBinomial(CELL_SCATTER**2),
             dispersion=float(dispersion[0]) if has_counts else 1.0,
+            index=nation.index,
+            fuzzy_spread=nation.fuzzy_spread,
             given=data,
         )
 
@@ -198,11 +188,11 @@ class _Book:
     gap: Gap
 
     def forecast(self, years: Array) -> Array:
-        steps = steps_ahead(self.surface, years)
+        steps = self.surface.steps_to(years)
         return self.nation.central(years) * np.exp(self.gap.forecast(steps))
 
     def log_variance(self, years: Array) -> Array | None:
-        variance = self.gap.variance(steps_ahead(self.surface, years))
+        variance = self.gap.variance(self.surface.steps_to(years))
         if (future := years > self.nation.surface.years[-1]).any():
             if (national := self.nation.variance(years[future])) is None:
                 return None
@@ -222,15 +212,15 @@ def _draw(
     needed = {name: nations.populations[name] for name in followed.values()}
     future = years > max(own.surface.years[-1] for own in needed.values())
     if future.all():
-        drawn = draw_paths(nations, list(needed), years, n_paths, rng)
+        drawn = nations.sample(list(needed), years, n_paths, rng)
     else:
         drawn = {name: np.tile(own.central(years), (n_paths, 1, 1)) for name, own in needed.items()}
         if future.any():
-            for name, own in draw_paths(nations, list(needed), years[future], n_paths, rng).items():
+            for name, own in nations.sample(list(needed), years[future], n_paths, rng).items():
                 drawn[name][:, future] = own
     paths = {p: drawn[name] for p, name in followed.items()}
     for p in [p for p in populations if p in books]:
-        steps = steps_ahead(books[p].surface, years)
+        steps = books[p].surface.steps_to(years)
         paths[p] = paths[p] * np.exp(books[p].gap.paths(steps, n_paths, rng))
     return paths
 

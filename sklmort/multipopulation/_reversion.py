@@ -6,7 +6,7 @@ from typing import Self
 import numpy as np
 
 from sklmort._numerics import correlation_root
-from sklmort._typing import Array
+from sklmort._utils import Array
 
 
 @dataclass(frozen=True)

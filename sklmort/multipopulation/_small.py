@@ -8,7 +8,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from sklmort._typing import Array
+from sklmort._utils import Array
 from sklmort.multipopulation._gap import Gap, weighted_dispersion
 from sklmort.multipopulation._group import Calendar, pooled
 from sklmort.surface import Panel, Surface, rough_rates

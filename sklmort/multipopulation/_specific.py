@@ -1,13 +1,11 @@
 """The populations' own indices, where an index model carries them forward."""
 
-from collections.abc import Hashable, Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 
-from sklmort._numerics import CoupledGenerator, SharedNormals
-from sklmort._typing import Array
+from sklmort._utils import Array
 from sklmort.timeseries import has_gaussian_paths
 
 
@@ -28,19 +26,3 @@ class ModelledIndices:
     def simulate(self, n: int, n_paths: int, rng: np.random.Generator) -> Array:
         """Return random paths, (path, n, index)."""
         return np.reshape(self.model.simulate(n, n_paths, rng), (n_paths, n, -1))
-
-
-def coupled_generators(
-    populations: Sequence[Hashable],
-    lags: Mapping[Hashable, int],
-    shock_roots: Mapping[Hashable, Array],
-    rng: np.random.Generator,
-) -> dict[Hashable, np.random.Generator]:
-    """Return a generator for each population's model, which correlates their shocks."""
-    if len(populations) < 2:
-        return dict.fromkeys(populations, rng)
-    shared, longest = SharedNormals(rng), max(lags.values())
-    return {
-        p: CoupledGenerator(shared, shock_roots[p][:, 0], lags[p], longest - lags[p])
-        for p in populations
-    }

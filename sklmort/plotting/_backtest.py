@@ -5,7 +5,7 @@ from typing import Any
 
 import pandas as pd
 
-from sklmort._checks import check_choice
+from sklmort._utils import check_choice
 from sklmort.plotting._display import Display, one_axes
 from sklmort.plotting._inputs import choose_population
 from sklmort.plotting._style import DARK, add_legend, label_axes, line_style

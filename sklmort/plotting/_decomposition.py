@@ -5,7 +5,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from sklmort._checks import check_count
+from sklmort._utils import check_count
 from sklmort.plotting._display import Display, one_axes
 from sklmort.plotting._style import BLUE, DARK, RED, label_axes
 from sklmort.surface import age_widths

@@ -7,8 +7,7 @@ import numpy as np
 import pandas as pd
 from matplotlib.colors import to_rgb
 
-from sklmort._checks import check_number, is_count, list_words, make_generator
-from sklmort._typing import Seed
+from sklmort._utils import Seed, check_number, is_count, list_words, make_generator
 from sklmort.actuarial import life_expectancy
 from sklmort.plotting._display import Display, one_axes, panels
 from sklmort.plotting._inputs import forecaster_of, marginal_of

@@ -7,9 +7,8 @@ import numpy as np
 from matplotlib import colormaps
 from matplotlib.colors import LogNorm, Normalize
 
-from sklmort._checks import check_number
 from sklmort._numerics import gaussian_kernel
-from sklmort._typing import Array
+from sklmort._utils import Array, check_number
 from sklmort.plotting._display import Display, one_axes
 from sklmort.plotting._inputs import surface_of
 from sklmort.plotting._style import plain_numbers, whole_ticks

@@ -3,7 +3,7 @@
 from collections.abc import Hashable, Iterator, Mapping
 from typing import Any
 
-from sklmort._checks import list_words
+from sklmort._utils import list_words
 from sklmort.base import Marginal, final_forecaster, members
 from sklmort.surface import PopulationKey, Surface, read_training
 
@@ -48,4 +48,4 @@ def layers(forecaster: Any) -> Iterator[Any]:
     """Yield a forecaster, and then each one that it wraps."""
     while hasattr(forecaster, "fitted_rates_"):
         yield forecaster
-        forecaster = getattr(forecaster, "estimator_", getattr(forecaster, "trend_", None))
+        forecaster = getattr(forecaster, "estimator_", None)

@@ -10,14 +10,12 @@ from sklearn.base import BaseEstimator, TransformerMixin
 from sklearn.utils import Tags
 from sklearn.utils.validation import check_is_fitted
 
-from sklmort._checks import check_choice
-from sklmort._typing import Array
+from sklmort._utils import Array, check_choice
 from sklmort.base import check_same_populations, label_array
 from sklmort.surface import (
     Block,
     as_frame,
     join_populations,
-    label_columns,
     names_ages,
     names_years,
     naming,
@@ -32,6 +30,8 @@ class SurfaceTransformer(TransformerMixin, BaseEstimator, ABC, auto_wrap_output_
 
     # Whether it transforms row by row, and so takes simulated paths too.
     _takes_paths = False
+    # Whether it leaves every value as it is, and so need not know if the last age is open.
+    _only_selects = False
 
     @abstractmethod
     def _check_parameters(self) -> None: ...
@@ -42,7 +42,9 @@ class SurfaceTransformer(TransformerMixin, BaseEstimator, ABC, auto_wrap_output_
         if self._takes_paths and isinstance(X, pd.DataFrame) and X.index.nlevels > 1 and len(X):
             X = X.loc[X.index[0][0]]
         frame = as_frame(X)
-        surfaces = read_training(frame, ages_are_real=names_ages(X))
+        surfaces = read_training(
+            frame, ages_are_real=names_ages(X), to_model=not self._only_selects
+        )
         # A pipeline's table is kept by its first step, for save_model.
         self._training_panel = surfaces
         self._training_years = {population: s.years for population, s in surfaces.items()}
@@ -91,7 +93,7 @@ class BlockTransformer(SurfaceTransformer):
         for population, block in blocks.items():
             with naming(population):
                 block, kept = self._transform(block, years[order], self._training_years[population])
-            parts[population] = label_block(block, pd.Index(kept, name="year"))
+            parts[population] = block.to_frame(pd.Index(kept, name="year"))
         result = join_populations(parts)
         # Rows keep their order, since sample weights go by position.
         result = result.loc[years[np.isin(years, result.index)]].rename_axis("year")
@@ -108,9 +110,3 @@ def _fingerprint(frame: pd.DataFrame) -> str | None:
 def is_horizon(X: Any) -> bool:
     """Whether X is a count, or a frame that holds nothing but years."""
     return np.isscalar(X) or (names_years(X) and as_frame(X).shape[1] == 0)
-
-
-def label_block(block: Block, index: pd.Index) -> pd.DataFrame:
-    """Return a block as a new frame of rates or of counts."""
-    values = block.rates().copy() if "rate" in block.quantities else block.quantities
-    return label_columns(values, index, block.ages, block.open_age)

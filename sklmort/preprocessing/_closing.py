@@ -1,6 +1,5 @@
 """Extend rates to the oldest ages with a law."""
 
-import warnings
 from collections.abc import Hashable
 from typing import Any
 
@@ -9,11 +8,16 @@ from scipy.special import expit, logit
 from sklearn.exceptions import ConvergenceWarning
 from sklearn.utils.validation import check_is_fitted
 
-from sklmort._checks import check_choice, check_count
-from sklmort._limits import check_simulation_size, check_table_size
-from sklmort._typing import Array
+from sklmort._utils import (
+    Array,
+    check_choice,
+    check_count,
+    check_simulation_size,
+    check_table_size,
+    warn,
+)
 from sklmort.laws import Kannisto, MortalityLaw, check_law, extend_rates
-from sklmort.preprocessing._base import SurfaceTransformer, is_horizon, label_block
+from sklmort.preprocessing._base import SurfaceTransformer, is_horizon
 from sklmort.surface import (
     COUNTS,
     Block,
@@ -67,8 +71,6 @@ class OldAgeCloser(SurfaceTransformer):
     """
 
     _takes_paths = True
-    # For the pickles of a release without this argument.
-    replace_from: int | None = None
 
     def __init__(
         self,
@@ -115,7 +117,7 @@ class OldAgeCloser(SurfaceTransformer):
             women[crossing] = men[crossing] = np.sqrt(women * men)[crossing]
         index = frame.index if frame.index.nlevels > 1 else frame.index.rename("year")
         closed = join_populations(
-            {p: label_block(self._joined(blocks[p], tails[p]), index) for p in blocks}
+            {p: self._joined(blocks[p], tails[p]).to_frame(index) for p in blocks}
         )
         closed.attrs["appended_from"] = (
             self.max_age + 1 - max(tail.shape[1] for tail in tails.values())
@@ -136,6 +138,7 @@ class OldAgeCloser(SurfaceTransformer):
 
     def _spans(self, block: Block) -> tuple[Array, Array, Array]:
         """Return the groups' widths, which of them the law is fitted to, and the new ages."""
+        block.check_last_age()
         law, widths = self.law or Kannisto(), age_widths(block.ages, block.open_age is not None)
         end = block.open_age or int(block.ages[-1] + widths[-1])
         if self.replace_from is not None and self.replace_from < end:
@@ -186,7 +189,7 @@ class OldAgeCloser(SurfaceTransformer):
         tail, converged = extend_rates(law, block.ages[used], widths[used], rates, counted, new)
         if not converged.all():
             message = f"{law!r} did not converge in {(~converged).sum()} rows. Lower fit_from."
-            warnings.warn(message, ConvergenceWarning, stacklevel=3)
+            warn(message, ConvergenceWarning, stacklevel=3)
         return tail
 
     def _joined(self, block: Block, tail: Array) -> Block:

@@ -3,7 +3,7 @@
 import numpy as np
 
 from sklmort._numerics import differences
-from sklmort._typing import Array
+from sklmort._utils import Array
 
 # Round figures for second differences over years, in logs: of the size of a cohort, and of a
 # group's exposure for other reasons, such as migration. Chance adds 1 / exposure to the variance.

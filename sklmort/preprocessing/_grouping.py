@@ -4,8 +4,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from sklmort._checks import check_count, check_flag, is_count, list_words
-from sklmort._typing import Array
+from sklmort._utils import Array, check_count, check_flag, is_count, list_words
 from sklmort.actuarial import mend_oldest_ages, survive, survivors_of
 from sklmort.preprocessing._base import BlockTransformer
 from sklmort.surface import COUNTS, Block, age_widths, ends_open

@@ -2,8 +2,7 @@
 
 import numpy as np
 
-from sklmort._checks import check_count
-from sklmort._typing import Array
+from sklmort._utils import Array, check_count
 from sklmort.preprocessing._base import BlockTransformer
 from sklmort.surface import Block
 
@@ -23,6 +22,8 @@ class AgeSelector(BlockTransformer):
     >>> AgeSelector(55, 89).fit_transform(load_denmark())["deaths"].shape
     (39, 35)
     """
+
+    _only_selects = True
 
     def __init__(self, min_age: int | None = None, max_age: int | None = None) -> None:
         self.min_age = min_age
@@ -59,6 +60,8 @@ class RecentYears(BlockTransformer):
     >>> RecentYears(3).fit_transform(load_denmark()).index.tolist()
     [2010, 2011, 2012]
     """
+
+    _only_selects = True
 
     def __init__(self, n_years: int = 30) -> None:
         self.n_years = n_years

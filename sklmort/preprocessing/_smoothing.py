@@ -3,9 +3,8 @@
 import numpy as np
 from scipy import sparse
 
-from sklmort._checks import check_number
 from sklmort._numerics import Whittaker, curvature, differences
-from sklmort._typing import Array
+from sklmort._utils import Array, check_number
 from sklmort.preprocessing._base import BlockTransformer
 from sklmort.surface import OPEN_FROM, Block, Surface, to_surface
 

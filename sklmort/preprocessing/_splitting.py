@@ -4,9 +4,8 @@ from collections.abc import Callable
 
 import numpy as np
 
-from sklmort._limits import check_table_size
 from sklmort._numerics import CompositeLink, fit_composite_link, match_means
-from sklmort._typing import Array
+from sklmort._utils import Array, check_table_size
 from sklmort.preprocessing._cohort_sizes import cohort_effects
 from sklmort.surface import COUNTS, Block, age_widths, ends_open
 

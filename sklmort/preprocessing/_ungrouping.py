@@ -1,16 +1,22 @@
 """Split age groups into single ages, and periods into single years."""
 
-import warnings
 from typing import Any, Self
 
 import numpy as np
 import pandas as pd
 from sklearn.utils.validation import check_is_fitted
 
-from sklmort._checks import check_count, check_flag, check_number, list_words
-from sklmort._limits import check_simulation_size, check_table_size
+from sklmort._utils import (
+    check_count,
+    check_flag,
+    check_number,
+    check_simulation_size,
+    check_table_size,
+    list_words,
+    warn,
+)
 from sklmort.exceptions import DataWarning
-from sklmort.preprocessing._base import SurfaceTransformer, is_horizon, label_block
+from sklmort.preprocessing._base import SurfaceTransformer, is_horizon
 from sklmort.preprocessing._splitting import single_ages, split_ages, split_periods
 from sklmort.surface import (
     Block,
@@ -91,6 +97,8 @@ class AgeUngrouper(SurfaceTransformer):
         frame = self._labelled(X)
         check_orientation(frame)
         blocks, rows = split_columns(frame), frame.index
+        for block in blocks.values():
+            block.check_last_age()
         if rows.nlevels == 1:
             rows = pd.Index(parse_years(rows), name="year")
         length = max(s.step for s in self._training_panel.values()) if self.periods else 1
@@ -103,7 +111,7 @@ class AgeUngrouper(SurfaceTransformer):
             rows = _single_years(rows, length)
         result = join_populations(
             {
-                population: label_block(split_ages(block, self.max_age, self.penalty, years), rows)
+                population: split_ages(block, self.max_age, self.penalty, years).to_frame(rows)
                 for population, block in blocks.items()
             }
         )
@@ -113,7 +121,7 @@ class AgeUngrouper(SurfaceTransformer):
             if ends_open(block.ages, block.open_age) and block.ages[-1] < self.max_age
         ]
         if unseen and min(unseen) < _YOUNGEST_SAFE_OPEN_AGE:
-            warnings.warn(
+            warn(
                 f"The open group {min(unseen)}+ is too wide to split well: life expectancy may be "
                 "wrong by a year or more. Use a table with older groups, if there is one.",
                 DataWarning,

@@ -1,11 +1,12 @@
 """The pieces of a page. They hold plain text, which the template escapes."""
 
-import warnings
 from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass
 from typing import Any, TypeAlias
 
 import numpy as np
+
+from sklmort._utils import warn
 
 
 @dataclass(frozen=True)
@@ -79,7 +80,7 @@ def guarded(subject: str, blocks: Iterable[Block]) -> Iterator[Block]:
         yield from blocks
     except (ValueError, ArithmeticError, NotImplementedError) as error:
         message = f"{subject} could not be computed. {error}"
-        warnings.warn(message, stacklevel=2)
+        warn(message, stacklevel=2)
         yield Notice(message)
 
 

@@ -5,7 +5,7 @@ from collections.abc import Iterator
 import numpy as np
 
 from sklmort import plotting
-from sklmort._checks import list_words
+from sklmort._utils import list_words
 from sklmort.base import fewest_years
 from sklmort.report._blocks import Block, Table, Text, percent
 from sklmort.report._pictures import picture

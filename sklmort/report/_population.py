@@ -6,7 +6,7 @@ from typing import Self
 
 import numpy as np
 
-from sklmort._typing import Array
+from sklmort._utils import Array
 from sklmort.base import MortalityForecaster
 from sklmort.report._settings import Settings
 from sklmort.surface import Surface, split_name

@@ -8,8 +8,8 @@ from dataclasses import asdict
 from importlib.metadata import version
 from typing import Any
 
-from sklmort import __version__
-from sklmort._typing import Path
+from sklmort._utils import Path
+from sklmort._version import __version__
 from sklmort.report._blocks import Block, Code, Table, Text
 from sklmort.report._settings import Settings
 

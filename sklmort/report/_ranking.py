@@ -7,7 +7,7 @@ import pandas as pd
 from sklearn.pipeline import make_pipeline
 
 from sklmort import plotting
-from sklmort._checks import list_words
+from sklmort._utils import list_words
 from sklmort.dynamic import DynamicLeeCarter
 from sklmort.factor import LeeCarter
 from sklmort.model_selection import (

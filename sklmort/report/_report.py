@@ -2,20 +2,25 @@
 
 import os
 import sys
-import warnings
 from collections.abc import Sequence
 from typing import Any
 
-from sklmort._atomic import check_writable, write_atomically
-from sklmort._checks import check_flag
-from sklmort._limits import check_horizon
-from sklmort._typing import Path
+from sklmort._utils import (
+    Path,
+    check_flag,
+    check_horizon,
+    check_writable,
+    collecting,
+    report,
+    write_atomically,
+)
 from sklmort.ensemble import AutoForecaster
+from sklmort.exceptions import FilledCellsWarning
 from sklmort.report._blocks import Block, Notice, Text
 from sklmort.report._page import render
 from sklmort.report._provenance import checksums, provenance
 from sklmort.report._ranking import contestants
-from sklmort.report._sections import compute_sections
+from sklmort.report._sections import compute_sections, fit_chosen
 from sklmort.report._settings import Settings
 from sklmort.surface import read_training
 
@@ -109,17 +114,17 @@ def make_report(
         if progress:
             print(f"sklmort: {doing}", file=sys.stderr, flush=True)
 
-    with warnings.catch_warnings(record=True) as caught:
-        # The page must not depend on the caller's filters, which act when these are given again.
-        warnings.simplefilter("always")
-        sections = compute_sections(X, surfaces, models, settings, say)
-    heard = {str(warning.message): warning.category for warning in caught}
-    for message, category in heard.items():
-        warnings.warn(message, category, stacklevel=2)
-    # A library's plans for its next release are no concern of the page's reader.
-    plans = (DeprecationWarning, PendingDeprecationWarning, FutureWarning, ResourceWarning)
-    messages = [notes] if isinstance(notes, str) else list(notes)
-    messages += [message for message, kind in heard.items() if not issubclass(kind, plans)]
+    name, chosen = next(iter(models.items()))
+    say(f"fitting {name}")
+    with collecting() as of_fit:
+        fitted = fit_chosen(chosen, X, surfaces)
+    with collecting() as later:
+        sections = compute_sections(fitted, X, surfaces, models, settings, say)
+    # The fit has warned of filled cells, and every later step would do so again.
+    heard = {str(d): d for d in (*of_fit, *(d for d in later if d.kind is not FilledCellsWarning))}
+    for diagnostic in heard.values():
+        report(diagnostic)
+    messages = [*([notes] if isinstance(notes, str) else notes), *heard]
     notices: list[Block] = [Notice(message) for message in messages]
     if notices:
         sections["Headlines"].append(Text(f"Warnings: {len(notices)}, listed near the end."))

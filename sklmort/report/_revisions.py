@@ -1,11 +1,11 @@
 """The section on how the forecast has moved with each of the last years of data."""
 
-import warnings
 from collections.abc import Hashable, Iterator, Mapping
 from typing import Any
 
 import pandas as pd
 
+from sklmort._utils import collecting
 from sklmort.base import fit_inner, members
 from sklmort.report._blocks import Block, Table, Text, number
 from sklmort.report._values import Valuation, at_age
@@ -25,7 +25,7 @@ def earlier_fits(model: Any, surfaces: Panel) -> list[Mapping[Hashable, Any]]:
     for origin in range(last - step, last - step * (_N_REVISIONS + 1), -step):
         known = {p: s.rows(s.years <= origin) for p, s in surfaces.items()}
         try:
-            with warnings.catch_warnings(action="ignore"):
+            with collecting():
                 fits.append(members(fit_inner(model, known)))
         except ValueError:
             # It fitted the whole history, so this part is too short for it.
@@ -45,7 +45,7 @@ def revisions(valuation: Valuation, earlier: list[Mapping[Hashable, Any]]) -> It
         return
     year, ages = population.years_shown[-1], sorted({valuation.first_age, valuation.pension_age})
     # The forecast itself has been judged already.
-    with warnings.catch_warnings(action="ignore"):
+    with collecting():
         rates = {origin: fit.predict(pd.DataFrame(index=[year])) for origin, fit in fits.items()}
     values = pd.DataFrame(
         {

@@ -1,13 +1,11 @@
 """Compute the sections, and put them in the order in which they are read."""
 
-import warnings
 from collections.abc import Callable, Hashable, Iterable, Iterator, Mapping
 from typing import Any
 
 from sklearn.base import clone
 
 from sklmort.base import MortalityForecaster, fewest_years, final_forecaster, members
-from sklmort.exceptions import FilledCellsWarning
 from sklmort.report._blocks import Block, Code, Heading, Text, guarded, percent
 from sklmort.report._forecast import FORECAST, forecast
 from sklmort.report._history import QUALITY, SWITCHES, quality, switches
@@ -20,6 +18,7 @@ from sklmort.surface import Surface
 
 
 def compute_sections(
+    fitted: MortalityForecaster | None,
     X: Any,
     surfaces: Mapping[Hashable, Surface],
     models: dict[str, Any],
@@ -28,12 +27,8 @@ def compute_sections(
 ) -> dict[str, list[Block]]:
     """Return each section's blocks by its title; the first of ``models`` is the chosen one."""
     name, model = next(iter(models.items()))
-    say(f"fitting {name}")
-    fitted = _fit(model, X, surfaces)
     fits = {} if fitted is None else members(fitted)
     populations = [Population(p, s, fits.get(p), settings) for p, s in surfaces.items()]
-    # The fit has warned of filled cells, and every later step would do so again.
-    warnings.simplefilter("ignore", FilledCellsWarning)
 
     def for_each(subject: str, part: Callable[[Population], Iterable[Block]]) -> Iterator[Block]:
         for population in populations:
@@ -73,7 +68,9 @@ def compute_sections(
     }
 
 
-def _fit(model: Any, X: Any, surfaces: Mapping[Hashable, Surface]) -> MortalityForecaster | None:
+def fit_chosen(
+    model: Any, X: Any, surfaces: Mapping[Hashable, Surface]
+) -> MortalityForecaster | None:
     """Fit a copy. Short data still deserve a page; any other failure is the caller's to mend."""
     if min(len(surface.years) for surface in surfaces.values()) < fewest_years(model):
         return None

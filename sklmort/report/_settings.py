@@ -2,8 +2,7 @@
 
 from dataclasses import dataclass
 
-from sklmort._checks import check_choice, check_count, check_number
-from sklmort._limits import check_horizon
+from sklmort._utils import check_choice, check_count, check_horizon, check_number
 from sklmort.surface import SEXES
 
 

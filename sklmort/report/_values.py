@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 
 from sklmort import plotting
-from sklmort._checks import list_words
+from sklmort._utils import list_words
 from sklmort.actuarial import KANNISTO_FROM, KANNISTO_TO, annuity_value, life_expectancy
 from sklmort.report._blocks import (
     Block,

@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 from sklearn.base import clone
 
-from sklmort.base import calendar, final_forecaster, future_years, training_frame
+from sklmort.base import final_forecaster, future_years, training_frame
 from sklmort.risk._valuation import Valuation, first_value
 
 
@@ -68,7 +68,7 @@ def analyse_change(
     """
     before, after = final_forecaster(old), final_forecaster(new)
     first, last = future_years(before, 1)[0], future_years(after, horizon)[-1]
-    (old_end, old_step), (new_end, step) = calendar(before.projection_), calendar(after.projection_)
+    (old_end, old_step), (new_end, step) = before.projection_.calendar, after.projection_.calendar
     if old_end > new_end:
         raise ValueError(
             f"The old model's data end in {old_end}, after the new one's in {new_end}. Swap them."

@@ -6,10 +6,18 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from sklmort._checks import check_count, check_flag, check_number, list_words, make_generator
-from sklmort._limits import check_horizon, check_simulation_size
-from sklmort._typing import Array, Seed
-from sklmort.base import calendar, final_forecaster
+from sklmort._utils import (
+    Array,
+    Seed,
+    check_count,
+    check_flag,
+    check_horizon,
+    check_number,
+    check_simulation_size,
+    list_words,
+    make_generator,
+)
+from sklmort.base import final_forecaster
 from sklmort.families import draw_deaths
 from sklmort.risk._next_year import NextYear
 from sklmort.surface import Surface, age_widths, concat_populations, read_surfaces
@@ -77,7 +85,7 @@ def excess_deaths(
     check_flag("cumulative", cumulative)
     forecaster, surfaces = final_forecaster(model), read_surfaces(X)
     fits, rng = forecaster.projection_.populations, make_generator(random_state)
-    last, step = calendar(forecaster.projection_)
+    last, step = forecaster.projection_.calendar
     years = _later_years(surfaces, list(fits), last, step)
     counts = {p: _counts(surfaces[p], fits[p].surface, years, ages) for p in surfaces}
     n_cells = len(years) * sum(len(own.surface.ages) for own in fits.values())

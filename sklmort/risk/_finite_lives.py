@@ -6,8 +6,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from sklmort._checks import check_count, check_number, make_generator
-from sklmort._typing import Array, Seed
+from sklmort._utils import Array, Seed, check_count, check_number, make_generator
 from sklmort.actuarial import annuity_value, survival_probabilities
 from sklmort.risk._valuation import first_value
 

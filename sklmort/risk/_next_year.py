@@ -1,6 +1,5 @@
 """One more year of data, as it could be observed, and the forecaster that is to learn from it."""
 
-import warnings
 from collections.abc import Hashable
 from typing import Any
 
@@ -8,19 +7,11 @@ import numpy as np
 import pandas as pd
 from sklearn.base import clone
 
-from sklmort._typing import Array
-from sklmort.base import (
-    Marginal,
-    MortalityForecaster,
-    Paths,
-    calendar,
-    hindcasts,
-    last_exposure,
-    next_years,
-    poisson_variance,
-)
+from sklmort._utils import Array, warn
+from sklmort.base import Marginal, MortalityForecaster, Paths, last_exposure, poisson_variance
 from sklmort.exceptions import DataWarning
 from sklmort.families import draw_deaths, extra_variance
+from sklmort.model_selection import hindcasts
 from sklmort.surface import Surface, counts_of, read_year_weights
 
 _ORIGINS, _FEWEST_ORIGINS = 25, 8
@@ -60,7 +51,7 @@ class NextYear:
         """Return the data with one more year, observed around the rates (1, age)."""
         own, noise = self.projection.populations[population], self.noise[population]
         surface, exposure = own.data, last_exposure(own.data)
-        years = np.append(surface.years, next_years(surface, 1))
+        years = np.append(surface.years, surface.next_years(1))
         rates = rates * np.exp(noise * rng.standard_normal(rates.shape))
         if exposure is None:
             observed = np.where(surface.mask.any(axis=0), rates, np.nan)
@@ -140,10 +131,10 @@ def _cell_noise(own: Marginal, year: Array, shared: float) -> Array:
 
 def heeding_next_year(forecaster: MortalityForecaster) -> MortalityForecaster:
     """Return an unfitted copy in which no ``year_weights`` discount the next period."""
-    last, step = calendar(forecaster.projection_)
+    last, step = forecaster.projection_.calendar
     copy, period = clone(forecaster), range(last + step, last + 2 * step)
     if _lift_weights(copy, period):
-        warnings.warn(
+        warn(
             f"year_weights discount {period[0]}, the simulated year, which would hide its risk. "
             f"The refits give it full weight. Leave {period[0]} out of year_weights to say so.",
             DataWarning,

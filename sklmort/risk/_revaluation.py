@@ -1,22 +1,19 @@
 """Value many simulated futures, a batch at a time."""
 
-import warnings
 from collections.abc import Iterator
 from typing import Any
 
 import numpy as np
 import pandas as pd
+from joblib import Parallel, delayed
 from sklearn.exceptions import ConvergenceWarning
-from sklearn.utils.parallel import Parallel, delayed
 
-from sklmort._checks import check_count, make_generator
-from sklmort._typing import Array, Seed
+from sklmort._utils import Array, Seed, check_count, collecting, make_generator, warn
 from sklmort.base import (
     MortalityForecaster,
     final_forecaster,
     fit_inner,
     future_years,
-    label_paths,
     members,
     troubles_of,
 )
@@ -177,7 +174,7 @@ def one_year_revaluation(
     )
     if n_troubled := sum(count for _, count in results):
         message = f"{n_troubled} of {n_paths} refits warned, most likely of no convergence."
-        warnings.warn(message, ConvergenceWarning, stacklevel=2)
+        warn(message, ConvergenceWarning, stacklevel=2)
     return pd.concat([values for values, _ in results])
 
 
@@ -196,10 +193,10 @@ def _revalue(
     n_troubled = 0
     for path in range(len(paths)):
         panel = {p: next_year.extended(p, own[path], rng) for p, own in first_year.items()}
-        with warnings.catch_warnings(action="ignore"):
-            later = fit_inner(settings, panel, warm_start=forecaster)
+        with collecting():
+            later = fit_inner(settings, panel)
         n_troubled += bool(troubles_of(later))
         for population, forecast in later.projection_.central(years[1:]).items():
             rates[population][path, 1:] = forecast
-    labelled = label_paths(forecaster.projection_, rates, paths, years)
+    labelled = forecaster.projection_.label(rates, years, paths)
     return by_path(value(labelled), labelled), n_troubled

@@ -7,8 +7,7 @@ import numpy as np
 import pandas as pd
 from scipy.special import ndtr, ndtri
 
-from sklmort._checks import check_number
-from sklmort._typing import Seed
+from sklmort._utils import Seed, check_number
 from sklmort.risk._revaluation import simulate_in_batches
 from sklmort.risk._valuation import Valuation, by_path
 

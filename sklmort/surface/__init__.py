@@ -8,7 +8,7 @@ from sklmort.surface._dispersion import (
     standard_log_rates,
 )
 from sklmort.surface._filling import sparse_ages
-from sklmort.surface._frames import death_rates, make_surface
+from sklmort.surface._frames import concat, death_rates, make_surface
 from sklmort.surface._labels import (
     age_span,
     check_evenly_spaced,
@@ -19,7 +19,6 @@ from sklmort.surface._labels import (
 )
 from sklmort.surface._layout import (
     COUNTS,
-    OPEN_FROM,
     Block,
     age_widths,
     ends_open,
@@ -28,14 +27,16 @@ from sklmort.surface._layout import (
     label_columns,
     split_columns,
 )
-from sklmort.surface._open_age import joint_attrs, open_age_attrs, open_ages_of
+from sklmort.surface._open_age import OPEN_FROM, joint_attrs
 from sklmort.surface._populations import PopulationKey, concat_populations, population_index
 from sklmort.surface._precision import cell_precision, information
+from sklmort.surface._quantity import check_central, is_as_published, mark_quantity, stated_quantity
 from sklmort.surface._sexes import SEXES, couples_among, plain_words, sex_named, split_name
 from sklmort.surface._shocks import shock_rows, spikes, stands_out
-from sklmort.surface._surface import Surface, describe_filled, filled_cells
+from sklmort.surface._surface import NeedsCountsError, Surface, describe_filled, filled_cells
 from sklmort.surface._validation import (
     Panel,
+    ScaleError,
     as_frame,
     check_orientation,
     check_scale,
@@ -54,4 +55,4 @@ from sklmort.surface._validation import (
 )
 from sklmort.surface._year_weights import YearWeights, read_year_weights, weights_of
 
-__all__ = ["Surface", "death_rates", "make_surface"]
+__all__ = ["Surface", "concat", "death_rates", "make_surface"]

@@ -4,7 +4,7 @@ import numpy as np
 from scipy.signal import convolve2d
 
 from sklmort._numerics import gaussian_kernel
-from sklmort._typing import Array
+from sklmort._utils import Array
 from sklmort.surface._surface import Surface
 
 _RECENT_PERIODS = 30

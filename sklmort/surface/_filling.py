@@ -6,7 +6,7 @@ smallest square of years and ages around it that holds ``ENOUGH_DEATHS``. Arrays
 
 import numpy as np
 
-from sklmort._typing import Array
+from sklmort._utils import Array
 
 ENOUGH_DEATHS = 20.0
 # Without counts, ten cells with deaths are taken to be enough.

@@ -1,14 +1,18 @@
 """Build the frames that estimators take, and read rates from them."""
 
+from collections.abc import Hashable, Mapping
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from sklmort._checks import list_words
+from sklmort._utils import list_words
 from sklmort.surface._labels import parse_years
 from sklmort.surface._layout import join_populations, label_columns, split_columns
-from sklmort.surface._validation import as_frame, read_surfaces
+from sklmort.surface._open_age import joint_attrs
+from sklmort.surface._quantity import check_central
+from sklmort.surface._sexes import find_sex_level
+from sklmort.surface._validation import as_frame, check_orientation, read_surfaces
 
 
 def make_surface(deaths: Any, exposure: Any) -> pd.DataFrame:
@@ -92,3 +96,66 @@ def death_rates(X: Any) -> pd.DataFrame:
             for population, s in read_surfaces(X).items()
         }
     )
+
+
+def concat(tables: Mapping[Hashable, Any], *, level: str = "population") -> pd.DataFrame:
+    """Put surfaces side by side as the populations of one table, each with its own open age.
+
+    `pandas.concat` forgets the open ages unless all are the same.
+
+    Parameters
+    ----------
+    tables : dict of DataFrame
+        By name: all rates or all counts, with any years and ages. They may hold several
+        populations each, such as the sexes.
+    level : str, default "population"
+        The name of the new, outermost column level.
+
+    Returns
+    -------
+    DataFrame
+        Its ``attrs["open_age"]`` is one age, or a dict by population if they differ.
+
+    Examples
+    --------
+    >>> from sklmort import concat, death_rates
+    >>> from sklmort.datasets import load_denmark, load_usa
+    >>> concat({"Denmark": death_rates(load_denmark()), "USA": load_usa("male")}).attrs
+    {'open_age': {'Denmark': 99, 'USA': None}}
+    """
+    if not isinstance(tables, Mapping) or not tables:
+        raise ValueError("Give the tables in a dict by name, as in {'female': f, 'male': m}.")
+    parts, open_ages, amounts = {}, {}, []
+    for name, table in tables.items():
+        check_central(frame := as_frame(table))
+        check_orientation(frame)
+        rows = frame.index
+        rows = rows if rows.nlevels > 1 else pd.Index(parse_years(rows), name="year")
+        blocks = split_columns(frame)
+        parts[name] = join_populations({p: block.to_frame(rows) for p, block in blocks.items()})
+        for p, block in blocks.items():
+            key = name if p is None else (name, *p) if isinstance(p, tuple) else (name, p)
+            open_ages[key] = block.open_age
+        amounts.append(frame.attrs.get("amount"))
+    if (
+        len({(part.columns.nlevels, "quantity" in part.columns.names) for part in parts.values()})
+        > 1
+    ):
+        raise ValueError(
+            "The tables' columns have different levels. Give all as rates, with death_rates, or "
+            "all as counts; and give each the same population levels."
+        )
+    joined = pd.concat(parts, axis=1, sort=True)
+    inner = next(iter(parts.values())).columns
+    # The readers call a level of sexes "population".
+    joined.columns.names = [level, *(_other_than(level, inner, at) for at in range(inner.nlevels))]
+    joined.attrs = joint_attrs(open_ages)
+    if all(isinstance(own, Mapping) for own in amounts):
+        joined.attrs["amount"] = {**amounts[0], "groups": [g for a in amounts for g in a["groups"]]}
+    return joined
+
+
+def _other_than(level: str, columns: pd.Index, at: int) -> Hashable:
+    if columns.names[at] != level:
+        return columns.names[at]
+    return "sex" if find_sex_level([None], [columns.unique(at).tolist()]) == 0 else None

@@ -6,8 +6,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from sklmort._checks import list_words
-from sklmort._typing import Array
+from sklmort._utils import Array, list_words
 
 _UNIT = r"(?:\s*(?:years?(?: old)?|yrs?|y))?"
 _PREFIX = r"(?:y_?|x|ages?[ _]?|aged |from )?"

@@ -7,14 +7,13 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from sklmort._typing import Array
+from sklmort._utils import Array
 from sklmort.surface._labels import check_unique, parse_ages
-from sklmort.surface._open_age import is_open, joint_attrs, open_age_attrs, open_ages_of
+from sklmort.surface._open_age import OPEN_FROM, check_closed, is_open, joint_attrs
 from sklmort.surface._populations import PopulationKey, concat_populations
 from sklmort.surface._sexes import find_sex_level
 
 COUNTS = ("deaths", "exposure")
-OPEN_FROM = 100
 
 
 @dataclass(frozen=True)
@@ -31,6 +30,16 @@ class Block:
             return self.quantities["rate"]
         deaths, exposure = (self.quantities[name] for name in COUNTS)
         return np.divide(deaths, exposure, out=np.full(deaths.shape, np.nan), where=exposure > 0)
+
+    def check_last_age(self) -> None:
+        """Refuse an open group that is not marked as one."""
+        if self.open_age is None:
+            check_closed(self.ages, self.quantities)
+
+    def to_frame(self, index: pd.Index) -> pd.DataFrame:
+        """Return a new frame of rates or of counts."""
+        values = self.rates().copy() if "rate" in self.quantities else self.quantities
+        return label_columns(values, index, self.ages, self.open_age)
 
 
 def split_columns(frame: pd.DataFrame) -> dict[Hashable, Block]:
@@ -53,8 +62,9 @@ def split_columns(frame: pd.DataFrame) -> dict[Hashable, Block]:
                 "Drop it or the ages above it."
             )
         last = int(ages[first[-1]])
-        last_is_open = marked[first[-1]] or is_open(frame.attrs, population, last)
         quantities = {name: _take(values, at) for name, at in positions.items()}
+        stated = last if marked[first[-1]] else frame.attrs.get("open_age")
+        last_is_open = is_open(stated, population, ages[first], quantities)
         blocks[population] = Block(ages[first], last if last_is_open else None, quantities)
     return blocks
 
@@ -162,7 +172,7 @@ def label_columns(
         )
         values = np.hstack(list(values.values()))
     frame = pd.DataFrame(values, index=index, columns=columns, copy=False)
-    frame.attrs = open_age_attrs(open_age)
+    frame.attrs = joint_attrs({None: open_age})
     return frame
 
 
@@ -173,7 +183,7 @@ def join_populations(parts: Mapping[Hashable, Any]) -> Any:
     joined = concat_populations(parts, axis=1)
     if not all(part.index.equals(joined.index) for part in parts.values()):
         joined = joined.sort_index()
-    joined.attrs = joint_attrs({p: open_ages_of(part.attrs).get(None) for p, part in parts.items()})
+    joined.attrs = joint_attrs({p: part.attrs.get("open_age") for p, part in parts.items()})
     return joined
 
 

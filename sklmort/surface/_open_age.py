@@ -1,85 +1,122 @@
-"""The value of ``attrs["open_age"]``, which says whose last age is an open group."""
+"""Whose last age is an open group: what ``attrs["open_age"]`` says, and what the rates show.
 
-import sys
+The value is one age for all populations, or a dict by population where they differ.
+"""
+
 from collections.abc import Hashable, Iterable, Mapping
-from typing import Any, Self
+from typing import Any, NamedTuple
 
+import numpy as np
+from scipy.special import exp1
 
-class OpenAge(int):
-    """An open age, or those of several populations. It equals each, and reads as the youngest.
+from sklmort._utils import Array, argument, spells_flags
 
-    pandas passes ``attrs`` on to a selection without saying what was selected, so this keeps every
-    population's age. ``by_population`` is for frames that still have the names.
-    """
-
-    ages: frozenset[int]
-    by_population: dict[Hashable, int | None]
-    _met: frozenset[int] = frozenset()
-
-    def __new__(
-        cls, ages: Iterable[int], by_population: Mapping[Hashable, int | None] | None = None
-    ) -> Self:
-        ages = frozenset(map(int, ages))
-        self = super().__new__(cls, min(ages))
-        self.ages, self.by_population = ages, dict(by_population or {})
-        return self
-
-    def __eq__(self, other: Any) -> bool:
-        if not isinstance(other, OpenAge):
-            return any(age == other for age in self.ages)
-        # pd.concat drops attrs unless all are equal, and then deep-copies the first frame's. It
-        # offers no hook for merging them, so its comparison is the one chance to note the others.
-        if sys._getframe(1).f_code.co_qualname.startswith("NDFrame.__finalize__"):
-            other._met |= self.ages
-            return True
-        return self.ages == other.ages
-
-    def __ne__(self, other: Any) -> bool:
-        return not self == other
-
-    __hash__ = int.__hash__
-
-    def __deepcopy__(self, memo: Any) -> "OpenAge":
-        met, self._met = self._met, frozenset()
-        return OpenAge(self.ages | met, None if met - self.ages else self.by_population)
-
-    def __reduce__(self) -> tuple[Any, ...]:
-        # Where one number says all, the pickled frame opens without this package.
-        if len(self.ages) == 1 and None not in self.by_population.values():
-            return int, (int(self),)
-        return OpenAge, (self.ages, self.by_population)
-
-    def __repr__(self) -> str:
-        return " or ".join(map(str, sorted(self.ages)))
-
-
-def open_age_attrs(open_age: int | None) -> dict[Hashable, Any]:
-    """Return the ``attrs`` of one population's frame."""
-    return {} if open_age is None else {"open_age": OpenAge([open_age])}
+# From this age on so few are alive that it hardly matters whether a group is open.
+OPEN_FROM = 100
+# Between these ages an open group's rate stands out from Gompertz's line through the ages before.
+_YOUNGEST, _STANDS_OUT_TO = 60, 95
+_YEARS_OF_LINE, _SLOPES, _ROWS_READ = 10, (0.05, 0.15), 40
+# No closed group leaves that line by this much in logs, and by so many standard errors.
+_LEAST_LEAP, _ERRORS = 0.15, 4.0
 
 
 def joint_attrs(open_ages: Mapping[Hashable, int | None]) -> dict[Hashable, Any]:
-    """Return the ``attrs`` of a frame of several populations."""
-    stated = [age for age in open_ages.values() if age is not None]
-    return {"open_age": OpenAge(stated, open_ages)} if stated else {}
+    """Return the ``attrs`` of a frame whose populations have these open ages."""
+    ages = {
+        tuple(p) if isinstance(p, tuple) else p: age and int(age) for p, age in open_ages.items()
+    }
+    stated = ages if len(set(ages.values())) > 1 else next(iter(ages.values()), None)
+    return {} if stated is None else {"open_age": stated}
 
 
-def open_ages_of(attrs: Mapping[Hashable, Any]) -> dict[Hashable, int | None]:
-    """Invert `joint_attrs`, for the frames that this package labels."""
-    stated = attrs.get("open_age")
-    if isinstance(stated, OpenAge) and stated.by_population:
-        return stated.by_population
-    return {None: int(stated)} if isinstance(stated, int) else {}
+def OpenAge(ages: Iterable[int], by_population: Mapping[Hashable, int | None]) -> Any:
+    """Return the plain value. pandas looks this name up to open a frame that 0.2.0 pickled."""
+    return joint_attrs(by_population or dict(enumerate(ages))).get("open_age")
 
 
-def is_open(attrs: Mapping[Hashable, Any], population: Hashable, last_age: int) -> bool:
-    """Whether ``attrs`` say that a population's last age is open."""
-    stated = attrs.get("open_age")
-    if isinstance(stated, Mapping):
-        if isinstance(population, tuple) and population not in stated:
-            # With several levels, a country's label speaks for both its sexes.
-            return last_age in map(stated.get, population)
-        return last_age in (stated.values() if population is None else [stated.get(population)])
-    if isinstance(stated, OpenAge):
-        stated = stated.by_population.get(population, stated)
-    return bool(stated == last_age)
+def is_open(
+    stated: Any, population: Hashable, ages: Array, quantities: Mapping[str, Array]
+) -> bool:
+    """Whether ``attrs["open_age"]`` says that a population's last age is open."""
+    if not isinstance(stated, Mapping):
+        return bool(stated == ages[-1])
+    own = _labels(population)
+    # With several levels, a country's label speaks for both its sexes.
+    if named := [key for key in stated if own >= _labels(key)]:
+        return bool(stated[max(named, key=lambda key: len(_labels(key)))] == ages[-1])
+    # pandas passes attrs on to a selection without saying what was selected. It may be the
+    # population that is open at this age, or one with more ages that has been cut here.
+    possible = {age for key, age in stated.items() if own <= _labels(key)} or {
+        *stated.values(),
+        None,
+    }
+    if ages[-1] not in possible:
+        return False
+    is_whole = len(set(stated.values())) > 1 and None not in possible
+    if ages[-1] >= OPEN_FROM or (is_whole and ages[-1] == max(possible)):
+        return True
+    leap = _leap(ages, quantities)
+    if ages[-1] < _STANDS_OUT_TO and not abs(leap.size - leap.halfway) > 2 * leap.error:
+        raise ValueError(
+            f"The table comes from one with the open ages {dict(stated)}, and its rates do not "
+            f"show whether {ages[-1]} is open here. Set attrs['open_age'] to {ages[-1]} or None."
+        )
+    return bool(leap.size > leap.halfway)
+
+
+def check_closed(ages: Array, quantities: Mapping[str, Array]) -> None:
+    """Refuse a last age that is not marked as open, if its rate is plainly an open group's."""
+    if ages[-1] > _STANDS_OUT_TO:
+        return
+    leap, last = _leap(ages, quantities), int(ages[-1])
+    if leap.size > max(leap.halfway, _LEAST_LEAP, _ERRORS * leap.error):
+        way_out = f"Give {argument('open_age', last)}"
+        if not spells_flags():
+            way_out = (
+                f"Label the column '{last}+' or set attrs['open_age'] = {last}, and join tables "
+                "with sklmort.concat, as pd.concat drops open ages that differ"
+            )
+        raise ValueError(
+            f"The rate at the last age, {last}, is {np.exp(leap.size):.1f} times what the ages "
+            f"before it lead to. That is an open group, {last} and over, and it is not marked as "
+            f"one. {way_out}. If it is no open group, leave that age out."
+        )
+
+
+def _labels(population: Hashable) -> set[Hashable]:
+    return set(population) if isinstance(population, tuple) else {population} - {None}
+
+
+class _Leap(NamedTuple):
+    """How far the last log rate lies above the line, and half of how far an open group's would."""
+
+    size: float = 0.0
+    halfway: float = 0.0
+    error: float = np.inf
+
+
+def _leap(ages: Array, quantities: Mapping[str, Array]) -> _Leap:
+    n = max(int((ages >= ages[-1] - _YEARS_OF_LINE).sum()), 4)
+    if ages[-1] < _YOUNGEST or len(ages) < n:
+        return _Leap()
+    cells = {name: values[-_ROWS_READ:, -n:] for name, values in quantities.items()}
+    top = cells["deaths" if "deaths" in cells else "rate"]
+    bottom = cells.get("exposure", 1 + 0 * top)
+    rows = (np.isfinite(top) & (bottom > 0)).all(axis=1)
+    if not (top[rows].sum(axis=0) > 0).all():
+        return _Leap()
+    logs = np.log(top[rows].sum(axis=0) / bottom[rows].sum(axis=0))
+    widths = np.diff(ages[-n:])
+    middles = ages[-n:] + np.append(widths, widths[-1]) / 2
+    centred = middles - middles[:-1].mean()
+    slope = np.clip(centred[:-1] @ logs[:-1] / (centred[:-1] @ centred[:-1]), *_SLOPES)
+    line = logs[:-1].mean() + slope * centred
+    # The line's error at the last age, and that age's own.
+    spread = 1 + 1 / (n - 1) + centred[-1] ** 2 / (centred[:-1] @ centred[:-1])
+    variance = ((logs - line)[:-1] ** 2).sum() / (n - 3)
+    if "deaths" in cells:
+        variance = max(variance, 1 / top[rows, -1].sum())
+    # An open group's rate is 1 / e, and under Gompertz's law e = exp(μ / b) E₁(μ / b) / b.
+    scaled = np.clip(np.exp(line[-1] - slope * widths[-1] / 2) / slope, 1e-9, 500)
+    if_open = np.log(slope / exp1(scaled)) - scaled - line[-1]
+    return _Leap(logs[-1] - line[-1], if_open / 2, np.sqrt(variance * spread))

@@ -3,7 +3,7 @@
 import numpy as np
 
 from sklmort._numerics import smooth_over_ages
-from sklmort._typing import Array
+from sklmort._utils import Array
 from sklmort.surface._surface import Surface
 
 # The scatter that a rate keeps around a straight line however many die.

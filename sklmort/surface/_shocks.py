@@ -5,7 +5,7 @@ from statistics import median
 import numpy as np
 import pandas as pd
 
-from sklmort._typing import Array
+from sklmort._utils import Array
 from sklmort.surface._precision import cell_precision
 from sklmort.surface._surface import Surface
 

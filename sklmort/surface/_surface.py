@@ -8,8 +8,7 @@ from typing import Self
 import numpy as np
 import pandas as pd
 
-from sklmort._diagnostics import Diagnostic
-from sklmort._typing import Array
+from sklmort._utils import Array, Diagnostic
 from sklmort.exceptions import FilledCellsWarning
 from sklmort.surface._filling import (
     DEATHS_BEHIND_A_RATE,
@@ -18,6 +17,10 @@ from sklmort.surface._filling import (
     sparse_ages,
 )
 from sklmort.surface._layout import age_widths, ends_open, label_columns
+
+
+class NeedsCountsError(ValueError):
+    """A method that needs deaths and exposure was given rates."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -99,6 +102,20 @@ class Surface:
         """The length of a period, in years."""
         return int(self.years[1] - self.years[0]) if len(self.years) > 1 else 1
 
+    def next_years(self, n: int) -> Array:
+        """Return the first years of the n periods after the last."""
+        return self.years[-1] + self.step * np.arange(1, n + 1)
+
+    def steps_to(self, years: Array) -> Array:
+        """Count periods from the last year: 1 is the next, and 0 or less is not in the future."""
+        steps, remainder = np.divmod(years - self.years[-1], self.step)
+        if np.count_nonzero(remainder):
+            raise ValueError(
+                f"{years[remainder > 0][0]} does not start a period: the data are {self.step} "
+                f"years apart, and the next period starts in {self.next_years(1)[0]}."
+            )
+        return steps
+
     @cached_property
     def borrowed(self) -> Array:
         """True where a cell has too few deaths, so that ``log_rates`` fills it."""
@@ -119,7 +136,7 @@ class Surface:
         its filled rate. That keeps every parameter finite and leaves other cells as they are.
         """
         if self.deaths is None or self.exposure is None:
-            raise ValueError(
+            raise NeedsCountsError(
                 f"{method} needs deaths and exposure, and got rates. "
                 f"Pass make_surface(deaths, exposure), or use {instead}."
             )

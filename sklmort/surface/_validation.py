@@ -7,12 +7,12 @@ from typing import Any, TypeAlias
 import numpy as np
 import pandas as pd
 
-from sklmort._limits import LimitError, check_table_size
-from sklmort._typing import Array
+from sklmort._utils import Array, LimitError, check_table_size
 from sklmort.surface._foreign import column_names, to_pandas, year_column
 from sklmort.surface._labels import check_evenly_spaced, parse_ages, parse_years
 from sklmort.surface._layout import Block, join_populations, split_columns
-from sklmort.surface._surface import Surface
+from sklmort.surface._quantity import check_central
+from sklmort.surface._surface import NeedsCountsError, Surface
 
 _FIRST_CALENDAR_YEAR = 1000
 # A handful of person-years at the oldest ages gives rates of 6 and more.
@@ -23,6 +23,10 @@ _BACKGROUND, _SENESCENT, _SLOPE, _TIMES_MODERN = 2e-4, 2e-5, 0.1, 10
 _NEARLY_ALL = 0.9
 
 Panel: TypeAlias = Mapping[Hashable, Surface]
+
+
+class ScaleError(ValueError):
+    """Rates or counts are in the wrong unit."""
 
 
 def is_panel(X: Any) -> bool:
@@ -60,14 +64,15 @@ def as_frame(X: Any, first_year: int = 0, step: int = 1) -> pd.DataFrame:
     return frame if names_years(X) else frame.set_axis(first_year + step * np.arange(len(frame)))
 
 
-def read_surfaces(X: Any, ages_are_real: bool = True) -> dict[Hashable, Surface]:
-    """Return each population's rows as they are, sorted by year and with valid values."""
+def read_surfaces(
+    X: Any, ages_are_real: bool = True, *, to_model: bool = False
+) -> dict[Hashable, Surface]:
+    """Return each population's rows as they are, sorted by year and with valid values.
+
+    A table that is to be modelled must say if its last age is an open group.
+    """
     frame = as_frame(X)
-    if frame.attrs.get("quantity") in ("q", "improvement"):
-        raise ValueError(
-            f"The table holds {frame.attrs['quantity']}, and central rates are needed. "
-            "Convert q with probability_to_rate, or use Basis."
-        )
+    check_central(frame)
     check_orientation(frame)
     blocks = split_columns(frame)
     check_table_size(len(frame), max(len(block.ages) for block in blocks.values()))
@@ -77,14 +82,18 @@ def read_surfaces(X: Any, ages_are_real: bool = True) -> dict[Hashable, Surface]
     for population, block in blocks.items():
         with naming(population):
             surfaces[population] = _surface(block, years, order, ages_are_real and names_ages(X))
+            if to_model and ages_are_real and names_ages(X):
+                block.check_last_age()
     return surfaces
 
 
-def read_training(X: Any, ages_are_real: bool = True) -> dict[Hashable, Surface]:
+def read_training(
+    X: Any, ages_are_real: bool = True, *, to_model: bool = True
+) -> dict[Hashable, Surface]:
     """Return surfaces to fit on: empty years at either end are trimmed, and none is skipped."""
     if is_panel(X):
         return dict(X)
-    surfaces = read_surfaces(X, ages_are_real)
+    surfaces = read_surfaces(X, ages_are_real, to_model=to_model)
     for population, surface in surfaces.items():
         with naming(population):
             surfaces[population] = trim(surface)
@@ -121,7 +130,8 @@ def naming(population: Hashable) -> Iterator[None]:
     except ValueError as error:
         if population is None or isinstance(error, LimitError):
             raise
-        raise ValueError(f"In population {population!r}: {error}") from error
+        kind = type(error) if isinstance(error, ScaleError | NeedsCountsError) else ValueError
+        raise kind(f"In population {population!r}: {error}") from error
 
 
 def check_orientation(frame: pd.DataFrame) -> None:
@@ -202,7 +212,7 @@ def check_scale(
         if from_counts
         else "If they are per 1,000, divide by 1000; if they are counts, use make_surface."
     )
-    raise ValueError(
+    raise ScaleError(
         f"Rates at age {column if ages is None else ages[column]} are typically "
         f"{np.nanmedian(rates[:, column]):.4g}, too high for deaths per person-year. {way_out}"
     )

@@ -6,8 +6,7 @@ from typing import Any, TypeAlias
 import numpy as np
 import pandas as pd
 
-from sklmort._checks import check_number, is_count
-from sklmort._typing import Array
+from sklmort._utils import Array, check_number, is_count
 from sklmort.surface._surface import Surface
 
 YearWeights: TypeAlias = Mapping[int, float] | None

@@ -7,10 +7,7 @@ import numpy as np
 import pandas as pd
 from sklearn.base import BaseEstimator
 
-from sklmort._checks import check_flag
-from sklmort._diagnostics import report
-from sklmort._limits import check_table_size
-from sklmort._typing import Array
+from sklmort._utils import Array, check_flag, check_table_size, report
 from sklmort.surface import (
     Surface,
     YearWeights,
@@ -36,9 +33,8 @@ class Detector(BaseEstimator, ABC):
     """Base class of the detectors."""
 
     switch_points_: Any
-    # Pickles of release 0.1.0 have neither argument.
-    year_weights: YearWeights = None
-    robust: bool = True
+    year_weights: YearWeights
+    robust: bool
 
     @abstractmethod
     def _detect(self, years: Array, trend: Array, surface: Surface | None) -> None: ...

@@ -6,7 +6,7 @@ from functools import cached_property
 import numpy as np
 import pandas as pd
 
-from sklmort._typing import Array
+from sklmort._utils import Array
 from sklmort.surface import Surface
 from sklmort.switching._regimes import spans
 

@@ -5,8 +5,7 @@ from collections.abc import Iterator
 import numpy as np
 import pandas as pd
 
-from sklmort._checks import check_count, check_number
-from sklmort._typing import Array
+from sklmort._utils import Array, check_count, check_number
 from sklmort.surface import Surface, YearWeights
 from sklmort.switching._base import SHORTEST_REGIME, Detector, increments_of
 from sklmort.switching._segmentations import weigh_segmentations

@@ -9,8 +9,7 @@ import pandas as pd
 from numpy.polynomial.legendre import legvander
 from scipy.stats import rankdata
 
-from sklmort._checks import check_choice, check_count, check_number, make_generator
-from sklmort._typing import Array, Seed
+from sklmort._utils import Array, Seed, check_choice, check_count, check_number, make_generator
 from sklmort.surface import Surface, YearWeights
 from sklmort.switching._base import Detector, increments_of
 

@@ -7,9 +7,7 @@ from typing import Any, TypeAlias
 import numpy as np
 from sklearn.base import clone
 
-from sklmort._checks import check_choice, is_count, list_words
-from sklmort._diagnostics import Diagnostic, report
-from sklmort._typing import Array
+from sklmort._utils import Array, Diagnostic, check_choice, is_count, list_words, report
 from sklmort.exceptions import IneffectiveSettingWarning
 from sklmort.surface import Surface, YearWeights, read_year_weights
 from sklmort.switching._base import SHORTEST_REGIME, Detector

@@ -10,7 +10,7 @@ from dataclasses import dataclass
 import numpy as np
 from scipy.ndimage import uniform_filter1d
 
-from sklmort._typing import Array
+from sklmort._utils import Array
 
 # The share of an increment's variance that lasts, and that variance over the increments' own.
 _LASTING_SHARES = np.array([1.0, 0.6, 0.35, 0.2, 0.1, 0.05])

@@ -9,8 +9,7 @@ from scipy.integrate import quad
 from scipy.optimize import brentq
 from scipy.special import expit, logit, logsumexp
 
-from sklmort._checks import check_choice, check_count, check_number
-from sklmort._typing import Array
+from sklmort._utils import Array, check_choice, check_count, check_number
 from sklmort.surface import Surface, YearWeights, as_frame
 from sklmort.switching._base import Detector, increments_of
 

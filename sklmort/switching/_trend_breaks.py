@@ -5,9 +5,8 @@ from collections.abc import Iterator
 import numpy as np
 import pandas as pd
 
-from sklmort._checks import check_count, check_flag, check_number
 from sklmort._numerics import decorrelate_increments
-from sklmort._typing import Array
+from sklmort._utils import Array, check_count, check_flag, check_number
 from sklmort.surface import Surface, YearWeights
 from sklmort.switching._base import Detector, increments_of
 

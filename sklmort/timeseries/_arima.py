@@ -8,10 +8,16 @@ import numpy as np
 import pandas as pd
 from sklearn.exceptions import ConvergenceWarning
 
-from sklmort._checks import check_choice, check_count, check_flag, check_number
-from sklmort._diagnostics import Diagnostic, report
-from sklmort._numerics import correlation_root, tie
-from sklmort._typing import Array
+from sklmort._numerics import correlation_root, named, tie
+from sklmort._utils import (
+    Array,
+    Diagnostic,
+    check_choice,
+    check_count,
+    check_flag,
+    check_number,
+    report,
+)
 from sklmort.timeseries._arma import Order, Process, count_differences, fit_process
 from sklmort.timeseries._base import IndexModel
 
@@ -98,8 +104,8 @@ class _ProcessPerIndex(IndexModel):
         rng = tie(
             rng, np.nan_to_num(self.residuals_).reshape(-1, self.n_indices_), self._shock_root
         )
-        shocks = rng.standard_normal((n_paths, n + 1, len(self._shock_root))) @ self._shock_root
-        return forecast + (responses @ shocks.T).T
+        shocks = named(rng, "shocks").standard_normal((n_paths, n + 1, len(self._shock_root)))
+        return forecast + (responses @ (shocks @ self._shock_root).T).T
 
 
 class ARIMA(_ProcessPerIndex):

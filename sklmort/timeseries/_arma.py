@@ -1,16 +1,19 @@
 """One fitted ARIMA process: its estimation, and its forecast as a Gaussian vector."""
 
-import warnings
 from dataclasses import dataclass
+from functools import partial
+from typing import Any
 
 import numpy as np
 from scipy.linalg import solve_triangular, toeplitz
 from scipy.optimize import brentq
 
-from sklmort._typing import Array
+from sklmort._utils import Array
 
 Order = tuple[int, int, int]
 # Only a series without noise comes this near to a unit root.
+# Kwiatkowski, Phillips, Schmidt and Shin (1992), Table 1: critical values and their levels.
+_KPSS = ((0.347, 0.463, 0.574, 0.739), (0.1, 0.05, 0.025, 0.01))
 _MOST_PERSISTENT = 1 - 1e-6
 
 
@@ -117,14 +120,8 @@ def fit_process(values: Array, order: Order, with_mean: bool, direct: bool = Fal
     if (p, q) == (1, 0):
         return _fit_first_order(values, d, centre if with_mean else None)
 
-    from statsmodels.tsa.arima.model import ARIMA
-
     # Standardised, because the optimiser's tolerances are absolute and indices can be tiny.
-    model = ARIMA((series - centre) / scale, order=(p, 0, q), trend="c" if with_mean else "n")
-    with warnings.catch_warnings():
-        # Its notes on starting values say nothing about the result; convergence is read below.
-        warnings.simplefilter("ignore")
-        fit = model.fit(cov_type="none", method_kwargs={"maxiter": 500})
+    fit = _maximize((series - centre) / scale, p, q, with_mean)
     return Process(
         values,
         d,
@@ -136,6 +133,22 @@ def fit_process(values: Array, order: Order, with_mean: bool, direct: bool = Fal
         fit.resid * scale,
         fit.mle_retvals["converged"],
     )
+
+
+def _maximize(series: Array, p: int, q: int, with_mean: bool) -> Any:
+    """Return statsmodels' fit. It is given its start, since it would warn of a poor one."""
+    from statsmodels.tsa.arima.model import ARIMA
+    from statsmodels.tsa.statespace.tools import is_invertible
+
+    model = partial(ARIMA, series, order=(p, 0, q), trend="c" if with_mean else "n")
+    start = np.append(np.zeros(with_mean + p + q), series.var())
+    if len(series) > max(3 * q, p):
+        start = model(enforce_stationarity=False, enforce_invertibility=False).start_params
+    for lags, sign in ((start[with_mean:][:p], -1), (start[with_mean + p :][:q], 1)):
+        lags *= not lags.size or is_invertible(np.append(1, sign * lags))
+    settings = {"maxiter": 500, "warn_convergence": False}
+    with np.errstate(all="ignore"):
+        return model().fit(start, cov_type="none", method_kwargs=settings)
 
 
 def _fit_first_order(values: Array, d: int, centre: float | None) -> Process:
@@ -177,16 +190,14 @@ def _fit_first_order(values: Array, d: int, centre: float | None) -> Process:
 
 def count_differences(values: Array, most: int, significance: float) -> int:
     """Difference until the KPSS test no longer rejects a constant level."""
-    from statsmodels.tsa.stattools import kpss
-
     for d in range(most):
         series = np.diff(values, n=d)
         if len(series) < 4 or np.ptp(series) <= 1e-12 * np.abs(values).max():
             return d
-        with warnings.catch_warnings():
-            # It warns whenever the statistic is beyond its table, and then returns the table's end.
-            warnings.simplefilter("ignore")
-            p_value = kpss(series, regression="c", nlags=int(3 * np.sqrt(len(series)) / 13))[1]
-        if p_value > significance:
+        # Not statsmodels' kpss, which warns of every statistic beyond its table.
+        n, centred, lags = len(series), series - series.mean(), int(3 * np.sqrt(len(series)) / 13)
+        products = np.correlate(centred, centred, "full")[n - 1 - lags : n + lags]
+        statistic = (centred.cumsum() ** 2).sum() / n / (products @ np.bartlett(2 * lags + 3)[1:-1])
+        if np.interp(statistic, *_KPSS) > significance:
             return d
     return most

@@ -8,9 +8,14 @@ import pandas as pd
 from sklearn.base import BaseEstimator
 from sklearn.exceptions import NotFittedError
 
-from sklmort._checks import check_count, make_generator
-from sklmort._limits import check_horizon, check_simulation_size
-from sklmort._typing import Array, Seed
+from sklmort._utils import (
+    Array,
+    Seed,
+    check_count,
+    check_horizon,
+    check_simulation_size,
+    make_generator,
+)
 
 
 class IndexModel(BaseEstimator, ABC):

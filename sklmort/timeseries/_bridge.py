@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from sklmort._typing import Array
+from sklmort._utils import Array
 
 
 class Bridge(NamedTuple):

@@ -6,9 +6,8 @@ import numpy as np
 import pandas as pd
 from scipy.linalg import expm
 
-from sklmort._checks import check_count, check_number
-from sklmort._numerics import covariance_root, ratio, tie
-from sklmort._typing import Array
+from sklmort._numerics import covariance_root, named, ratio, tie
+from sklmort._utils import Array, check_count, check_number
 from sklmort.timeseries._base import IndexModel
 
 _MOST_REGIMES, _MOST_STEPS, _SETTLED = 5, 300, 1e-5
@@ -150,15 +149,17 @@ class MarkovSwitchingDrift(IndexModel):
         return self._drifts.T @ stays @ self._drifts + shocks[:, None, None] * self._shocks
 
     def _simulate(self, n: int, n_paths: int, rng: np.random.Generator) -> Array:
-        picks, limits = rng.uniform(size=(n_paths, n, 1)), self.transition_.cumsum(axis=1)[:, :-1]
+        picks = named(rng, "regimes").uniform(size=(n_paths, n, 1))
+        limits = self.transition_.cumsum(axis=1)[:, :-1]
         regimes, now = np.empty((n_paths, n), dtype=int), self._now @ limits
         for step in range(n):
             regimes[:, step] = (picks[:, step] > now).sum(axis=1)
             now = limits[regimes[:, step]]
         root = covariance_root(self._shocks)
         rng = tie(rng, self.residuals_.reshape(-1, len(root)), root)
-        shocks = rng.standard_normal((n_paths, n, len(root)))
-        errors = rng.standard_normal((n_paths, *self._drifts.shape)) / np.sqrt(self._seen)[:, None]
+        shocks = named(rng, "shocks").standard_normal((n_paths, n, len(root)))
+        errors = named(rng, "errors").standard_normal((n_paths, *self._drifts.shape))
+        errors /= np.sqrt(self._seen)[:, None]
         shocks += np.take_along_axis(errors, regimes[..., None], axis=1)
         return self._last + (self._drifts[regimes] + shocks @ root).cumsum(axis=1)
 

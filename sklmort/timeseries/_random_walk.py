@@ -4,9 +4,8 @@ from typing import Any, Self
 
 import numpy as np
 
-from sklmort._checks import check_flag
-from sklmort._numerics import covariance_root, tie
-from sklmort._typing import Array
+from sklmort._numerics import covariance_root, named, tie
+from sklmort._utils import Array, check_flag
 from sklmort.timeseries._base import IndexModel
 from sklmort.timeseries._bridge import bridge
 
@@ -89,7 +88,8 @@ class RandomWalkWithDrift(IndexModel):
     def _simulate(self, n: int, n_paths: int, rng: np.random.Generator) -> Array:
         root = covariance_root(self.covariance_)
         rng = tie(rng, self.residuals_.reshape(-1, len(root)), root)
-        shocks = rng.standard_normal((n_paths, n, len(self._last)))
-        errors = covariance_root(self._shares) @ rng.standard_normal((n_paths, 2, len(self._last)))
+        shocks = named(rng, "shocks").standard_normal((n_paths, n, len(self._last)))
+        errors = named(rng, "errors").standard_normal((n_paths, 2, len(self._last)))
+        errors = covariance_root(self._shares) @ errors
         walks = errors[:, :1] + (shocks + errors[:, 1:]).cumsum(axis=1)
         return self._forecast(n) + walks @ root

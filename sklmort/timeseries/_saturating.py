@@ -1,14 +1,10 @@
 """An index whose improvement levels off."""
 
-import warnings
-
 import numpy as np
 from scipy.optimize import minimize_scalar
 from sklearn.exceptions import ConvergenceWarning
 
-from sklmort._checks import check_choice, check_number
-from sklmort._diagnostics import Diagnostic, report
-from sklmort._typing import Array
+from sklmort._utils import Array, Diagnostic, check_choice, check_number, collecting, report
 from sklmort.laws import GrowthCurve
 from sklmort.timeseries._base import IndexModel
 from sklmort.timeseries._random_walk import RandomWalkWithDrift
@@ -110,7 +106,7 @@ class SaturatingTrend(IndexModel):
             above = rising - floor_at(log_distance)
             return ((self._fit_curve(above).predict(self._time) - above) ** 2).sum()
 
-        with warnings.catch_warnings(action="ignore", category=ConvergenceWarning):
+        with collecting():
             return floor_at(
                 minimize_scalar(misfit, bounds=_OFFSET_DISTANCES, options={"xatol": 1e-4}).x
             )

@@ -9,7 +9,7 @@ from functools import lru_cache
 import numpy as np
 
 from sklmort._numerics import Whittaker, curvature, differences, gaussian_kernel
-from sklmort._typing import Array
+from sklmort._utils import Array
 from sklmort.surface import Surface, cell_precision
 
 # From one year of age to the next: the change of a slope, of last year's departure from the

@@ -6,7 +6,7 @@ import numpy as np
 from scipy.linalg import block_diag
 
 from sklmort._numerics import ShockLaw, StateSpace
-from sklmort._typing import Array
+from sklmort._utils import Array
 from sklmort.trend._splines import Splines
 
 # Shocks' sizes, in log rates. Each is half as likely to start as the one before it.

@@ -6,7 +6,7 @@ from dataclasses import replace
 import numpy as np
 
 from sklmort._numerics import gaussian_kernel
-from sklmort._typing import Array
+from sklmort._utils import Array
 from sklmort.surface import couples_among, standard_log_rates
 from sklmort.trend._dynamics import Dynamics, with_swings
 from sklmort.trend._future import Course, Member

@@ -7,8 +7,7 @@ from functools import cached_property
 import numpy as np
 
 from sklmort._numerics import Smoothed, StateSpace, covariance_root
-from sklmort._typing import Array
-from sklmort.base import steps_ahead
+from sklmort._utils import Array
 from sklmort.families import bounded_exp
 from sklmort.surface import Surface
 from sklmort.trend._series import cohort_terms
@@ -121,7 +120,7 @@ class Future:
     def logs(self, population: Hashable, years: Array) -> Array:
         """Return the central log rates, before the sexes are kept in order."""
         own = self.members[population]
-        steps = steps_ahead(own.surface, years)
+        steps = own.surface.steps_to(years)
         curves = self.common.means(steps - own.lag) + (own.gap.means(steps) if own.gap else 0.0)
         cohorts = cohort_terms(own.cohort_effects, own.surface, len(own.surface.years), steps.max())
         return (
@@ -140,7 +139,7 @@ class Future:
         if self.with_shocks or any(population in couple[:2] for couple in self.couples):
             return None
         own = self.members[population]
-        steps = steps_ahead(own.surface, years)
+        steps = own.surface.steps_to(years)
         gap = own.gap.variances(steps, own.basis) if own.gap else 0.0
         return self.common.variances(steps - own.lag, own.basis) + gap
 
@@ -149,7 +148,7 @@ class Future:
     ) -> dict[Hashable, Array]:
         """Draw joint paths."""
         logs = self._central(populations, years)
-        steps = {p: steps_ahead(self.members[p].surface, years) for p in logs}
+        steps = {p: self.members[p].surface.steps_to(years) for p in logs}
         n_common = max(0, *(own.max() - self.members[p].lag for p, own in steps.items()))
         common = self.common.departures(
             rng.standard_normal((n_paths, n_common + 1, self.common.n_shocks))

@@ -7,7 +7,7 @@ from typing import Self
 import numpy as np
 
 from sklmort._numerics import Smoothed, StateSpace, correlation_root, ratio, smooth_states
-from sklmort._typing import Array
+from sklmort._utils import Array
 from sklmort.trend._series import Series, SeriesFit
 
 # A population has half of its full say where a year's data give its log rate to this precision.

@@ -1,18 +1,25 @@
 """Recent trends, smoothed over age."""
 
-from collections.abc import Hashable, Mapping, Sequence
+from collections.abc import Sequence
+from copy import copy
 from dataclasses import replace
 from functools import cached_property
 
 import numpy as np
 import pandas as pd
 
-from sklmort._checks import check_flag, check_number
-from sklmort._numerics import correlation_root, smooth_over_ages, tie
-from sklmort._typing import Array
-from sklmort.base import MortalityForecaster, Projection, project_hooks, residual_variance
+from sklmort._numerics import correlation_root, named, smooth_over_ages, tie
+from sklmort._utils import Array, check_flag, check_number
+from sklmort.base import (
+    MortalityForecaster,
+    Projection,
+    couple,
+    project_hooks,
+    projection_of,
+    residual_variance,
+)
 from sklmort.families import bounded_exp
-from sklmort.surface import Surface, YearWeights, information, shock_rows
+from sklmort.surface import Panel, Surface, YearWeights, information, shock_rows
 from sklmort.trend._discounting import (
     AgeSmoother,
     Window,
@@ -71,6 +78,9 @@ class LocalTrend(MortalityForecaster):
     (10, 100)
     """
 
+    _surface: Surface
+    _year_weights: Array
+
     def __init__(
         self,
         *,
@@ -85,6 +95,10 @@ class LocalTrend(MortalityForecaster):
         self.robust = robust
         self.pooling = pooling
         self.year_weights = year_weights
+
+    def _project(self, surfaces: Panel) -> Projection:
+        apart = project_hooks(self, surfaces)
+        return _pooled(self, apart) if self.pooling and len(surfaces) > 1 else apart
 
     def _is_joint(self) -> bool:
         return self.pooling != 0
@@ -112,7 +126,6 @@ class LocalTrend(MortalityForecaster):
         self._long_run = smooth_over_ages(self._slopes[-1], surface.midpoints, _LONG_RUN_AGES)
         self._long_run = np.minimum(self._long_run, 0)
         self.fitted_rates_ = np.exp(_local_lines(self._year_weights, surface) @ surface.log_rates)
-        self.__dict__.pop("_uncertainty", None)
 
     def _leave_out_shocks(self, surface: Surface, deaths: Array) -> list[int]:
         if not check_flag("robust", self.robust):
@@ -135,22 +148,6 @@ class LocalTrend(MortalityForecaster):
         effects = np.append(self.cohort_effects_.to_numpy(), 0.0)
         cells = cohort_cells(first, n, len(self.ages_))
         return effects.take(cells, mode="clip") * cohort_loading(self._surface.ages)
-
-    def _join_members(self, apart: Mapping[Hashable, Projection]) -> Projection:
-        if not self.pooling:
-            return super()._join_members(apart)
-        members = self.estimators_.values()
-        slopes = pd.concat([own.slope_ for own in members], axis=1).mean(axis=1)
-        long_run = pd.concat([pd.Series(own._long_run, own.ages_) for own in members], axis=1)
-        for own in members:
-            own.slope_ = own.slope_ + self.pooling * (slopes.loc[own.ages_] - own.slope_)
-            gaps = long_run.mean(axis=1).loc[own.ages_].to_numpy() - own._long_run
-            own._long_run = own._long_run + self.pooling * gaps
-        pooled = {
-            p: replace(project_hooks(own), diagnostics=apart[p].diagnostics)
-            for p, own in self.estimators_.items()
-        }
-        return super()._join_members(pooled)
 
     def _ahead(self, n: int) -> Array:
         """Return the periods since the last trusted year, for each of the next n."""
@@ -187,7 +184,8 @@ class LocalTrend(MortalityForecaster):
     def _random_paths(self, n: int, n_paths: int, rng: np.random.Generator) -> Array:
         (walk, slope, changes), ahead = self._uncertainty, self._ahead(n)
         root = correlation_root(changes)
-        shocks = tie(rng, changes, root).standard_normal((n_paths, ahead[-1] + 1, len(root))) @ root
+        rng = tie(named(rng, "shocks"), changes, root)
+        shocks = rng.standard_normal((n_paths, ahead[-1] + 1, len(root))) @ root
         logs = shocks[:, 1:].cumsum(axis=1)[:, ahead - 1] * np.sqrt(walk)
         logs += ahead[:, None] * (shocks[:, :1] * np.sqrt(slope))
         return self._central_path(n) * bounded_exp(logs)
@@ -199,6 +197,24 @@ class LocalTrend(MortalityForecaster):
         rest = np.eye(len(years)) - _local_lines(self._year_weights, self._surface)
         left = max(np.average((rest**2).sum(axis=1), weights=recent), 0.1)
         return residual_variance(self._surface, self.fitted_rates_, recent) / left
+
+
+def _pooled(model: LocalTrend, apart: Projection) -> Projection:
+    """Return the populations' fits with their slopes moved towards the mean of all."""
+    fits = {p: dict(own) for p, own in apart.parameters.items()}
+    for name in ("slope_", "_long_run"):
+        slopes = {p: pd.Series(own[name], own["level_"].index) for p, own in fits.items()}
+        mean = pd.concat(slopes, axis=1).mean(axis=1)
+        for p, own in fits.items():
+            own[name] = own[name] + model.pooling * (mean[slopes[p].index] - slopes[p]).to_numpy()
+    pooled = {}
+    for p, own in fits.items():
+        fit = copy(model)
+        fit.__dict__.update(
+            own, ages_=own["level_"].index, fitted_rates_=apart.populations[p].fitted
+        )
+        pooled[p] = projection_of(fit, own)
+    return replace(couple(pooled), diagnostics=apart.diagnostics)
 
 
 def _local_lines(weights: Array, surface: Surface) -> Array:

@@ -8,7 +8,7 @@ import numpy as np
 from scipy.special import ndtri
 
 from sklmort._numerics import Smoothed, StateSpace, gaussian_kernel, ratio, smooth_states
-from sklmort._typing import Array
+from sklmort._utils import Array
 from sklmort.surface import CELL_SCATTER, Surface, counts_of, estimate_dispersion, rough_rates
 from sklmort.trend._discounting import cohort_cells, cohort_loading
 

@@ -7,7 +7,7 @@ from typing import Self
 import numpy as np
 
 from sklmort._numerics import gaussian_kernel, spline_basis
-from sklmort._typing import Array
+from sklmort._utils import Array
 from sklmort.surface import Panel, Surface
 from sklmort.trend._discounting import cohort_loading, stretched
 

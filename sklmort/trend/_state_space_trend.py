@@ -7,9 +7,8 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from sklmort._checks import check_flag, check_number
 from sklmort._numerics import ratio
-from sklmort._typing import Array
+from sklmort._utils import Array, check_flag, check_number
 from sklmort.base import (
     ANY_WEIGHTS,
     JointForecaster,

@@ -10,6 +10,7 @@ from sklmort import LeeCarter, LongTermRate, annuity_value, death_rates, life_ex
 from sklmort import actuarial as act
 from sklmort.actuarial import Basis
 from sklmort.datasets import load_denmark
+from sklmort.experience import actual_to_expected
 from sklmort.io import read_xtbml
 from sklmort.preprocessing import AgeSelector
 
@@ -28,7 +29,7 @@ def test_a_base_table_improves_as_the_model_does(denmark):
 
 def test_actual_to_expected_has_the_exact_interval(denmark):
     experience = denmark.loc[2010:2011, (slice(None), range(5, 10))]
-    result = act.actual_to_expected(experience, 2 * death_rates(denmark), level=0.9)
+    result = actual_to_expected(experience, 2 * death_rates(denmark), level=0.9)
     assert result["ratio"] == pytest.approx(0.5)
     assert poisson.cdf(result["actual"], result["upper"] * result["expected"]) == pytest.approx(
         0.05
@@ -36,10 +37,10 @@ def test_actual_to_expected_has_the_exact_interval(denmark):
     assert poisson.sf(result["actual"] - 1, result["lower"] * result["expected"]) == pytest.approx(
         0.05
     )
-    by_year = act.actual_to_expected(experience, pd.Series(0.001, range(20)), by="year")
+    by_year = actual_to_expected(experience, pd.Series(0.001, range(20)), by="year")
     assert_allclose(by_year["expected"], 0.001 * experience["exposure"].sum(axis=1))
     with pytest.raises(ValueError, match="no rate for age 5 in 2011"):
-        act.actual_to_expected(experience, death_rates(denmark).loc[:2010])
+        actual_to_expected(experience, death_rates(denmark).loc[:2010])
 
 
 @pytest.mark.parametrize("basis", ["period", "cohort"])

@@ -7,16 +7,20 @@ import numpy as np
 import pytest
 from pandas.testing import assert_frame_equal
 from sklearn.base import clone
+from sklearn.dummy import DummyRegressor
 from sklearn.utils import estimator_html_repr
 from sklearn.utils.estimator_checks import parametrize_with_checks
 
 import sklmort
 from sklmort import death_rates
+from sklmort._contract._tools import outputs, require_close
+from sklmort._numerics._coupling import CoupledGenerator
 from sklmort.base import check_forecaster
 from sklmort.datasets import load_denmark
 from sklmort.factor._cohort_forecaster import CohortForecaster
 from sklmort.preprocessing import AgeGrouper, AgeSelector
-from tests.support import SEXES, all_forecasters, hmd
+from sklmort.timeseries import MarkovSwitchingDrift
+from tests.support import SEXES, MeanDrift, MeanWalk, all_forecasters, hmd
 
 FORECASTERS = all_forecasters()
 BOTH = AgeSelector(60, 84).fit_transform(load_denmark(SEXES))
@@ -114,3 +118,48 @@ def _expected_failures(model):
 )
 def test_scikit_learn_checks(estimator, check):
     check(estimator)
+
+
+@pytest.mark.parametrize(
+    "model", [*FORECASTERS, MeanDrift(), MeanWalk()], ids=lambda m: type(m).__name__
+)
+def test_a_neutral_wrapper_changes_nothing(model):
+    model, train = clone(model), BOTH.loc[:2004]
+    if "year_weights" in model.get_params():
+        model.set_params(year_weights={2000: 0.5, 2004: 0})
+    own = outputs(clone(model).fit(train))
+    for wrapper in (
+        sklmort.Ensemble([model]),
+        sklmort.LongTermRate(model, convergence_years=1e9),
+        sklmort.RegressorForecaster(DummyRegressor(), estimator=model, shrinkage=0, n_origins=1),
+    ):
+        require_close(outputs(wrapper.fit(train)), own, type(wrapper).__name__)
+    # These two are there to change the spread, and nothing else.
+    own = outputs(clone(model).fit(TRAIN), spread=False)
+    for wrapper in (
+        sklmort.Bootstrap(model, n_replicates=2),
+        sklmort.CalibratedForecaster(model, n_origins=2),
+    ):
+        require_close(outputs(wrapper.fit(TRAIN), spread=False), own, type(wrapper).__name__)
+
+
+@pytest.mark.parametrize(
+    "model",
+    [
+        *FORECASTERS,
+        sklmort.Plat(switch_points="average"),
+        sklmort.DynamicLeeCarter(switch_points=MarkovSwitchingDrift()),
+        sklmort.LeeCarter(index_model=MarkovSwitchingDrift()),
+    ],
+    ids=repr,
+)
+def test_populations_shocks_are_paired_by_name_and_not_by_their_order(model, monkeypatch):
+    model, draw, uses = clone(model).fit(BOTH), CoupledGenerator.standard_normal, []
+
+    def noted(self, size):
+        uses.append((bool(self.view.name), self.view.uses[self.view.name]))
+        return draw(self, size)
+
+    monkeypatch.setattr(CoupledGenerator, "standard_normal", noted)
+    model.simulate(3, n_paths=20)
+    assert set(uses) == {(True, 0)} or (model._is_joint() and not uses)

@@ -9,7 +9,7 @@ from numpy.testing import assert_allclose
 from sklearn.base import clone
 from sklearn.pipeline import make_pipeline
 
-from sklmort import DynamicLeeCarter, LeeCarter, annuity_value, death_rates, life_expectancy
+from sklmort import DynamicLeeCarter, LeeCarter, annuity_value, concat, death_rates, life_expectancy
 from sklmort.datasets import load_denmark
 from sklmort.io import read_table, write_table
 from sklmort.preprocessing import AgeGrouper, AgeSelector, Smoother
@@ -83,7 +83,7 @@ def apart():
 
 @pytest.mark.parametrize("order", [1, -1])
 def test_each_open_age_survives_concat_files_and_forecasts(apart, order, tmp_path):
-    X = pd.concat(dict(list(apart.items())[::order]), axis=1)
+    X = concat(dict(list(apart.items())[::order]))
     write_table(X, tmp_path / "both.csv")
     for frame in (X, pickle.loads(pickle.dumps(X)), read_table(tmp_path / "both.csv")):
         model = make_pipeline(Smoother(), LeeCarter())

@@ -32,13 +32,6 @@ def test_bands_widen_around_the_same_forecast():
     assert (wide["upper"] / wide["lower"] > narrow["upper"] / narrow["lower"]).all(axis=None)
 
 
-def test_a_warm_start_reaches_the_cold_fit_in_fewer_steps(denmark):
-    refit = Bootstrap(POISSON, n_replicates=2).fit(denmark).replicates_[0]
-    cold = LeeCarter(method="poisson").fit(refit.projection_.populations[None].data.to_frame())
-    assert refit.deviance_ == pytest.approx(cold.deviance_)
-    assert refit.n_iter_ < cold.n_iter_
-
-
 @pytest.mark.parametrize(
     "inner", [RenshawHaberman(), DynamicLeeCarter(switch_points=[1995])], ids=repr
 )

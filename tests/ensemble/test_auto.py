@@ -14,23 +14,19 @@ def test_beats_the_books_best_model_on_its_polish_test():
 
 @pytest.mark.parametrize("country", ["GBRTENW", "USA"])
 @pytest.mark.parametrize("sex", SEXES)
-@pytest.mark.parametrize("method", ["state_space", "local_trend"])
-def test_the_pandemic_does_not_move_the_forecast(country, sex, method):
+def test_the_pandemic_does_not_move_the_forecast(country, sex):
     X = hmd(country, sex, (0, 100), (1960, 2020))
-    before, after = (AutoForecaster(method=method).fit(X.loc[:last]) for last in (2019, 2020))
+    before, after = (AutoForecaster().fit(X.loc[:last]) for last in (2019, 2020))
     assert after.shock_years_ == [2020]
     assert "shock years: 2020" in after.summary()
     values = [life_expectancy(model.predict(12))[2030] for model in (before, after)]
     assert values[0] == pytest.approx(values[1], abs=0.5)
     bands = [m.predict_interval(2, observation_noise=False).loc[2021] for m in (before, after)]
     widths = [np.log(band["upper"] / band["lower"]).mean() for band in bands]
-    if method == "local_trend":
-        assert widths[1] == pytest.approx(widths[0], rel=0.05)
-    else:
-        # The shock year is not thrown away, but tells less than an ordinary one would.
-        next_year = before.predict_interval(1, observation_noise=False)
-        assert np.log(next_year["upper"] / next_year["lower"]).mean(axis=None) < widths[1]
-        assert widths[1] < 1.05 * widths[0]
+    # The shock year is not thrown away, but tells less than an ordinary one would.
+    next_year = before.predict_interval(1, observation_noise=False)
+    assert np.log(next_year["upper"] / next_year["lower"]).mean(axis=None) < widths[1]
+    assert widths[1] < 1.05 * widths[0]
 
 
 @pytest.mark.parametrize(
@@ -55,13 +51,11 @@ def test_beats_lee_carter_on_data_outside_the_protocol(form):
     assert auto > textbook
 
 
-@pytest.mark.parametrize("method", ["state_space", "local_trend"])
-def test_a_ragged_frame_has_joint_paths(method):
+def test_a_ragged_frame_has_joint_paths():
     series = {
         f"{c} {s}": hmd(c, s, (50, 90), (1970, None)) for c in ("BEL", "CHL", "RUS") for s in SEXES
     }
-    model = AutoForecaster(method=method).fit(pd.concat(series, axis=1, sort=True))
-    assert ("boosting" in model.summary()) == (method == "local_trend")
+    model = AutoForecaster().fit(pd.concat(series, axis=1, sort=True))
     paths = np.log(model.simulate(5, n_paths=500, random_state=0).xs(80, axis=1, level="age"))
     last = paths.groupby("path").last()
     assert last["RUS male"].corr(last["RUS female"]) > 0.5

@@ -14,11 +14,12 @@ from numpy.testing import assert_array_equal
 from pandas.testing import assert_frame_equal
 
 from sklmort.exceptions import DataWarning
-from sklmort.io import _blocks, _delimited, read_members
-from sklmort.io._advice import Refusal
-from sklmort.io._assumptions import read_assumption
-from sklmort.io._numbers import FORMULA, is_dash, is_number, parse_cells, parse_numbers
-from sklmort.io._workbooks import read_sheets
+from sklmort.io import read_members
+from sklmort.io.tables import _blocks, _delimited
+from sklmort.io.tables._advice import Refusal
+from sklmort.io.tables._assumptions import read_assumption
+from sklmort.io.tables._numbers import FORMULA, is_dash, is_number, parse_cells, parse_numbers
+from sklmort.io.tables._workbooks import read_sheets
 from sklmort.surface import joint_attrs
 
 CSV = "year,age,mx\n2020,60,0.01\n2020,61,0.02\n"

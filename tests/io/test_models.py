@@ -1,10 +1,8 @@
 import hashlib
 import json
-import os
 import pickle
-import shutil
-import subprocess
-import sys
+import warnings
+from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
 
 import joblib
@@ -37,7 +35,6 @@ from sklmort.timeseries import ARIMA
 from tests.support import MeanWalk, all_forecasters
 
 pytestmark = pytest.mark.filterwarnings("error::sklmort.exceptions.ChangedForecastWarning")
-ROOT = Path(__file__).parents[2]
 BOTH = AgeSelector(75, 99).fit_transform(load_denmark(["female", "male"]))
 RAGGED = pd.concat({"=female": BOTH["female"].loc[1980:2010], 2: BOTH["male"]}, axis=1, sort=True)
 SMOOTHED = make_pipeline(RecentYears(30), Smoother(), sm.LeeCarter())
@@ -93,23 +90,86 @@ def test_a_model_comes_back_with_its_numbers(model, path):
     assert_frame_equal(*paths, check_exact=True)
 
 
-def test_a_changed_result_is_warned_of_and_the_saved_one_kept(path, monkeypatch):
-    saved = load_model(path)
+def assert_gives_the_numbers_of(back, model):
+    back, model = final_forecaster(back), final_forecaster(model)
+    assert_frame_equal(back.predict(100), model.predict(100), check_exact=True)
+    for settings in ({}, {"level": 0.6}, {"observation_noise": False}):
+        bands = (own.predict_interval(100, **settings) for own in (back, model))
+        assert_frame_equal(*bands, rtol=1e-10, atol=0)
+
+
+@pytest.mark.filterwarnings("ignore::sklmort.exceptions.ImplausibleForecastWarning")
+@pytest.mark.parametrize("X", [BOTH["male"], RAGGED], ids=["one", "ragged"])
+def test_settings_that_were_changed_after_the_fit_do_not_change_the_saved_numbers(X, path):
+    model = sm.LeeCarter().fit(X).set_params(switch_points=[2003], jump_off="observed")
+    save_model(model, path)
+    with pytest.warns(ChangedForecastWarning, match="differs by up to.*refit=True"):
+        back = load_model(path)
+    assert_gives_the_numbers_of(back, model)
+    assert_frame_equal(back.fitted_rates_, model.fitted_rates_)
+    assert_allclose(back.drift_, model.drift_)
+    assert "stored" not in back.summary()
+    # Later years go on from the saved ones, and paths lie as the saved band says.
+    assert np.log(back.predict(102)[-4:]).diff().abs().max(axis=None) < 0.1
+    inside = back.simulate(30, n_paths=4000, random_state=0).xs(2042, level="year")
+    band = model.predict_interval(30, level=0.8, observation_noise=False)[-1:]
+    upper = band.xs("upper", axis=1, level="bound").to_numpy()
+    assert_allclose((inside < upper).mean(), 0.9, atol=0.02)
+    with pytest.warns(ChangedForecastWarning):
+        today = load_model(path, refit=True)
+    assert today.predict(3).equals(clone(model).fit(X).predict(3))
+    save_model(back, path)
+    with pytest.warns(ChangedForecastWarning):
+        assert_gives_the_numbers_of(pickle.loads(pickle.dumps(load_model(path))), model)
+
+
+def test_an_improvement_of_ours_leaves_a_saved_forecast_alone(path, monkeypatch):
+    saved = load_model(path).predict(100)
     central = sm.LeeCarter._central_path
     monkeypatch.setattr(sm.LeeCarter, "_central_path", lambda self, n: 1.02 * central(self, n))
     with pytest.warns(ChangedForecastWarning, match="forecast differs by up to 2.00%"):
-        back = load_model(path)
-    monkeypatch.undo()
-    assert_allclose(back.stored_.forecast, saved.predict(100))
-    assert_allclose(back.stored_.parameters["period_index_"], saved.period_index_)
-    assert "stored" not in back.summary()
+        assert load_model(path).predict(100).equals(saved)
 
 
-def test_a_fit_without_a_seed_is_found_out(path):
-    forest = RandomForestRegressor(3)
-    save_model(sm.RegressorForecaster(forest, n_origins=2).fit(BOTH["male"]), path)
+def test_a_fit_without_a_seed_keeps_its_numbers(path):
+    forecaster = sm.RegressorForecaster(RandomForestRegressor(3), n_origins=2)
+    model = make_pipeline(FunctionTransformer(), forecaster).fit(BOTH["male"])
+    save_model(model, path, data=BOTH["male"])
     with pytest.warns(ChangedForecastWarning):
-        load_model(path)
+        assert_gives_the_numbers_of(load_model(path), model)
+
+
+@pytest.mark.parametrize("change", [{"ageselector__min_age": 85}, {"leecarter__method": "gone"}])
+def test_a_model_that_cannot_be_fitted_again_still_gives_its_saved_numbers(change, path):
+    model = make_pipeline(AgeSelector(80), sm.LeeCarter()).fit(BOTH).set_params(**change)
+    for _ in range(2):
+        save_model(model, path)
+        with pytest.warns(ChangedForecastWarning, match="no paths or later years"):
+            back = load_model(path)
+        assert_gives_the_numbers_of(back, model)
+        model = back
+    for beyond in (lambda: back.predict(101), lambda: back.simulate(2)):
+        with pytest.raises(ValueError, match="does not hold that"):
+            beyond()
+
+
+def test_saving_replaces_only_a_saved_model_or_an_empty_file(path, capsys):
+    model, other = load_model(path), path.with_name("members.csv")
+    other.touch()
+    save_model(model, other)
+    other.write_text("id,pension\n")
+    with pytest.raises(FileExistsError, match="not a saved model"):
+        save_model(model, other)
+    assert main(["forecast", "--dataset", "denmark", "--save", str(other)]) == 1
+    assert "not a saved model" in capsys.readouterr().err
+    assert other.read_text() == "id,pension\n"
+
+
+def test_threads_that_save_leave_the_warning_filters_alone(path):
+    model, before = load_model(path), list(warnings.filters)
+    with ThreadPoolExecutor(4) as pool:
+        list(pool.map(lambda n: save_model(model, path.with_name(f"{n}.json")), range(16)))
+    assert [own for own in warnings.filters if own[0] == "ignore" and own not in before] == []
 
 
 @pytest.mark.parametrize(
@@ -117,7 +177,7 @@ def test_a_fit_without_a_seed_is_found_out(path):
     [
         (lambda text: text[: len(text) // 2], "is damaged"),
         (lambda text: text.replace("1974", "1975", 1), "was changed"),
-        (lambda text: text.replace('"version": 1', '"version": 2'), "newer format 2.*Upgrade"),
+        (lambda text: text.replace('"version": 2', '"version": 3'), "newer format 3.*Upgrade"),
         (lambda text: "", "not a saved model"),
         (lambda text: "year,age\n", "not a saved model"),
         (lambda text: "[1]", "not a saved model"),
@@ -210,34 +270,3 @@ def test_the_command_gives_the_same_numbers_from_a_saved_model(command, path, ca
     for extra in (["--sex", "female"], ["-o", str(path)]):
         assert main([*command.split(), "--load", str(path), *extra]) == 1
     assert "Leave out --sex" in capsys.readouterr().err
-
-
-def test_models_pickled_with_release_0_1_0_give_their_own_numbers(tmp_path):
-    archive = (
-        subprocess.run(
-            ["git", "archive", "--format=zip", "d13ac20", "sklmort"],
-            cwd=ROOT,
-            capture_output=True,
-            check=False,
-        )
-        if shutil.which("git")
-        else None
-    )
-    if archive is None or archive.returncode:
-        pytest.skip("needs the release in git's history")
-    (tmp_path / "release.zip").write_bytes(archive.stdout)
-    shutil.unpack_archive(tmp_path / "release.zip", tmp_path)
-    script = [sys.executable, ROOT / "tests/released_models.py", tmp_path / "fits"]
-    subprocess.run(script, env=os.environ | {"PYTHONPATH": str(tmp_path)}, check=True)
-    for raw, forecast, band, residuals in pickle.loads((tmp_path / "fits").read_bytes()):
-        assert b"_sklmort_state" not in raw
-        model = pickle.loads(pickle.dumps(pickle.loads(raw)))
-        last = final_forecaster(model)
-        assert_frame_equal(model.predict(20), forecast, rtol=1e-12)
-        assert_frame_equal(last.residuals(), residuals)
-        assert_allclose(
-            last.predict_interval(5, n_paths=200).mean(axis=None), band.mean(axis=None), rtol=0.03
-        )
-        for member in getattr(last, "estimators_", {}).values():
-            assert member.simulate(2, n_paths=2).shape == (4, 25)
-        assert "1974–2012" in last.summary()

@@ -5,8 +5,8 @@ import re
 import numpy as np
 import pytest
 
-from sklmort.io import _words as words
-from sklmort.io._words._vocabulary import lists, phrases
+from sklmort.io.tables import _words as words
+from sklmort.io.tables._words._vocabulary import lists, phrases
 from sklmort.surface import split_name
 
 INF = np.inf

@@ -1,8 +1,6 @@
 import json
 import subprocess
 import sys
-import threading
-import warnings
 
 import pytest
 from pandas.testing import assert_frame_equal
@@ -15,7 +13,6 @@ from sklmort.cli import main
 from sklmort.datasets import load_denmark
 from sklmort.exceptions import BacktestWarning, FilledCellsWarning
 from sklmort.model_selection import RollingOrigin, _cache, _dispatch, backtest
-from sklmort.model_selection._fingerprint import fingerprint
 from sklmort.preprocessing import RecentYears
 from sklmort.timeseries import ARIMA
 
@@ -90,16 +87,18 @@ def test_any_change_is_fitted_again(tmp_path, denmark, fits, monkeypatch):
     assert run() == 1
 
 
-def test_the_users_own_code_is_part_of_the_key():
-    def define(factor, body):
-        scope = {"__name__": "__main__", "LeeCarter": LeeCarter, "FACTOR": factor}
-        exec(f"class Mine(LeeCarter):\n def score(self, X): return {body}", scope)
-        return fingerprint(scope["Mine"]())
+class Mine(LeeCarter):
+    pass
 
-    assert define(1, "FACTOR") == define(1, "FACTOR")
-    assert len({define(1, "FACTOR"), define(2, "FACTOR"), define(1, "-FACTOR")}) == 3
-    scaled = [FunctionTransformer(lambda X, by=by: X * by) for by in (1, 2)]
-    assert fingerprint(scaled[0]) != fingerprint(scaled[1])
+
+@pytest.mark.parametrize(
+    "model", [Mine(), make_pipeline(FunctionTransformer(lambda X: X), LeeCarter())]
+)
+def test_a_users_own_code_is_not_cached(model, tmp_path, denmark):
+    with pytest.warns(BacktestWarning, match="m is not cached"):
+        table = backtest({"m": model}, denmark, cv=CV, cache_dir=tmp_path)
+    assert (table["error"] == "").all()
+    assert not list(tmp_path.iterdir())
 
 
 def test_damaged_entries_are_fitted_again(tmp_path, denmark, fits):
@@ -121,25 +120,12 @@ def test_failures_are_not_kept(tmp_path, denmark):
     assert not list(tmp_path.iterdir())
 
 
-def test_warnings_are_given_again(tmp_path, denmark, fits):
-    def complain(X):
-        warnings.warn("filled", FilledCellsWarning, stacklevel=1)
-        return X
-
-    model = make_pipeline(FunctionTransformer(complain), LeeCarter())
+def test_warnings_are_given_again(tmp_path, fits):
+    model, denmark = LeeCarter(), load_denmark("female")
     for _ in range(2):
         with pytest.warns(FilledCellsWarning, match="m, in at least one fold"):
             backtest({"m": model}, denmark, cv=CV, cache_dir=tmp_path)
     assert len(fits) == 3
-
-
-def test_a_model_that_cannot_be_described_runs_uncached(tmp_path, denmark):
-    lock = threading.Lock()
-    model = make_pipeline(FunctionTransformer(lambda X: lock and X), LeeCarter())
-    with pytest.warns(BacktestWarning, match="m is not cached"):
-        table = backtest({"m": model}, denmark, cv=CV, cache_dir=tmp_path)
-    assert (table["error"] == "").all()
-    assert not list(tmp_path.iterdir())
 
 
 def test_a_file_is_refused_as_the_directory(tmp_path, denmark):

@@ -3,7 +3,6 @@ import os
 import socket
 import sys
 import time
-import warnings
 
 import joblib
 import pandas as pd
@@ -16,6 +15,7 @@ from sklearn.pipeline import make_pipeline
 from sklearn.preprocessing import FunctionTransformer
 
 from sklmort import LeeCarter, LiLee
+from sklmort._utils import warn
 from sklmort.cli import _cluster, main
 from sklmort.datasets import load_denmark
 from sklmort.model_selection import RollingOrigin, backtest
@@ -77,7 +77,7 @@ def test_threads_keep_their_warnings_apart(on_dask, denmark):
     def saying(word):
         def say(X):
             time.sleep(0.02)
-            warnings.warn(word, FutureWarning, stacklevel=1)
+            warn(word, FutureWarning)
             return X
 
         return after(say, LeeCarter())

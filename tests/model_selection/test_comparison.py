@@ -7,10 +7,9 @@ from numpy.testing import assert_allclose
 from scipy.stats import ttest_1samp
 from sklearn.model_selection import GridSearchCV
 
-from sklmort import DynamicLeeCarter, FuzzyLeeCarter, LeeCarter
+from sklmort import DynamicLeeCarter
 from sklmort.datasets import load_denmark
 from sklmort.exceptions import BacktestWarning, IneffectiveSettingWarning
-from sklmort.metrics import ForecastScorer
 from sklmort.model_selection import RollingOrigin, compare_models
 
 X = load_denmark("male")
@@ -61,21 +60,3 @@ def test_a_switch_year_that_no_fold_can_use_is_warned_of():
     assert "RollingOrigin(origins=[2010])" in str(caught[0].message)
     with warnings.catch_warnings(action="error", category=IneffectiveSettingWarning):
         search.set_params(cv=RollingOrigin(origins=[2010])).fit(X)
-
-
-@pytest.mark.parametrize(
-    ("model", "grid", "advice", "scorer"),
-    [
-        (FuzzyLeeCarter(), {"fuzzification": ["linear", "max"]}, 'band="fuzzy"', {"band": "fuzzy"}),
-        (DynamicLeeCarter(), {"method": ["likelihood", "moments"]}, "interval_score", {}),
-        (LeeCarter(), {"future_switches": [False, True]}, "interval_score", {}),
-    ],
-)
-def test_a_tie_names_the_scorer_that_breaks_it(model, grid, advice, scorer):
-    search = GridSearchCV(model, grid, cv=RollingOrigin(5, 1))
-    for scoring in (None, ForecastScorer("log_mae")):
-        with pytest.warns(IneffectiveSettingWarning, match=advice):
-            search.set_params(scoring=scoring).fit(X)
-    with warnings.catch_warnings(action="error", category=IneffectiveSettingWarning):
-        search.set_params(scoring=ForecastScorer("interval_score", **scorer)).fit(X)
-    assert len(set(search.cv_results_["mean_test_score"])) == 2

@@ -16,6 +16,7 @@ from sklmort import (
     death_rates,
     life_expectancy,
 )
+from sklmort._utils import warn
 from sklmort.cli import _report, main
 from sklmort.datasets import load_denmark
 from sklmort.exceptions import DataWarning
@@ -239,7 +240,7 @@ def test_the_readers_flags_and_warnings_reach_the_page(no_pictures, capsys, monk
 
     def load_data(options):
         seen.append(vars(options))
-        warnings.warn("Two rows were left out.", DataWarning, stacklevel=1)
+        warn("Two rows were left out.", DataWarning, stacklevel=1)
         return MEN.loc[2005:]
 
     monkeypatch.setattr(_report, "load_data", load_data)

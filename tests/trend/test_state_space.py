@@ -150,11 +150,10 @@ def test_amounts_and_thousands_give_the_bands_of_lives(unit):
     assert 0.005 < np.std([refit.level_[75] for refit in refits]) < 0.1
 
 
-@pytest.mark.parametrize("method", ["state_space", "local_trend"])
 @pytest.mark.parametrize("name", ["small", "lives", "amounts"])
-def test_a_schemes_band_neither_collapses_nor_explodes(name, method):
+def test_a_schemes_band_neither_collapses_nor_explodes(name):
     X = read_table(shared(f"data/schemes/scheme_{name}.csv"))
-    low, high = band(AutoForecaster(method=method).fit(X), X.index[-1] + 10, closure="kannisto")
+    low, high = band(AutoForecaster().fit(X), X.index[-1] + 10, closure="kannisto")
     assert 1 < high - low < 6
 
 

@@ -1,0 +1,78 @@
+"""Time each fit in units of one SVD of the same table, and simulation against bare numpy."""
+
+import tracemalloc
+from functools import partial
+
+import numpy as np
+import pandas as pd
+from common import fastest, load, start
+
+import sklmort as sm
+from sklmort.laws import Gompertz, HeligmanPollard
+
+# Each model with its target, if it has one.
+FITS = [
+    (sm.AutoForecaster(), 100),
+    (sm.LeeCarter(), 5),
+    (sm.LeeCarter(method="weighted_svd"), None),
+    (sm.LeeCarter(method="poisson"), None),
+    (sm.LeeCarter(switch_points="auto"), 20),
+    (sm.LeeCarter(switch_points="average"), 100),
+    (sm.DynamicLeeCarter(switch_points="average"), 100),
+    (sm.DynamicLeeCarter(), 20),
+    (sm.DynamicLeeCarter(method="extended", switch_points=[1991]), 20),
+    (sm.Vasicek(), 20),
+    (sm.CoxIngersollRoss(), 20),
+    (sm.CoxIngersollRoss(modified=True, method="moments"), 1000),
+    (sm.MilevskyPromislow(), 1000),
+    (sm.GiacomettiOrtobelliBertocchi(), 1000),
+    (sm.ModifiedMilevskyPromislow(method="least_squares"), 20),
+    (sm.ModifiedMilevskyPromislow(method="moments"), 1000),
+    (sm.ModifiedMilevskyPromislow(), 1000),
+    (sm.ModifiedMilevskyPromislow(filters="independent"), 1000),
+    (sm.ModifiedMilevskyPromislow(filters="vector"), 1000),
+    (sm.LawForecaster(Gompertz()), 100),
+    (sm.LawForecaster(HeligmanPollard()), 2000),
+    (sm.FuzzyLeeCarter(), 300),
+    (sm.OrientedFuzzyLeeCarter(), 300),
+    (sm.ModifiedFuzzyLeeCarter(), 300),
+    (sm.ComplexLeeCarter(), 300),
+    (sm.QuaternionLeeCarter(), 300),
+    (sm.QuaternionLeeCarter(fuzzification="switching"), 300),
+]
+
+
+def time_fits(X: pd.DataFrame, only: str) -> None:
+    """Print the time of each whole fit, validation included."""
+    svd = partial(np.linalg.svd, np.log(sm.death_rates(X).to_numpy()), full_matrices=False)
+    print("| model | ms | SVDs | target |\n| --- | --- | --- | --- |")
+    for model, target in FITS:
+        name = " ".join(repr(model).split())
+        if only in name:
+            unit, fit = fastest(svd, partial(model.fit, X))
+            print(f"| `{name}` | {fit * 1e3:.1f} | {fit / unit:.1f} | {target or ''} |")
+
+
+def time_simulation(X: pd.DataFrame) -> None:
+    """Print the cost of 10,000 paths of 50 years and their life expectancies."""
+    model, shape = sm.LeeCarter().fit(X), (10_000, 50, 101)
+
+    def job() -> None:
+        sm.life_expectancy(model.simulate(shape[1], n_paths=shape[0], random_state=0))
+
+    bare, ours = fastest(lambda: np.exp(np.random.default_rng(0).standard_normal(shape)), job)
+    tracemalloc.start()
+    job()
+    memory = tracemalloc.get_traced_memory()[1] / (8 * np.prod(shape))
+    tracemalloc.stop()
+    print(f"simulation: {ours:.2f} s, {ours / bare:.2f} times numpy (target 3)")
+    print(f"peak memory: {memory:.2f} times the paths (target 1.5)")
+
+
+if __name__ == "__main__":
+    parser = start(__doc__)
+    parser.add_argument("--only", default="", help="time only the models whose name holds this")
+    options = parser.parse_args()
+    time_fits(load(options.folder), options.only)
+    if not options.only:
+        time_simulation(load(options.folder))

@@ -1,0 +1,299 @@
+"""Save a fitted model as its recipe, its data and its result, and open it again."""
+
+import hashlib
+import json
+import os
+import re
+from collections.abc import Hashable, Mapping
+from importlib.metadata import version
+from numbers import Number
+from pathlib import Path as FilePath
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from sklmort._utils import (
+    ForeignFileError,
+    Path,
+    argument,
+    check_flag,
+    check_limit,
+    collecting,
+    warn,
+    write_atomically,
+)
+from sklmort._version import __version__
+from sklmort.base import final_forecaster, fitted_parameters, training_frame, transform_truth
+from sklmort.exceptions import ChangedForecastWarning
+from sklmort.io.models._migrations import PICKLE_STARTS, open_pickle, upgraded
+from sklmort.io.models._recipes import UntrustedError, decode, encode
+from sklmort.io.models._results import SavedForecast, Stored, gaps_between, hold_to, results_of
+from sklmort.surface import Surface, panel_frame, read_training
+
+_FORMAT, _VERSION = "sklmort model", 2
+# Iterative fits differ by less than this between machines and libraries.
+_TOLERANCE = 1e-4
+_LIBRARIES = ("numpy", "scipy", "pandas", "scikit-learn", "statsmodels")
+_START = re.compile(rb'"format"\s*:\s*"sklmort model"')
+_TABLES = ("forecast", "band", "past", "underlying_band")
+
+
+def save_model(model: Any, path: Path, *, data: Any = None) -> None:
+    """Write a fitted forecaster, pipeline or search to a file, whole or not at all.
+
+    The file is JSON. It holds the constructor's arguments, the data, the fitted parameters and
+    rates, the central forecast for 100 years, its bands where they have a closed form, the versions
+    of the libraries, and a checksum.
+
+    Parameters
+    ----------
+    model : fitted forecaster, Pipeline or search
+    path : path
+        Such as ``"model.json"``. A file that is there is replaced only if it is a saved model.
+    data : DataFrame, optional
+        The table that the model was fitted to. It is needed only where the model has not kept it:
+        in a pipeline whose first step is not from sklmort.
+
+    Examples
+    --------
+    >>> import pathlib, tempfile
+    >>> from sklmort import LeeCarter
+    >>> from sklmort.datasets import load_denmark
+    >>> from sklmort.io import load_model, save_model
+    >>> model = LeeCarter(method="poisson").fit(load_denmark())
+    >>> with tempfile.TemporaryDirectory() as folder:
+    ...     save_model(model, pathlib.Path(folder, "model.json"))
+    ...     load_model(pathlib.Path(folder, "model.json")).predict(30).equals(model.predict(30))
+    True
+    """
+    write_model(model, path, data, sex=None)
+
+
+def write_model(model: Any, path: Path, data: Any, sex: str | None) -> None:
+    """Save a model, with the sex that the command was told for a population without a name."""
+    check_replaceable(path)
+    tables = results_of(final_forecaster(model))
+    parameters = fitted_parameters(final_forecaster(model))
+    content = {
+        "versions": {"sklmort": __version__} | {name: version(name) for name in _LIBRARIES},
+        "model": encode(model.estimator if isinstance(model, SavedForecast) else model),
+        "sex": sex,
+        "data": [
+            _encode_surface(p, s)
+            for p, s in read_training(_data_of(model, data), to_model=False).items()
+        ],
+        "parameters": {name: encode(one) for name, one in parameters.items() if _is_plain(one)},
+        **{name: encode(tables[name]) for name in _TABLES},
+    }
+    head = {"format": _FORMAT, "version": _VERSION, "sha256": _checksum(content)}
+    lines = (f"{json.dumps(name)}: {json.dumps(part)}" for name, part in (head | content).items())
+    write_atomically(path, ("{\n" + ",\n".join(lines) + "\n}\n").encode())
+
+
+def load_model(path: Path, *, trusted: bool = False, refit: bool = False) -> Any:
+    """Open a saved model, whose forecast and closed-form bands are those that were saved.
+
+    The model is fitted again to the saved data, to supply what the file lacks, such as paths and
+    later years. If that fit differs, as it can after an upgrade or where it has no seed, it is
+    moved onto the saved numbers; past 0.01% there is a `sklmort.exceptions.ChangedForecastWarning`.
+    The attribute ``stored_`` has the file's ``forecast``, ``band``, ``parameters``, ``data`` and
+    ``versions``.
+
+    Parameters
+    ----------
+    path : path
+        A file from `save_model`.
+    trusted : bool, default False
+        By default no code from the file runs, and only classes of sklmort and scikit-learn are
+        built. True also allows your own classes and functions, and opens pickles. Those can run
+        any code, so give it only for files whose origin you know.
+    refit : bool, default False
+        Whether to return today's fit to the saved data as it is, in place of the saved numbers.
+
+    Returns
+    -------
+    forecaster, Pipeline or search
+        Fitted. A pickle is opened as it is, and has no ``stored_``.
+
+    Examples
+    --------
+    >>> import pathlib, tempfile
+    >>> from sklmort import LeeCarter
+    >>> from sklmort.datasets import load_denmark
+    >>> from sklmort.io import load_model, save_model
+    >>> with tempfile.TemporaryDirectory() as folder:
+    ...     save_model(LeeCarter().fit(load_denmark()), pathlib.Path(folder, "model.json"))
+    ...     load_model(pathlib.Path(folder, "model.json")).stored_.forecast.shape
+    (100, 100)
+    """
+    check_flag("trusted", trusted)
+    check_flag("refit", refit)
+    name = os.fspath(path)
+    check_limit(
+        "SKLMORT_MAX_FILE_MB", os.path.getsize(path) / 1e6, f"{name} has", "Use a smaller file"
+    )
+    raw = FilePath(path).read_bytes()
+    try:
+        if raw.startswith(PICKLE_STARTS):
+            return _from_pickle(raw, name, trusted, refit)
+        model, stored = _read(_verified(raw, name), name, trusted)
+    except UntrustedError as error:
+        raise ValueError(
+            f"{name} {error}, and opening that can run anything. "
+            f"If you know where the file came from, give {argument('trusted', True)}."
+        ) from None
+    model, change = _fitted(model, stored, refit)
+    model.stored_ = stored
+    if change:
+        saved = f"{name} was saved with sklmort {stored.versions['sklmort']}"
+        warn(f"{saved}. Fitted again with {__version__}, {change}", ChangedForecastWarning)
+    return model
+
+
+def _fitted(model: Any, stored: Stored, refit: bool) -> tuple[Any, str | None]:
+    """Return the model to hand over, and what to say if today's fit is not the saved one."""
+    if refit:
+        model.fit(stored.data)
+    try:
+        gaps = gaps_between(final_forecaster(model if refit else model.fit(stored.data)), stored)
+    except (ValueError, TypeError, ArithmeticError) as error:
+        if refit:
+            return model, f"it is not what was saved: {error}"
+        only = "The model gives the saved forecast and bands, and has no paths or later years."
+        return SavedForecast(model).holding(stored), f"it fails: {error} {only}"
+    if any(gaps.values()) and not refit:
+        hold_to(final_forecaster(model), stored)
+    kept = (
+        "The saved numbers are in stored_."
+        if refit
+        else "The model gives the saved numbers, and the new fit's paths are moved onto them. "
+        "For the new fit itself, give refit=True to load_model."
+    )
+    for name, gap in gaps.items():
+        if gap > _TOLERANCE:
+            size = f"by up to {gap:.2%}" if np.isfinite(gap) else "in form"
+            return model, f"its {name.replace('_', ' ')} differs {size}. {kept}"
+    return model, None
+
+
+def check_replaceable(path: Path) -> None:
+    """Refuse to replace a file that holds anything but a saved model."""
+    if os.path.isfile(path):
+        with open(path, "rb") as file:
+            start = file.read(1000).replace(b"\0", b"")
+        if start.strip() and not _START.search(start):
+            raise ForeignFileError(
+                f"{os.fspath(path)} is not a saved model, and would be lost. Choose another name."
+            )
+
+
+def _data_of(model: Any, data: Any) -> pd.DataFrame:
+    kept = model.stored_.data if isinstance(model, SavedForecast) else training_frame(model)
+    if data is None:
+        if kept is None:
+            raise ValueError(
+                "The pipeline's first step has not kept the table that it was fitted to. "
+                "Give that as data=."
+            )
+        return kept
+    reached = data
+    if kept is None:
+        with collecting():
+            kept, reached = training_frame(final_forecaster(model)), transform_truth(model, data)
+    reached = panel_frame(read_training(reached, to_model=False))
+    if (
+        kept is None
+        or reached.shape != kept.shape
+        or not np.allclose(reached, kept, atol=0, equal_nan=True)
+    ):
+        raise ValueError(
+            "data does not give this fit. Give the table that the model was fitted to."
+        )
+    return data
+
+
+def _encode_surface(population: Hashable, surface: Surface) -> dict[str, Any]:
+    names = ("rates",) if surface.deaths is None else ("deaths", "exposure")
+    fields = {
+        name: encode(getattr(surface, name)) for name in ("years", "ages", "open_age", *names)
+    }
+    return {"population": encode(population), **fields}
+
+
+def _is_plain(value: Any) -> bool:
+    """Whether a fitted attribute is numbers or words, and not another estimator."""
+    if isinstance(value, list | tuple | Mapping):
+        return all(map(_is_plain, value.values() if isinstance(value, Mapping) else value))
+    if isinstance(value, pd.Series | pd.DataFrame | np.ndarray):
+        return np.asarray(value).dtype.kind in "fiub"
+    return isinstance(value, Number | str | np.bool_ | None)
+
+
+def _checksum(content: dict[str, Any]) -> str:
+    # Of the content and not of the bytes, so that other line endings or indents do no harm.
+    return hashlib.sha256(json.dumps(content, sort_keys=True).encode()).hexdigest()
+
+
+def _verified(raw: bytes, name: str) -> dict[str, Any]:
+    """Return the file's content, if it is whole and in a format that is known."""
+    damaged = ValueError(
+        f"{name} is damaged, or was changed after it was saved. Restore it from a copy."
+    )
+    try:
+        content = json.loads(raw)
+    except (ValueError, RecursionError):
+        if _START.search(raw[:1000]):
+            raise damaged from None
+        content = None
+    if not isinstance(content, dict) or content.pop("format", None) != _FORMAT:
+        raise ValueError(
+            f"{name} is not a saved model, or is damaged. Give a file from save_model."
+        )
+    written = content.pop("version", None)
+    if isinstance(written, int) and written > _VERSION:
+        raise ValueError(
+            f"{name} is in the newer format {written}, and sklmort {__version__} reads format "
+            f"{_VERSION}. Upgrade sklmort."
+        )
+    if written not in range(1, _VERSION + 1) or content.pop("sha256", None) != _checksum(content):
+        raise damaged
+    return upgraded(content, written)
+
+
+def _read(content: dict[str, Any], name: str, trusted: bool) -> tuple[Any, Stored]:
+    try:
+        panel = {}
+        for part in content["data"]:
+            fields = {key: decode(one, False) for key, one in part.items()}
+            population = fields.pop("population")
+            panel[population] = (Surface if "rates" in fields else Surface.from_counts)(**fields)
+        data = panel_frame(panel)
+        forecast, band, *more = (decode(content[key], False) for key in _TABLES)
+        parameters = {key: decode(one, False) for key, one in content["parameters"].items()}
+        stored = Stored(
+            forecast, band, parameters, data, content["versions"], content["sex"], *more
+        )
+        model = decode(content["model"], trusted)
+    except UntrustedError:
+        raise
+    except (ValueError, TypeError, KeyError, AttributeError, ImportError) as error:
+        raise ValueError(
+            f"{name} cannot be built with the installed libraries. {error} "
+            f"It was saved with {content.get('versions')}."
+        ) from error
+    return model, stored
+
+
+def _from_pickle(raw: bytes, name: str, trusted: bool, refit: bool) -> Any:
+    if not trusted:
+        raise UntrustedError("is not from save_model. It may be a pickle")
+    try:
+        model = open_pickle(raw)
+    except Exception as error:
+        raise ValueError(
+            f"{name} cannot be opened as a pickle ({type(error).__name__}: {error}). "
+            "It is damaged, or needs the versions of pandas and scikit-learn that wrote it."
+        ) from error
+    final_forecaster(model)
+    return model.fit(_data_of(model, None)) if refit else model

@@ -1,0 +1,249 @@
+"""From one quantity's records to numbers by year and age group."""
+
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+import sklmort.io.tables._words as words
+from sklmort._utils import Array, argument, check_table_size, list_words
+from sklmort.io.tables._advice import Refusal
+from sklmort.io.tables._ages import Groups, sort_groups
+from sklmort.io.tables._numbers import is_dash, parse_cells, parse_numbers
+from sklmort.io.tables._periods import periods_of
+from sklmort.io.tables._records import Records
+from sklmort.io.tables._request import READABLE, UNKNOWN
+from sklmort.io.tables._sheet import Sheet
+from sklmort.io.tables._units import likeliest_rates
+
+_RATIOS = ("rate", "probability")
+
+
+def only(records: Records, quantity: str) -> Records:
+    """Return the records of one quantity."""
+    chosen = records.where("quantity", [quantity])
+    if not chosen.any():
+        raise Refusal(
+            f"{records.name} has no {quantity} for this population and sex. Name its column with "
+            f"{argument('columns')}."
+        )
+    if "other" in records.held("quantity"):
+        _check_strays(records, chosen)
+    return records.keep(chosen, "another quantity")
+
+
+def _check_strays(records: Records, chosen: Array) -> None:
+    """Warn of a few rows of unknown kind that would fill gaps, as after a slip in typing."""
+    is_other = records.where("quantity", ["other"])
+    if is_other.sum() >= chosen.sum():
+        return
+    cells = pd.MultiIndex.from_frame(records.table[["year", "age"]])
+    if (fills_gap := is_other & ~cells.isin(cells[chosen])).any():
+        at = int(fills_gap.argmax())
+        records.request.account.warn(
+            f"{records.place(at)}: {records.table['heading'].iat[at]!r} is no known quantity, so "
+            "its row is left out. If it is a slip, correct it."
+        )
+
+
+def scales_of(records: Records) -> Array:
+    """Return what each value of one quantity is to be divided by."""
+    request, quantity = records.request, records.held("quantity")[0]
+    unit = request.count_units.get("exposure" if quantity == "population" else quantity)
+    given = request.per if quantity in _RATIOS else unit and 1 / unit
+    # Counts may be in thousands and rates per thousand, but not the other way round.
+    is_ratio = quantity in _RATIOS
+    return records.each(
+        "per", lambda per: given or (per if per and (per > 1) == is_ratio else 1), float
+    )
+
+
+def read_groups(records: Records) -> Groups:
+    """Return the values of one quantity, population and sex."""
+    spans = {label: words.ages_of(label) or (0, 0) for label in records.held("age")}
+    if "1" in spans and (1, 5) in spans.values() and all(start for start, _ in spans.values()):
+        spans["1"] = (0, 1)  # The CDC's code for infants, which comes before "1-4".
+    spans = _without_shared_ends(spans)
+    periods = periods_of(records)
+    years = {label: periods[label].year for label in records.held("year")}
+    check_table_size(len(set(years.values())), len({start for start, _ in spans.values()}))
+    # An end of 0 stands for a bare age.
+    ends = {
+        label: (start, 0.0 if np.isnan(end) else float(end))
+        for label, (start, end) in spans.items()
+    }
+    rows, columns = sorted(set(years.values())), sorted(set(ends.values()))
+    row_of, column_of = ({key: at for at, key in enumerate(keys)} for keys in (rows, columns))
+    row = records.each("year", lambda label: row_of[years[label]], int)
+    column = records.each("age", lambda label: column_of[ends[label]], int)
+    cells, table = row * len(columns) + column, np.full((len(rows), len(columns)), np.nan)
+    counts = np.bincount(cells, minlength=table.size)
+    is_repeated = counts[cells] > 1
+    if is_repeated.any() and not _are_triangles(records, cells, counts):
+        raise _repeated(records, cells, is_repeated)
+    values = _values(records, row)
+    table.flat[cells] = values
+    if is_repeated.any():
+        table = _add_triangles(records, table, cells, values)
+    groups, is_spare = sort_groups(table, rows, columns, records.name, records.request.account)
+    if records.request.account.is_detailed:
+        used = records.keep(~is_spare[row, column], "an age group that overlaps finer ones").table
+        for at, lines in used["line"].groupby(used["sheet"]):
+            records.request.account.use(records.sheets[at], lines.to_numpy())
+    return groups
+
+
+def _without_shared_ends(spans: dict[str, tuple[int, float]]) -> dict[str, tuple[int, float]]:
+    """Read "1-5" before "5-10" as exact ages, so that age 5 is in the second group alone."""
+    ranges = {label: span for label, span in spans.items() if span[1] - span[0] > 1}
+    starts = {start for start, _ in ranges.values()}
+    closed = {label for label, (_, end) in ranges.items() if np.isfinite(end)}
+    shared = {label for label in closed if ranges[label][1] - 1 in starts}
+    if len(shared) > 1 and len(shared) == len(closed) - 1:
+        shared = closed  # The last group has no follower.
+    return spans | {label: (ranges[label][0], ranges[label][1] - 1) for label in shared}
+
+
+def _values(records: Records, years: Array) -> Array:
+    request, sheets, codes = records.request, records.codes("sheet"), records.codes("cell")
+    values, scales, is_none = np.empty(len(codes)), scales_of(records), np.zeros(len(codes), bool)
+    for number in pd.unique(sheets) if len(records.sheets) > 1 else [0]:
+        sheet, rows = records.sheets[number], np.flatnonzero(sheets == number)
+        own = codes[rows]
+        marks = _marks(sheet, own, bool(request.labels))
+        given = {
+            code: new for code, text in marks.items() if (new := request.relabel(text)) != text
+        }
+        values[rows], has_unit = parse_cells(
+            sheet,
+            np.where(np.isin(own, list(given)), 0, own) if given else own,
+            request.decimal,
+            lambda at, rows=rows: records.place(rows[at]),  # type: ignore[misc]
+        )
+        scales[rows[has_unit]] = 1
+        for code, new in given.items():
+            cell = "" if new == UNKNOWN else new
+            values[rows[own == code]] = parse_numbers([cell], ",", ".", lambda _: "labels")[0]
+        if dashes := [code for code, text in marks.items() if is_dash(text) and code not in given]:
+            is_none[rows] = np.isin(own, dashes)
+    if is_none.any():
+        values[is_none] = _dashes(records, is_none, values, years)
+    return values / scales
+
+
+def _marks(sheet: Sheet, codes: Array, has_labels: bool) -> dict[int, str]:
+    """Return the cells that are no plain numbers, which are few even in a large file."""
+    texts = ((code, sheet.texts[code]) for code in pd.unique(codes[codes > 0]).tolist())
+    return {
+        code: text
+        for code, text in texts
+        if not text[-1].isdigit() or (has_labels and not text[0].isdigit())
+    }
+
+
+def _dashes(records: Records, is_dash: Array, values: Array, years: Array) -> Any:
+    """In a table of deaths a dash means none, unless the whole year is dashes."""
+    place = records.place(int(is_dash.argmax()))
+    if records.held("quantity") != ["deaths"]:
+        records.request.account.warn(
+            f"{place}: '-' is read as missing. If it means none, give "
+            f"{argument('labels', {'-': 0})}."
+        )
+        return np.nan
+    records.request.account.warn(
+        f"{place}: '-' is read as no deaths. If it means missing, give "
+        f"{argument('labels', {'-': None})}."
+    )
+    return np.where(np.isin(years[is_dash], years[np.isfinite(values)]), 0.0, np.nan)
+
+
+def _are_triangles(records: Records, cells: Array, counts: Array) -> bool:
+    names = [f"label:{column.name}" for column in records.columns("cohort")]
+    if not names or counts.max() > 2:
+        return False
+    return (
+        not pd.DataFrame({"cell": cells, "cohort": records.table[names[0]].array.codes})
+        .duplicated()
+        .any()
+    )
+
+
+def _add_triangles(records: Records, last: Array, cells: Array, values: Array) -> Array:
+    """Add up Lexis triangles; people who are written beside both triangles count once."""
+    quantity = records.held("quantity")[0]
+    if quantity != "deaths" and np.array_equal(last.flat[cells], values, equal_nan=True):
+        return last
+    if quantity not in ("deaths", "exposure"):
+        raise Refusal(
+            f"{records.name} is by Lexis triangle, and its {quantity} can't be added up. If it "
+            f"holds each triangle's deaths and person-years, name them with {argument('columns')}."
+        )
+    records.request.account.warn(
+        f"{records.name}: the two Lexis triangles of each year and age are added up."
+    )
+    return np.where(
+        np.isnan(last), np.nan, np.bincount(cells, values, last.size).reshape(last.shape)
+    )
+
+
+def _repeated(records: Records, cells: Array, is_repeated: Array) -> Refusal:
+    """Name what tells two values of one year and age apart."""
+    table, is_again = records.table, pd.Series(cells).duplicated().to_numpy()
+    at = int(is_again.argmax())
+    twins = table[cells == cells[at]]
+    problem = (
+        f"{records.place(at)}: year {twins['year'].iloc[0]} and age {twins['age'].iloc[0]} are "
+        "repeated."
+    )
+    numeric = {
+        f"label:{c.name or c.at + 1}"
+        for c in records.columns(None)
+        if c.is_numeric and len(set(c.cells)) > len(c.cells) / 2
+    }
+    differing = [n for n in records.labels() if twins[n].nunique() > 1 and n not in numeric]
+    if not differing:
+        sheet = records.sheets[table["sheet"].iat[at]]
+        lines = table["line"][is_again & (table["sheet"] == table["sheet"].iat[at])]
+        if twins["line"].nunique() > 1:
+            problem += f" Check that line {twins['line'].iloc[0]} has the one that you want."
+            return records.request.without_rows(problem, sheet, lines)
+        columns = {records.held("quantity")[0]: records.columns("value")[0].at}
+        return Refusal(
+            f"{problem} Choose one column by its position, as in {argument('columns', columns)}.",
+            columns=columns,
+        )
+    name = min(
+        differing, key=lambda name: (twins[name].nunique() < len(twins), len(records.held(name)))
+    )
+    column, labels = name.partition(":")[2], list(twins[name].unique())
+    example = next((label for label in labels if words.is_aggregate(label)), labels[0])
+    choice: dict[str, Any] = (
+        {"sheet": example} if column == "sheet" else {"where": {column: example}}
+    )
+    quantity, by_title = (
+        records.held("quantity")[0],
+        {c.title: c.cells for c in records.columns("value")},
+    )
+    if column == "column" and quantity in READABLE and set(labels) <= set(by_title):
+        choice = {
+            "columns": {
+                quantity: likeliest_rates({label: by_title[label] for label in labels})
+                if quantity in _RATIOS
+                else example
+            }
+        }
+    return Refusal(
+        f"{problem} They differ in {column}: {list_words(map(repr, labels))}. Choose one, as in "
+        f"{argument(*next(iter(choice.items())))}.{_caution(records, choice)}",
+        **choice,
+    )
+
+
+def _caution(records: Records, choice: dict[str, Any]) -> str:
+    """Say what the advised choice would take for granted."""
+    remarks = []
+    if "rate" in choice.get("columns", ()) and records.request.quantity is None:
+        remarks.append(" If they are q and not m, put 'probability' in place of 'rate'.")
+    if records.held("sex") == [""] and records.request.sexes != [None]:
+        remarks.append(" No sex is named, so check that your choice is of the sex that you want.")
+    return "".join(remarks)

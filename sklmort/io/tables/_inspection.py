@@ -1,0 +1,219 @@
+"""Show how a file is read, or how far it can be."""
+
+import inspect
+import os
+from collections.abc import Iterator
+from typing import Any
+
+import pandas as pd
+
+from sklmort._utils import argument, collecting, list_words, spells_flags
+from sklmort.actuarial import life_expectancy
+from sklmort.io.tables._account import Account, runs_of
+from sklmort.io.tables._advice import Refusal
+from sklmort.io.tables._body import Table
+from sklmort.io.tables._column import Column
+from sklmort.io.tables._context import Context
+from sklmort.io.tables._selection import QUANTITIES
+from sklmort.io.tables._table import read_given, read_table
+from sklmort.surface import ends_open, split_columns
+
+_MOST_ADVICE, _MOST_TABLES, _MOST_COLUMNS, _MOST_POPULATIONS = 12, 3, 30, 6
+_MERGED = ("columns", "labels", "where")
+
+
+def inspect_table(path: Any, exposures: Any = None, **arguments: Any) -> str:
+    r"""Describe how `read_table` reads a file, or what it lacks to read it.
+
+    The text gives the header, each column's role, the guesses, every row that is left out and why,
+    and the years, ages and life expectancy of the result. Where the file is refused, the advice is
+    followed until it reads, and the call that does so is shown. Check that call: where the file is
+    silent, such as on whether it holds m or q, the advice is only an example.
+
+    Parameters
+    ----------
+    path, exposures, **arguments
+        As in `read_table`.
+
+    Returns
+    -------
+    str
+        Text to print.
+
+    Examples
+    --------
+    >>> import pandas as pd
+    >>> from sklmort.io import inspect_table
+    >>> frame = pd.DataFrame({"year": 2020, "age": ["80-84", "85+"], "mx": [61.5, 152.0]})
+    >>> print(inspect_table(frame))
+    The table can't be read as it was asked for.
+    ...
+        read_table(frame, per=1000)
+    """
+    bound = inspect.signature(read_table).bind(path, exposures, **arguments)
+    bound.apply_defaults()
+    given, refusals = dict(bound.arguments), []
+    for _ in range(_MOST_ADVICE):
+        account, result = _attempt(given)
+        if not isinstance(result, ValueError):
+            break
+        refusals.append(result)
+        advice = result.arguments if isinstance(result, Refusal) else {}
+        changed = given | {
+            k: (given[k] or {}) | v if k in _MERGED else v for k, v in advice.items()
+        }
+        if all(changed[name] == given[name] for name in advice):
+            break
+        given = changed
+    lines = (
+        ["The table can't be read as it was asked for.", *(f"  - {one}" for one in refusals), ""]
+        if refusals
+        else []
+    )
+    lines += _layouts(account)
+    lines += _section("Guesses and warnings", list(account.guesses))
+    lines += _section("Rows left out", list(_left_out(account)))
+    if isinstance(result, ValueError):
+        return "\n".join(
+            [*lines, "No call was found that reads it. The last message above says what it lacks."]
+        )
+    lines += _section("Result", list(_result(result)))
+    lead = (
+        "This reads it, but check each argument that was added:" if refusals else "This reads it:"
+    )
+    return "\n".join([*lines, lead, f"    {_call(given)}"])
+
+
+def _attempt(given: dict[str, Any]) -> tuple[Account, pd.DataFrame | ValueError]:
+    account, result = Account(is_detailed=True), None
+    with collecting() as caught:
+        try:
+            result = read_given(given, account)
+        except ValueError as error:
+            result = error
+    for warning in caught:
+        account.note(str(warning))
+    return account, result
+
+
+def _section(title: str, items: list[str]) -> list[str]:
+    return [title, *(f"  {item}" for item in items or ["None."]), ""]
+
+
+def _layouts(account: Account) -> Iterator[str]:
+    for table, context in account.tables[:_MOST_TABLES]:
+        yield from _layout(table, context)
+    if more := account.tables[_MOST_TABLES:]:
+        names = [
+            " ".join(filter(None, [t.sheet.tab, c.year, c.sex])) or t.sheet.name for t, c in more
+        ]
+        yield from [f"{len(more)} more tables: {list_words(names, 40)}", ""]
+
+
+def _layout(table: Table, context: Context) -> Iterator[str]:
+    sheet, header = table.sheet, table.sheet.lines[table.header.start : table.header.end]
+    yield sheet.name + (f", sheet {sheet.tab!r}" if sheet.tab else "")
+    if sheet.is_text:
+        yield (
+            f"  Text in {sheet.encoding}, split at "
+            f"{repr(sheet.delimiter) if sheet.delimiter else 'spaces'}"
+        )
+    ends = sheet.lines[table.rows[[0, -1]]]
+    yield (
+        f"  Header rows: {_spans(header) or 'none'}; {len(table.rows):,} rows of data from "
+        f"{ends[0]} to {ends[1]}"
+    )
+    said = {
+        "year": context.year,
+        "sex": context.sex,
+        "values": context.quantity and QUANTITIES[context.quantity],
+    }
+    if any(said.values()):
+        yield "  By its titles or name: " + "; ".join(f"{k} {v}" for k, v in said.items() if v)
+    shown = table.columns[:_MOST_COLUMNS]
+    width = min(max(len(column.title) for column in shown), 50)
+    for column in shown:
+        yield f"  {column.at:>4}  {column.title[:width]:<{width}}  {_role(column, context)}"
+    if rest := table.columns[_MOST_COLUMNS:]:
+        yield (
+            f"        and {len(rest)} more columns, to {rest[-1].title!r}: "
+            f"{_role(rest[-1], context)}"
+        )
+    yield ""
+
+
+def _role(column: Column, context: Context) -> str:
+    if column.role == "value":
+        age = column.age and f"age {column.age}"
+        return ", ".join(
+            filter(
+                None,
+                [QUANTITIES[column.quantity or context.quantity], column.sex, column.year, age],
+            )
+        )
+    if column.role in (None, "spare", "label"):
+        return (
+            "not used"
+            if column.is_numeric or column.role == "spare" or not column.cells
+            else "a label"
+        )
+    return "population" if column.role == "place" else str(column.role)
+
+
+def _spans(lines: Any) -> str:
+    return ", ".join(str(a) if a == b else f"{a}-{b}" for a, b in runs_of(lines))
+
+
+def _left_out(account: Account) -> Iterator[str]:
+    tabs: dict[tuple[str, str, str], list[str]] = {}
+    for (name, tab, reason), lines in account.left_out().items():
+        tabs.setdefault((name, reason, _spans(lines)), []).append(tab)
+    for (name, reason, spans), own in tabs.items():
+        where = f"{name}, sheet {list_words(map(repr, own), len(own))}" if any(own) else name
+        yield f"{where}, {reason}: {spans}"
+
+
+def _result(X: pd.DataFrame) -> Iterator[str]:
+    blocks = split_columns(X)
+    yield f"Years {X.index[0]} to {X.index[-1]} ({len(X)})"
+    for name, block in list(blocks.items())[:_MOST_POPULATIONS]:
+        own, ages = X if name is None else X[name], block.ages
+        kind = "central rates" if "rate" in block.quantities else "deaths and exposure"
+        last = f"{ages[-1]}{'+' * (block.open_age is not None)}"
+        yield (
+            f"{f'{name}: ' if name else ''}{kind} at ages {ages[0]} to {last} ({len(ages)}); "
+            f"{own.isna().sum().sum():,} cells missing"
+        )
+        is_whole = ends_open(ages, block.open_age)
+        try:
+            years = life_expectancy(own, int(ages[0]), closure="open" if is_whole else "truncate")
+        except ValueError as error:
+            yield f"  No life expectancy: {error}"
+            continue
+        what = (
+            f"Life expectancy at {ages[0]}"
+            if is_whole
+            else f"Years lived from {ages[0]} to the table's end"
+        )
+        ends = years.dropna().iloc[[0, -1]].to_dict() if years.notna().any() else {}
+        yield f"  {what}: " + (
+            ", ".join(f"{value:.2f} in {year}" for year, value in ends.items()) or "unknown"
+        )
+    if len(blocks) > _MOST_POPULATIONS:
+        yield f"and {len(blocks) - _MOST_POPULATIONS} more populations"
+
+
+def _call(given: dict[str, Any]) -> str:
+    files = [given[name] for name in ("path", "exposures") if given[name] is not None]
+    names = [os.fspath(file) if isinstance(file, str | os.PathLike) else None for file in files]
+    named = {k: v for k, v in given.items() if k not in ("path", "exposures") and v is not None}
+    python = [
+        *(repr(name) if name else "frame" for name in names),
+        *(f"{k}={v!r}" for k, v in named.items()),
+    ]
+    call = f"read_table({', '.join(python)})"
+    if not spells_flags():
+        return call
+    flags = [argument("file", name).removeprefix("--file ") for name in names]
+    flags += [argument(name, value).removesuffix("LAST") for name, value in named.items()]
+    return f"sklmort forecast {' '.join(flags)}\n    {call}"

@@ -1,0 +1,131 @@
+"""The year that a period stands for, and which years are data: not part years or projections."""
+
+import re
+from datetime import date
+from itertools import pairwise
+from typing import NamedTuple
+
+import sklmort.io.tables._words as words
+from sklmort._utils import argument, list_words
+from sklmort.io.tables._advice import Refusal
+from sklmort.io.tables._records import Records
+
+_ROLLING_YEARS = 3
+
+
+class Period(NamedTuple):
+    """The year that names a period, its first and last year as written, and its length."""
+
+    year: int
+    start: int
+    end: int
+    length: int
+
+
+def periods_of(records: Records) -> dict[str, Period]:
+    """Date the file's periods: rolling ones by their middle year, and others by their first."""
+    if not records.periods:
+        records.periods.update(_dated(records))
+    return records.periods
+
+
+def _dated(records: Records) -> dict[str, Period]:
+    labels = records.whole["year"].array.categories
+    spans = {label: words.years_of(label) or (int(label), int(label)) for label in labels}
+    usual = _usual([end - start for start, end in spans.values()])
+    whole = sorted({(start, end) for start, end in spans.values() if end - start == usual})
+    gaps = {after[0] - before[1] for before, after in pairwise(whole)}
+    # The United Nations' 1950-1955 runs from one mid-year to another.
+    shares_ends = (
+        usual > 0 and (gaps == {0} or (not gaps and usual % 5 == 0)) and usual != _ROLLING_YEARS - 1
+    )
+    is_rolling = usual > 1 and (
+        min(gaps, default=0) < 0 or (usual == _ROLLING_YEARS - 1 and gaps != {1})
+    )
+    if is_rolling:
+        start, end = whole[0]
+        records.request.account.note(
+            f"Periods such as {start}–{end} are dated by their middle year."
+        )
+    return {
+        label: Period(
+            (start + end) // 2 if is_rolling else start,
+            start,
+            end,
+            max(end - start + (not shares_ends), 1),
+        )
+        for label, (start, end) in spans.items()
+    }
+
+
+def _usual(lengths: list[int]) -> int:
+    return max(sorted(set(lengths), reverse=True), key=lengths.count)
+
+
+def choose_years(records: Records) -> Records:
+    """Keep the whole, observed periods that are dated within ``years``."""
+    (first, last), account, dated = (
+        records.request.years,
+        records.request.account,
+        periods_of(records),
+    )
+    held = {label: dated[label] for label in records.held("year")}
+    kept = {
+        label: period
+        for label, period in held.items()
+        if (first is None or period.year >= first) and (last is None or period.year <= last)
+    }
+    if not kept:
+        ends = min(held.values()).year, max(held.values()).year
+        raise Refusal(
+            f"{records.name} runs from {ends[0]} to {ends[1]}, and {argument('years')} keeps "
+            f"nothing of that. Widen the range, as in {argument('years', ends)}.",
+            years=ends,
+        )
+    records = records.keep(records.where("year", kept), "outside the years asked for")
+    usual = _usual([period.length for period in kept.values()])
+    odd = [
+        label
+        for label, period in kept.items()
+        if period.length != usual
+        or re.search(r"partial|incomplete|part year|to date|ytd", label.lower())
+    ]
+    records = _leave_out(records, kept, odd, "not a whole period like the others")
+    if last is None:
+        projected = [
+            label
+            for label, period in kept.items()
+            if period.start >= records.edition or re.search("proj|forecast", label.lower())
+        ]
+        records = _leave_out(
+            records, kept, projected, f"projected ({argument('years')} can keep it)"
+        )
+        start, end = min(kept.values()).year, max(kept.values()).end
+        if end >= date.today().year:
+            account.warn(
+                f"{records.name} runs to {end}, so it holds projections or a part year. To fit on "
+                f"observed years only, give the first and last, as in "
+                f"{argument('years', (int(start), None))}."
+            )
+    if provisional := [label for label in kept if "provisional" in label.lower()]:
+        account.warn(
+            f"{records.name}: {list_words(provisional)} may still be revised, and is kept."
+        )
+    return records
+
+
+def _leave_out(records: Records, kept: dict[str, Period], labels: list[str], why: str) -> Records:
+    if not labels:
+        return records
+    if len(labels) == len(kept):
+        ends = min(kept.values()).year, max(kept.values()).year
+        advice = {"years": ends} if why.startswith("projected") else {}
+        way_out = f" To read it all the same, give {argument('years', ends)}." if advice else ""
+        raise Refusal(
+            f"{records.name} has no observed year: {list_words(labels)} is {why}.{way_out}",
+            **advice,
+        )
+    records.request.account.warn(f"{records.name}: left out as {why}: {list_words(labels)}.")
+    for label in labels:
+        del kept[label]
+    return records.keep(records.where("year", kept), why.partition(" (")[0])

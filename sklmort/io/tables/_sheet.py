@@ -1,0 +1,201 @@
+"""A grid of cells, as every format is held once it has been read."""
+
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass, field, replace
+from datetime import date
+from decimal import Decimal
+from functools import cached_property
+from itertools import chain
+from math import isfinite
+from typing import Any
+
+import numpy as np
+
+from sklmort._utils import check_limit
+
+# Headers are looked for in the first rows, so those always keep their text.
+TEXT_ROWS = 300
+# A column with more distinct cells holds no years, ages or codes.
+MOST_LABELS = 2000
+# So few distinct cells are as fast to keep as texts.
+FEW_VALUES = 200
+
+
+@dataclass(frozen=True, eq=False)
+class Sheet:
+    """The rows of a file that are not empty, each with its line number.
+
+    ``codes`` is (row, column). A code from 0 is a position in ``texts``, where 0 is the empty
+    cell. A negative code ``c`` is ``numbers[~c]``: long columns of values are held so, to be fast.
+    ``lengths`` counts the cells that each row had, and ``decimal`` and ``places`` are the
+    mark and the decimal places with which a text file wrote ``numbers``.
+    """
+
+    name: str
+    lines: np.ndarray
+    lengths: np.ndarray
+    codes: np.ndarray
+    texts: list[str] = field(repr=False)
+    numbers: np.ndarray = field(default_factory=lambda: np.empty(0), repr=False)
+    places: np.ndarray = field(default_factory=lambda: np.empty(0), repr=False)
+    delimiter: str | None = None
+    tab: str = ""
+    is_text: bool = True
+    hidden: bool = False
+    encoding: str = ""
+    encoding_is_guess: bool = False
+    decimal: str | None = None
+    # The sheet from which these rows were taken.
+    whole: "Sheet | None" = field(default=None, repr=False)
+
+    @classmethod
+    def of_rows(
+        cls,
+        name: str,
+        rows: Iterable[Sequence[str]],
+        lines: Iterable[int] | None = None,
+        delimiter: str | None = None,
+        tab: str = "",
+        **facts: Any,
+    ) -> "Sheet":
+        """Return the sheet of rows of stripped texts, without the empty ones."""
+        rows = list(rows)
+        grid = Grid(name)
+        grid.add_rows(rows, range(1, len(rows) + 1) if lines is None else lines)
+        return grid.sheet(delimiter=delimiter, tab=tab, **facts)
+
+    def text(self, code: int) -> str:
+        """Return a cell's text."""
+        return self.texts[code] if code >= 0 else number_text(float(self.numbers[~code]))
+
+    def written(self, codes: np.ndarray) -> np.ndarray:
+        """Return many cells' texts, with a text file's numbers as it wrote them."""
+        cells, is_text = np.empty(len(codes), object), codes >= 0
+        cells[is_text] = np.array(self.texts, object)[codes[is_text]]
+        at = ~codes[~is_text]
+        if not self.is_text:
+            cells[~is_text] = list(map(number_text, self.numbers[at].tolist()))
+        elif not self.places[at].any():
+            cells[~is_text] = list(map(str, self.numbers[at].astype(np.int64).tolist()))
+        else:
+            pairs = zip(self.numbers[at].tolist(), self.places[at].tolist(), strict=True)
+            mark = self.decimal or "."
+            cells[~is_text] = [f"{value:.{n}f}".replace(".", mark) for value, n in pairs]
+        return cells
+
+    def row(self, at: int) -> list[str]:
+        """Return the texts of the cells that a row had."""
+        return [self.text(code) for code in self.codes[at, : self.lengths[at]].tolist()]
+
+    @cached_property
+    def rows(self) -> list[list[str]]:
+        """All rows as texts, which is slow for a large sheet."""
+        return [self.row(at) for at in range(len(self.lines))]
+
+    def take(self, rows: Any) -> "Sheet":
+        """Return some rows, chosen by a mask, positions or a slice."""
+        if not isinstance(rows, slice):
+            rows = np.asarray(rows) if len(rows) else np.empty(0, int)
+        parts = {name: getattr(self, name)[rows] for name in ("lines", "lengths", "codes")}
+        return replace(self, whole=self.whole or self, **parts)
+
+    def place(self, line: int) -> str:
+        """Say where a line is, for a message."""
+        return (
+            f"{self.name}, sheet {self.tab!r}, row {line}"
+            if self.tab
+            else f"{self.name}, line {line}"
+        )
+
+
+class _Codes(dict[str, int]):
+    def __missing__(self, text: str) -> int:
+        self[text] = code = len(self)
+        return code
+
+
+class Grid:
+    """A sheet in the making, to which blocks of rows are added in order."""
+
+    def __init__(self, name: str) -> None:
+        self.name = name
+        self._texts = _Codes({"": 0})
+        self._numbers: list[np.ndarray] = [np.empty(0)]
+        self._places: list[np.ndarray] = [np.empty(0, np.uint8)]
+        self._blocks: list[tuple[np.ndarray, np.ndarray, np.ndarray]] = []
+        self._n_numbers = self._n_rows = self._width = 0
+
+    def text_codes(self, texts: Iterable[str]) -> np.ndarray:
+        """Return the codes of stripped texts."""
+        return np.fromiter(map(self._texts.__getitem__, texts), np.int32)
+
+    def number_codes(self, numbers: np.ndarray, places: np.ndarray | None = None) -> np.ndarray:
+        """Return codes for true numbers."""
+        self._numbers.append(numbers)
+        if places is not None:
+            self._places.append(places)
+        self._n_numbers += len(numbers)
+        return ~np.arange(self._n_numbers - len(numbers), self._n_numbers, dtype=np.int32)
+
+    def blank(self, n_rows: int, width: int) -> np.ndarray:
+        """Return the codes of a block of empty cells, if the sheet has room for it."""
+        check_grid_size(self.name, self._n_rows + n_rows, max(width, self._width))
+        return np.zeros((n_rows, width), np.int32, order="F")
+
+    def add(self, codes: np.ndarray, lines: np.ndarray, lengths: np.ndarray) -> None:
+        """Add those rows of a block that are not empty."""
+        if not (kept := codes.any(axis=1)).all():
+            codes, lines, lengths = codes[kept], lines[kept], lengths[kept]
+        if len(codes):
+            codes = codes[:, : lengths.max()]
+            self._blocks.append((codes, lines.astype(np.int32), lengths.astype(np.int32)))
+            self._n_rows += len(codes)
+            self._width = max(self._width, codes.shape[1])
+
+    def add_rows(self, rows: Sequence[Sequence[str]], lines: Iterable[int]) -> None:
+        """Add rows of stripped texts."""
+        lengths = np.fromiter(map(len, rows), np.int32)
+        codes = self.blank(len(rows), int(lengths.max(initial=0)))
+        is_cell = np.arange(codes.shape[1]) < lengths[:, None]
+        codes[is_cell] = self.text_codes(chain.from_iterable(rows))
+        self.add(codes, np.fromiter(lines, np.int32), lengths)
+
+    def sheet(self, **facts: Any) -> Sheet:
+        """Return the finished sheet. The grid is spent, so that nothing is held twice."""
+        numbers, self._numbers = np.concatenate(self._numbers), []
+        codes, end = np.zeros((self._n_rows, self._width), np.int32, order="F"), self._n_rows
+        lines, lengths = np.empty(end, np.int32), np.empty(end, np.int32)
+        while self._blocks:
+            block, block_lines, block_lengths = self._blocks.pop()
+            rows = slice(end - len(block), end)
+            codes[rows, : block.shape[1]] = block
+            lines[rows], lengths[rows], end = block_lines, block_lengths, rows.start
+        texts, places = list(self._texts), np.concatenate(self._places)
+        return Sheet(self.name, lines, lengths, codes, texts, numbers, places, **facts)
+
+
+def check_grid_size(name: str, n_rows: int, width: int) -> None:
+    """Refuse a grid that is too large: a small file can declare a vast one."""
+    subject = f"The {n_rows:,} rows and {width:,} columns of {name} need"
+    # Two bytes are the least that a cell takes in a CSV file.
+    check_limit("SKLMORT_MAX_FILE_MB", 2 * n_rows * width / 1e6, subject, "Split it")
+
+
+def cell_text(value: Any) -> str:
+    """Return the text of a value in a workbook or a frame."""
+    if isinstance(value, float | Decimal):
+        return number_text(float(value))
+    if isinstance(value, date):
+        return value.isoformat()[:10]
+    return "" if value is None else str(value).strip()
+
+
+def number_text(value: float) -> str:
+    """Return a true number as text that reads back exactly under either decimal mark."""
+    if not isfinite(value):
+        return "" if value != value else str(value)
+    if value.is_integer():
+        return str(int(value))
+    # As 1234e-3, it can't be taken for a number with a thousands separator.
+    sign, digits, exponent = Decimal(repr(float(value))).as_tuple()
+    return f"{'-' * sign}{''.join(map(str, digits))}e{exponent}"

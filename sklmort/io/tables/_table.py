@@ -1,0 +1,318 @@
+"""Tables as statistics offices and actuaries keep them."""
+
+from collections.abc import Hashable, Mapping, Sequence
+from contextlib import suppress
+from dataclasses import replace
+from itertools import product
+from typing import Any
+
+import pandas as pd
+
+import sklmort.io.tables._selection as selection
+from sklmort._utils import argument, is_count, list_words
+from sklmort.io.tables._account import Account
+from sklmort.io.tables._advice import Refusal
+from sklmort.io.tables._counts import count_surface, pool_surface
+from sklmort.io.tables._hmd import hmd_surface, is_hmd
+from sklmort.io.tables._rates import rate_surface
+from sklmort.io.tables._records import Records, read_records
+from sklmort.io.tables._request import Request, Span, is_list, make_request, within
+from sklmort.io.tables._sheet import Sheet
+from sklmort.io.tables._workbooks import choose_sheets, read_sheets
+from sklmort.surface import join_populations
+
+# With any of these, a file of the Human Mortality Database is read as any other table is.
+_NOT_FOR_HMD = (
+    "population",
+    "exposure_from",
+    "per",
+    "where",
+    "columns",
+    "labels",
+    "year",
+    "count_unit",
+)
+
+
+def read_table(
+    path: Any,
+    exposures: Any = None,
+    *,
+    sex: str | Sequence[str] | None = None,
+    population: str | Sequence[str] | None = None,
+    quantity: str | None = None,
+    years: tuple[int | None, int | None] | None = None,
+    open_age: int | None = None,
+    exposure_from: str | None = None,
+    per: float | None = None,
+    where: Mapping[str, str] | None = None,
+    sheet: str | Sequence[str] | None = None,
+    decimal: str | None = None,
+    columns: Mapping[str, Any] | None = None,
+    labels: Mapping[Any, Any] | None = None,
+    year: int | str | None = None,
+    rows: Span | Sequence[Span] | None = None,
+    encoding: str | None = None,
+    count_unit: float | Mapping[str, float] | None = None,
+) -> pd.DataFrame:
+    r"""Read rates, probabilities, survivors, or deaths with exposures from a file or a frame.
+
+    The table may be long or wide, stacked in blocks or side by side, or have a sheet a year. Most
+    files need no argument; where one is ambiguous, the error names the argument that settles it.
+    Totals and unknown ages are left out, and so, with a warning, are part years and known
+    projections. `inspect_table` shows how a file is read.
+
+    Parameters
+    ----------
+    path : path or DataFrame
+        Text, an .xlsx, .xls or .ods workbook, Parquet or XTbML, which may be zipped or gzipped.
+        Or a pandas or polars frame.
+    exposures : path or DataFrame, optional
+        Exposures or populations, if the deaths in ``path`` come without them.
+    sex : {"female", "male", "total"} or list of them, optional
+        By default the total, or the only one. A list gives several populations.
+    population : str or list of str, optional
+        A country or region, by name or code. A list gives several populations, as does by
+        default a column of names headed ``population``.
+    quantity : {"rate", "probability", "survivors", "deaths"}, optional
+        What to read, or what unnamed values are. By default deaths if there are exposures, then
+        central rates m, then probabilities q, then l(x). These become the rates whose
+        `life_table`, for the same sex, gives them back.
+    years : (int or None, int or None), optional
+        The first and last year to read. A last year overrides what looks like a projection.
+    open_age : int, optional
+        Pool the counts from this age on, or declare the last age open.
+    exposure_from : {"january", "december", "mid-year"}, optional
+        When populations were counted, if the file does not say. For 1 January and 31 December,
+        exposure at an age is the mean of its populations at the two ends of the year. Mid-year
+        populations and person-years are taken as they are.
+    per : float, optional
+        1000 for rates or probabilities per 1,000, if the file does not say.
+    where : dict, optional
+        The labels to keep in other columns, such as ``{"cause": "All causes"}``.
+    sheet : str or list of str, optional
+        The names of the sheets to read from ``path``; by default all that hold a table by age.
+    decimal : {".", ","}, optional
+        The decimal mark; needed only if the numbers leave it open.
+    columns : dict, optional
+        The heading, or the position from 0, of the column for a role: ``"age"``, ``"year"``,
+        ``"sex"``, ``"population"``, ``"rate"``, ``"probability"``, ``"survivors"``, ``"deaths"``
+        or ``"exposure"``. A list names several columns of values, such as one for each sex.
+    labels : dict, optional
+        What cells or headings mean, as in ``{"Infant": 0, "H": "male", "-": 0}``. A label that is
+        mapped to None is left out, or is a missing value.
+    year : int or str, optional
+        The year or period of a table that has no years in its rows or headings.
+    rows : (first, last) or a list of them, optional
+        The lines of ``path`` to read, header included. They count from 1, as in messages and in a
+        spreadsheet, and either end may be None.
+    encoding : str, optional
+        That of text files, such as ``"shift_jis"``. Unicode, Windows-1252 and 1250 need none.
+    count_unit : float or dict, optional
+        1000 for counts in thousands; or for one of them, as in ``{"exposure": 1000}``.
+
+    Returns
+    -------
+    DataFrame
+        Years by ages, of counts or of central rates. ``attrs["open_age"]`` is the open group.
+        With lists of both sexes and populations, the names are like ``"Poland male"``.
+
+    Examples
+    --------
+    >>> import pathlib, tempfile
+    >>> from sklmort.io import read_table
+    >>> lines = ["Death rates per 1,000", "Age;2020;2021", "80–84;61,5;60,2", "85+;152,0;149,9"]
+    >>> with tempfile.TemporaryDirectory() as folder:
+    ...     path = pathlib.Path(folder, "table.csv")
+    ...     _ = path.write_text("\n".join(lines), encoding="utf-8")
+    ...     read_table(path)
+    age       80      85
+    year
+    2020  0.0615  0.1520
+    2021  0.0602  0.1499
+    """
+    return read_given(dict(locals()), Account())
+
+
+def read_given(given: Mapping[str, Any], account: Account) -> pd.DataFrame:
+    """Take the arguments of `read_table` through the stages: grid, layout, records and surface."""
+    request = make_request(given, account)
+    files = _grids(given, request)
+    request = replace(request, first_file=[sheet for sheet in files[0] if len(sheet.lines)])
+    sex, population = given["sex"], given["population"]
+    is_plain = all(given[name] is None for name in _NOT_FOR_HMD)
+    usual = "rate" if len(files) == 1 else "deaths"
+    if (
+        is_plain
+        and request.quantity in (None, usual)
+        and all(len(f) == 1 and is_hmd(f[0]) for f in files)
+    ):
+        return _read_hmd([file[0] for file in files], sex, request)
+
+    sources = _sources(files, request)
+    quantity = selection.choose_quantity(sources[0], request.quantity, len(files) > 1)
+    _check_used(quantity, request)
+    account.note(
+        f"Its {selection.QUANTITIES[quantity]} are read; {argument('quantity')} can change that."
+    )
+    sexes, places = request.sexes, request.places
+    if population is None and selection.OWN_POPULATIONS in sources[0].table:
+        names = sources[0].held(selection.OWN_POPULATIONS)
+        if sex is not None and set(sexes) <= set(names):
+            population, places, sex, sexes = sex, sexes, None, [None]
+        else:
+            population = places = names
+    parts: dict[Hashable, pd.DataFrame] = {}
+    for place, one in product(places, sexes):
+        key = [name for name, asked in ((place, population), (one, sex)) if is_list(asked)]
+        parts[" ".join(map(str, key)) if key else None] = _read_one(
+            sources, quantity, place, one, len(sexes) > 1
+        )
+    return join_populations(parts)
+
+
+def _grids(given: Mapping[str, Any], request: Request) -> list[list[Sheet]]:
+    """Return each file's sheets, without those that are hidden or were not asked for."""
+    named = [file for file in (given["path"], given["exposures"]) if file is not None]
+    files = _read_files(named, given["encoding"])
+    for at, sheets in enumerate(files):
+        if at == 0 and given["sheet"] is not None:
+            files[at] = choose_sheets(sheets, given["sheet"])
+        elif hidden := [sheet.tab for sheet in sheets if sheet.hidden and len(sheet.lines)]:
+            files[at] = [sheet for sheet in sheets if not sheet.hidden] or sheets
+            request.account.warn(
+                f"{sheets[0].name}: the hidden sheet {list_words(map(repr, hidden))} is left out, "
+                f"unless {argument('sheet')} names it."
+            )
+    for at, sheet in enumerate(files[0] if request.rows else ()):
+        kept = within(sheet.lines, request.rows)
+        request.account.leave_out(sheet, sheet.lines[~kept], "outside the rows asked for")
+        files[0][at] = sheet.take(kept)
+    if not any(len(sheet.lines) for sheet in files[0]):
+        raise ValueError(f"{files[0][0].name} is empty{' in those rows' * bool(request.rows)}.")
+    return files
+
+
+def _read_files(named: list[Any], encoding: str | None) -> list[list[Sheet]]:
+    """Read each file. The encoding need only suit one, as the other may be a workbook."""
+    files, refusals = [], []
+    for file in named:
+        try:
+            files.append(read_sheets(file, encoding))
+        except Refusal as refusal:
+            refusals.append(refusal)
+            if "encoding" not in refusal.arguments or len(refusals) == len(named):
+                raise
+            files.append(read_sheets(file))
+    return files
+
+
+def _check_used(quantity: str, request: Request) -> None:
+    if quantity in ("deaths", "survivors") and request.per is not None:
+        raise Refusal(
+            f"The table holds counts. Leave out {argument('per')}, or give "
+            f"{argument('quantity', 'rate')}.",
+            per=None,
+        )
+    for name, value in (
+        ("exposure_from", request.exposure_from),
+        ("count_unit", request.count_units),
+    ):
+        if quantity != "deaths" and value:
+            raise Refusal(
+                f"The table holds no deaths and populations. Leave out {argument(name)}.",
+                **{name: None},
+            )
+
+
+def _read_hmd(sheets: list[Sheet], sex: Any, request: Request) -> pd.DataFrame:
+    request.account.note(
+        "The layout is that of the Human Mortality Database, as read_hmd reads it."
+    )
+    if request.account.is_detailed:
+        _show_columns(sheets, request)
+    whole = hmd_surface(sheets, sex, request.decimal)
+    X = whole.loc[slice(*request.years)]
+    if X.empty:
+        held = f"{whole.index[0]}–{whole.index[-1]}"
+        raise ValueError(f"{argument('years')} keeps nothing of {held}. Widen the range.")
+    if request.open_age is None:
+        return X
+    parts = {one: X[one] for one in sex} if is_list(sex) else {None: X}
+    return join_populations(
+        {one: pool_surface(part, request.open_age, sheets[0].name) for one, part in parts.items()}
+    )
+
+
+def _show_columns(sheets: list[Sheet], request: Request) -> None:
+    """Account for the titles, header and columns of files that another reader takes."""
+    apart = Account()
+    for sheet in sheets:
+        with suppress(ValueError):
+            header = read_records([sheet], replace(request, account=apart)).layouts[0].header
+            request.account.leave_out(sheet, sheet.lines[: header.start], "a title")
+    request.account.tables += apart.tables
+
+
+def _sources(files: list[list[Sheet]], request: Request) -> list[Records]:
+    """Return the records of each file, with their quantities named and ``where`` applied."""
+    first, *rest = (read_records(sheets, request) for sheets in files)
+    _check_named([first, *rest], request)
+    sources = [selection.name_quantities(first, request.quantity, "deaths" if rest else "")]
+    for records in rest:
+        # The second file holds people, whatever else its title or name speaks of.
+        is_hinted = set(records.held("hint")) & {"exposure", "population", "deaths"}
+        sources.append(
+            selection.name_quantities(records, None if is_hinted else "population", "population")
+        )
+        if not {"exposure", "population"} & set(sources[-1].held("quantity")):
+            raise Refusal(
+                f"{records.name} holds no exposures or populations. Give deaths first and "
+                f"exposures second, or name their column with {argument('columns')}."
+            )
+    for column in request.where:
+        if not any(selection.find_column(records, column) for records in sources):
+            held = list_words(repr(name.partition(":")[2]) for name in first.labels())
+            raise ValueError(
+                f"{first.name} has no labels {column!r}. Give {argument('where')} one of {held}."
+            )
+    return [selection.choose_labels(records) for records in sources]
+
+
+def _check_named(sources: list[Records], request: Request) -> None:
+    """Refuse a heading in ``columns`` that no file has."""
+    columns = [c for records in sources for layout in records.layouts for c in layout.columns]
+    for role, headings in request.columns.items():
+        for heading in headings:
+            alone = replace(request, columns={role: [heading]})
+            if not any(alone.roles_of(column.headings, column.at) for column in columns):
+                held = list_words(map(repr, dict.fromkeys(c.title for c in columns if c.title)), 20)
+                kind = "position" if is_count(heading) else "heading"
+                raise ValueError(
+                    f"{sources[0].name} has no column with the {kind} {heading!r}. Give "
+                    f"{argument('columns')} one of {held}."
+                )
+
+
+def _read_one(
+    sources: list[Records], quantity: str, place: Any, sex: str | None, is_one_of_several: bool
+) -> pd.DataFrame:
+    chosen = []
+    for records in sources:
+        records = selection.choose_population(records, place)
+        # The sex of the deaths becomes the one to look for in the exposures.
+        records, sex = selection.choose_sex(records, sex, is_one_of_several)
+        chosen.append(records)
+    if (
+        len(sources) > 1
+        and len(sources[0].table["sex"].array.categories) > 1
+        and chosen[-1].held("sex") == [""]
+    ):
+        sources[0].request.account.warn(
+            f"{sources[-1].name} names no sex, and is taken to be for: {sex}."
+        )
+    if place is None:
+        selection.check_same_place(chosen[0], chosen[-1])
+    if quantity == "deaths":
+        return count_surface(chosen[0], chosen[-1])
+    return rate_surface(chosen[0], quantity, sex or place)

@@ -1,0 +1,226 @@
+"""Write surfaces and other tables as CSV, TSV or Excel."""
+
+import gzip
+import io
+import os
+import re
+from collections.abc import Iterator, Mapping
+from contextlib import suppress
+from math import isfinite
+from numbers import Real
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from sklmort._utils import Path, check_choice, write_atomically
+from sklmort.io.tables._spreadsheet_text import escape
+from sklmort.surface import COUNTS, PopulationKey, parse_years, split_columns, stated_quantity
+
+_EXCEL_ROWS, _EXCEL_COLUMNS = 1_048_576, 16_384
+_LONGEST_SHEET_NAME, _ROWS_MEASURED, _COLUMN_WIDTHS = 31, 50, (13, 100)
+# Endings that promise something other than text. Any other gets CSV.
+_OTHER_FORMATS = {
+    *(".xls", ".xlsm", ".xlsb", ".ods", ".parquet", ".pq", ".feather", ".arrow", ".h5", ".hdf5"),
+    *(".json", ".xml", ".html", ".htm", ".pdf", ".docx", ".png", ".pkl", ".pickle", ".npy", ".npz"),
+    *(".rds", ".rdata", ".dta", ".sav", ".sqlite", ".zip", ".bz2", ".xz", ".zst"),
+}
+_QUANTITIES = {"m": "rate", "q": "probability"}
+
+
+def write_table(
+    table: pd.DataFrame | pd.Series,
+    path: Path,
+    *,
+    quantity: str | None = None,
+    layout: str = "long",
+) -> None:
+    """Write a table as CSV, TSV or Excel, whole or not at all.
+
+    A surface or a forecast is written long, a row for each year and age, under the headings
+    ``population``, ``year``, ``age`` and either ``rate`` or ``deaths`` and ``exposure``;
+    `read_table` reads it back equal. Several population levels have a column each.
+    Any other table keeps its shape, with its index as the
+    first columns. Names that start like a formula stay text in a spreadsheet.
+
+    Parameters
+    ----------
+    table : DataFrame or Series
+        Any table.
+    path : path
+        Its ending chooses the format: ``.xlsx``, ``.tsv`` or else CSV. Text is UTF-8, and is
+        compressed if ``.gz`` follows. The ending of another format is refused.
+    quantity : str, optional
+        What a table of years by ages holds, which heads its values: ``"rate"``,
+        ``"probability"`` (or ``"m"`` and ``"q"``), or any other name. The default is
+        ``"rate"``, unless the table is from `read_xtbml`.
+    layout : {"long", "grid"}, default "long"
+        With ``"grid"``, there is a row for each age and a column for each year.
+
+    Examples
+    --------
+    >>> import pathlib, tempfile
+    >>> from sklmort.datasets import load_denmark
+    >>> from sklmort.io import read_table, write_table
+    >>> X = load_denmark(["female", "male"])
+    >>> with tempfile.TemporaryDirectory() as folder:
+    ...     write_table(X, pathlib.Path(folder, "denmark.csv"))
+    ...     read_table(pathlib.Path(folder, "denmark.csv")).equals(X)
+    True
+    """
+    if not isinstance(table, pd.DataFrame | pd.Series):
+        raise TypeError(f"table is a {type(table).__name__}. Give a DataFrame or a Series.")
+    frame = table.to_frame() if isinstance(table, pd.Series) else table
+    check_choice("layout", layout, ("long", "grid"))
+    named = str(quantity or stated_quantity(table) or table.attrs.get("quantity", "rate"))
+    long = _long(frame, _QUANTITIES.get(named, named))
+    if long is None and (quantity or layout == "grid"):
+        raise ValueError("quantity and layout are for a table of years by ages. Leave them out.")
+    if long is not None and quantity and "exposure" in long:
+        raise ValueError("The table holds deaths and exposure. Leave quantity out.")
+    write_flat(flat(frame) if long is None else _grid(long) if layout == "grid" else long, path)
+
+
+def write_sheets(tables: Mapping[str, pd.DataFrame], path: Path) -> None:
+    """Write a workbook with a sheet for each table's columns."""
+    write_atomically(path, _workbook(tables, path))
+
+
+def write_flat(table: pd.DataFrame, path: Path, digits: int | None = None) -> None:
+    """Write a table's columns, without its index; ``digits`` rounds the numbers in text."""
+    name = os.fspath(path).lower()
+    ending = os.path.splitext(name.removesuffix(".gz"))[1]
+    if ending in _OTHER_FORMATS:
+        raise ValueError(f"{ending} files are not written. End the name in .xlsx or .csv.")
+    if ending == ".xlsx":
+        content = _workbook({"table": table}, path)
+    else:
+        text = delimited(table, "\t" if ending in (".tsv", ".tab") else ",", digits)
+        # Without the mark, Excel takes UTF-8 for the local code page.
+        content = text.encode("utf-8" if text.isascii() else "utf-8-sig")
+    write_atomically(path, gzip.compress(content, mtime=0) if name.endswith(".gz") else content)
+
+
+def delimited(table: pd.DataFrame, delimiter: str = ",", digits: int | None = None) -> str:
+    """Return a table's columns as text, with every digit unless ``digits`` is given."""
+
+    def field(value: Any) -> str:
+        if isinstance(value, float) and digits:
+            return f"{value:.{digits}g}"
+        if not isinstance(value, str):
+            return "" if value is None else str(value)
+        # Quote at any delimiter: a spreadsheet may split at semicolons, and expose a formula.
+        text = escape(value)
+        return '"' + text.replace('"', '""') + '"' if re.search(r'[,;|\t"\r\n]', text) else text
+
+    return "".join(delimiter.join(map(field, row)) + "\n" for row in _rows(table))
+
+
+def _long(frame: pd.DataFrame, quantity: str) -> pd.DataFrame | None:
+    """Return a surface with a row for each year and age, or None if the frame is no surface."""
+    if frame.index.name not in ("year", None) or frame.columns.names[-1] not in ("age", None):
+        return None
+    try:
+        years, blocks = parse_years(frame.index), split_columns(frame)
+    except ValueError:
+        return None
+    if frame.empty or (
+        frame.index.name is None and frame.columns.names[-1] is None and years.min() < 1000
+    ):
+        return None
+    parts, taken = [], ("year", "age", "quantity", "value", quantity, *COUNTS)
+    for population, block in blocks.items():
+        ages = [f"{age}+" if age == block.open_age else int(age) for age in block.ages]
+        columns: dict[str, Any] = {} if population is None else {"population": str(population)}
+        if isinstance(population, PopulationKey):
+            columns = {name: str(label) for name, label in population.by_heading(taken).items()}
+        columns |= {"year": np.repeat(years, len(ages)), "age": ages * len(years)}
+        for name, values in block.quantities.items():
+            columns[quantity if name == "rate" else name] = values.ravel()
+        parts.append(pd.DataFrame(columns))
+    return pd.concat(parts, ignore_index=True)
+
+
+def _grid(long: pd.DataFrame) -> pd.DataFrame:
+    """Return a row for each age and a column for each year; a column names the quantity."""
+    keys = [*long.columns[: long.columns.get_loc("year")], "age"]
+    values = long.melt([*keys, "year"], var_name="quantity")
+    rows = [*keys[:-1], "quantity", "age"]
+    order = pd.MultiIndex.from_frame(values[rows].drop_duplicates())
+    return values.pivot(index=rows, columns="year", values="value").reindex(order).reset_index()
+
+
+def flat(frame: pd.DataFrame) -> pd.DataFrame:
+    """Return a table with one row of headings, and its index as the first columns."""
+    if isinstance(frame.columns, pd.MultiIndex):
+        frame = frame.set_axis([" ".join(map(str, key)).strip() for key in frame.columns], axis=1)
+    only_counts_rows = frame.index.names == [None] and frame.index.equals(pd.RangeIndex(len(frame)))
+    return frame if only_counts_rows else frame.reset_index(allow_duplicates=True)
+
+
+def _rows(table: pd.DataFrame) -> Iterator[list[Any]]:
+    """Yield the header and the rows as plain numbers, strings and None."""
+
+    def plain(value: Any) -> Any:
+        if pd.api.types.is_scalar(value) and pd.isna(value):
+            return None
+        if isinstance(value, np.number | np.bool_):
+            return value.item()
+        return value if isinstance(value, Real) else str(value)
+
+    yield [plain(name) for name in table.columns]
+    for row in table.itertuples(index=False, name=None):
+        yield [plain(value) for value in row]
+
+
+def _workbook(tables: Mapping[str, pd.DataFrame], path: Path) -> bytes:
+    for table in tables.values():
+        if len(table) >= _EXCEL_ROWS or table.shape[1] > _EXCEL_COLUMNS:
+            raise ValueError(
+                f"The table has {len(table):,} rows and {table.shape[1]:,} columns, more than an "
+                "Excel sheet holds. End the name in .csv."
+            )
+    from openpyxl import Workbook
+    from openpyxl.cell.cell import ILLEGAL_CHARACTERS_RE, WriteOnlyCell
+    from openpyxl.utils import get_column_letter
+
+    def cell(sheet: Any, value: Any) -> Any:
+        if not isinstance(value, float | str):
+            return value
+        # Left to itself, openpyxl rounds numbers to 16 digits and takes "=…" for a formula.
+        written = WriteOnlyCell(sheet, ILLEGAL_CHARACTERS_RE.sub("\ufffd", str(value)))
+        written.data_type = "n" if isinstance(value, float) and isfinite(value) else "s"
+        if isinstance(value, str) and escape(value) != value:
+            written.quotePrefix = True
+        return written
+
+    book = Workbook(write_only=True)
+    try:
+        for name, table in tables.items():
+            sheet = book.create_sheet(re.sub(r"[][:*?/\\]", " ", name)[:_LONGEST_SHEET_NAME])
+            sheet.freeze_panes = "A2"
+            for number, column in enumerate(
+                zip(*_rows(table.head(_ROWS_MEASURED)), strict=True), 1
+            ):
+                longest = max((len(text) for text in column if isinstance(text, str)), default=0)
+                width = np.clip(longest + 2, *_COLUMN_WIDTHS)
+                sheet.column_dimensions[get_column_letter(number)].width = float(width)
+            for row in _rows(table):
+                sheet.append([cell(sheet, value) for value in row])
+        content = io.BytesIO()
+        book.save(content)
+    except BaseException as error:
+        _abandon(book)
+        if isinstance(error, OSError):
+            # openpyxl writes each sheet to a temporary file first.
+            raise OSError(error.errno, error.strerror or str(error), os.fspath(path)) from None
+        raise
+    return content.getvalue()
+
+
+def _abandon(book: Any) -> None:
+    """Close a workbook's half-written sheets, which would print a traceback when collected."""
+    for sheet in book.worksheets:
+        for stream in filter(None, (sheet._rows, getattr(sheet._writer, "xf", None))):
+            with suppress(Exception):
+                stream.close()
