@@ -73,6 +73,14 @@ def join_history(history: Any, forecast: Any) -> pd.DataFrame:
         if len(columns) < len(block.ages):
             missing = list_words(np.setdiff1d(block.ages, past.ages))
             raise ValueError(f"The history lacks age {missing}. Pass the model's fitted_rates_.")
+        last = past.ages[columns[-1]]
+        if (
+            block.open_age == last and past.ages[-1] > last
+        ) or past.open_age == last != block.open_age:
+            raise ValueError(
+                f"Age {last} is an open group in only one of the history and the forecast. "
+                "Group the history as the model's data were, or pass the model's fitted_rates_."
+            )
         before = np.broadcast_to(
             past.rates()[np.ix_(kept, columns)], (n_paths, len(kept), len(columns))
         )

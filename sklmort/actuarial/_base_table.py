@@ -111,7 +111,8 @@ def quantity_of(table: Any, quantity: str | None, default: str | None = None) ->
     stated = stated_quantity(table)
     if stated == "improvement":
         raise ValueError("The base table is an improvement scale. Give it as Basis(improvement=).")
-    stated = stated if stated and is_as_published(table) else None
+    if stated and not is_as_published(table):
+        stated = default = None
     if stated and quantity and stated != quantity:
         raise ValueError(
             f"quantity is {quantity!r}, but the table's attrs say that it holds {stated}. "

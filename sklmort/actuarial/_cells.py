@@ -6,6 +6,7 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
+from numpy.lib.stride_tricks import sliding_window_view
 
 from sklmort._utils import Array, warn
 from sklmort.exceptions import DataWarning
@@ -26,6 +27,8 @@ from sklmort.surface import (
 # near half the size of an amount.
 _SCATTER_OF_AMOUNTS = 100
 _FEWEST_PAIRS = 5
+# A nation's rates stay closer than this share to Gompertz's line through the neighbouring ages.
+_ZIGZAG, _GOMPERTZ_SLOPE = 0.08, 0.1
 
 
 @dataclass(frozen=True)
@@ -153,6 +156,8 @@ def _size_from_scatter(cells: Cells, is_amounts: bool, may_estimate: bool) -> Ar
     pairs = [pair for pair in pairs if len(pair[0]) >= _FEWEST_PAIRS]
     estimates = [squares.sum() / variances.sum() for squares, variances in pairs]
     medians = [np.median(squares / variances) for squares, variances in pairs]
+    if (rough := _size_from_roughness(cells)) is not None:
+        is_amounts, estimates = True, estimates or [rough]
     if not is_amounts and min(medians, default=0) < _SCATTER_OF_AMOUNTS:
         return np.ones(())
     way_out = "Give lives=, the same experience by lives, or use exposure(amount=) as it comes."
@@ -166,6 +171,23 @@ def _size_from_scatter(cells: Cells, is_amounts: bool, may_estimate: bool) -> Ar
     )
     warn(message, DataWarning, stacklevel=4)
     return np.array(min(estimates))
+
+
+def _size_from_roughness(cells: Cells) -> float | None:
+    """Return the size if rates zigzag over old age, far more than chance or any nation's do."""
+    old = (cells.ages >= 55) & (cells.ages < 95) & np.isfinite(cells.widths)
+    if old.sum() < 3:
+        return None
+    level = np.exp(_GOMPERTZ_SLOPE * cells.ages[old])
+    exposure = cells.exposure[:, old] * level
+    rates, inverse = (divide(top, exposure) for top in (cells.deaths[:, old], 1.0))
+    rates, inverse = (sliding_window_view(own, 3, axis=1) for own in (rates, inverse))
+    nearby = divide((rates / inverse).sum(axis=2), (1 / inverse).sum(axis=2))
+    bends, known = (rates @ [1, -2, 1]) ** 2, nearby > 0
+    squares = (bends[known] / nearby[known]) / (inverse @ [1, 4, 1])[known]
+    if squares.size < 3 or np.median(bends[known] / nearby[known] ** 2) < 6 * _ZIGZAG**2:
+        return None
+    return float(squares.mean()) if np.median(squares) > 2 + 60 / squares.size else None
 
 
 def _neighbours(deaths: Array, exposure: Array, axis: int | None) -> tuple[Array, Array]:

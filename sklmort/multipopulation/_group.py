@@ -26,7 +26,13 @@ class Calendar:
             if (odd := np.setxor1d(surface.ages, earliest.ages)).size:
                 raise ValueError(
                     f"{first!r} and {population!r} have different ages: only one has "
-                    f"{list_words(odd)}. Put AgeSelector or AgeGrouper first, so that all agree."
+                    f"{list_words(odd)}. Make all agree with AgeSelector, or, where "
+                    "open groups differ, as with AgeGrouper([0, 1, 5, …, 85])."
+                )
+            if np.isinf(surface.life_table_widths[-1]) != np.isinf(earliest.life_table_widths[-1]):
+                raise ValueError(
+                    f"Age {surface.ages[-1]} is an open group in only one of {first!r} and "
+                    f"{population!r}. Group both alike with AgeGrouper, or leave that age out."
                 )
             if (surface.years[0] - start) % step:
                 raise ValueError(

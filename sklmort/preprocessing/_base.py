@@ -97,8 +97,9 @@ class BlockTransformer(SurfaceTransformer):
         result = join_populations(parts)
         # Rows keep their order, since sample weights go by position.
         result = result.loc[years[np.isin(years, result.index)]].rename_axis("year")
-        if "appended_from" in frame.attrs:
-            result.attrs["appended_from"] = frame.attrs["appended_from"]
+        result.attrs |= {
+            key: frame.attrs[key] for key in ("appended_from", "amount") if key in frame.attrs
+        }
         return result
 
 

@@ -27,7 +27,7 @@ from sklmort.surface._layout import (
     label_columns,
     split_columns,
 )
-from sklmort.surface._open_age import OPEN_FROM, joint_attrs
+from sklmort.surface._open_age import OPEN_FROM, joint_attrs, open_ages_by_name
 from sklmort.surface._populations import PopulationKey, concat_populations, population_index
 from sklmort.surface._precision import cell_precision, information
 from sklmort.surface._quantity import check_central, is_as_published, mark_quantity, stated_quantity

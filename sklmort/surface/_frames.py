@@ -50,6 +50,12 @@ def make_surface(deaths: Any, exposure: Any) -> pd.DataFrame:
     for population, block in blocks["deaths"].items():
         other = blocks["exposure"][population]
         _check_same("Age", set(block.ages), set(other.ages))
+        stated = [frame.attrs.get("open_age") for frame in frames.values()]
+        if block.open_age != other.open_age and None not in stated:
+            raise ValueError(
+                f"Age {block.ages[-1]} is an open group in only one of deaths and exposure. "
+                "Add up the older ages of the other too."
+            )
         counts = {
             name: blocks[name][population].rates()[np.argsort(years[name])] for name in frames
         }

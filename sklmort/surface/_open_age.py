@@ -4,6 +4,7 @@ The value is one age for all populations, or a dict by population where they dif
 """
 
 from collections.abc import Hashable, Iterable, Mapping
+from functools import reduce
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -22,16 +23,37 @@ _LEAST_LEAP, _ERRORS = 0.15, 4.0
 
 def joint_attrs(open_ages: Mapping[Hashable, int | None]) -> dict[Hashable, Any]:
     """Return the ``attrs`` of a frame whose populations have these open ages."""
-    ages = {
-        tuple(p) if isinstance(p, tuple) else p: age and int(age) for p, age in open_ages.items()
-    }
-    stated = ages if len(set(ages.values())) > 1 else next(iter(ages.values()), None)
-    return {} if stated is None else {"open_age": stated}
+    ages = {p: age and int(age) for p, age in _flat(open_ages).items()}
+    if len(set(ages.values())) < 2:
+        only = next(iter(ages.values()), None)
+        return {} if only is None else {"open_age": only}
+    # Several levels are nested, since Parquet and JSON take no tuple as a key.
+    nested: dict[Hashable, Any] = {}
+    for (*outer, last), age in ages.items():
+        reduce(lambda inner, label: inner.setdefault(label, {}), outer, nested)[last] = age
+    return {"open_age": nested}
+
+
+def _flat(stated: Mapping[Hashable, Any]) -> dict[tuple[Hashable, ...], Any]:
+    found: dict[tuple[Hashable, ...], Any] = {}
+    for key, own in stated.items():
+        inner = _flat(own) if isinstance(own, Mapping) else {(): own}
+        found |= {
+            (*(key if isinstance(key, tuple) else [key]), *rest): age for rest, age in inner.items()
+        }
+    return found
 
 
 def OpenAge(ages: Iterable[int], by_population: Mapping[Hashable, int | None]) -> Any:
     """Return the plain value. pandas looks this name up to open a frame that 0.2.0 pickled."""
     return joint_attrs(by_population or dict(enumerate(ages))).get("open_age")
+
+
+def open_ages_by_name(attrs: Mapping[Hashable, Any]) -> dict[Hashable, Any]:
+    """Return the open ages that are stated by population; with several levels, by tuple."""
+    stated = attrs.get("open_age")
+    flat = _flat(stated) if isinstance(stated, Mapping) else {}
+    return {key if len(key) > 1 else key[0]: age for key, age in flat.items()}
 
 
 def is_open(
@@ -40,26 +62,30 @@ def is_open(
     """Whether ``attrs["open_age"]`` says that a population's last age is open."""
     if not isinstance(stated, Mapping):
         return bool(stated == ages[-1])
-    own = _labels(population)
+    own, ages_of = _labels(population), _flat(stated)
     # With several levels, a country's label speaks for both its sexes.
-    if named := [key for key in stated if own >= _labels(key)]:
-        return bool(stated[max(named, key=lambda key: len(_labels(key)))] == ages[-1])
+    if named := [key for key in ages_of if own >= _labels(key)]:
+        return bool(ages_of[max(named, key=len)] == ages[-1])
     # pandas passes attrs on to a selection without saying what was selected. It may be the
     # population that is open at this age, or one with more ages that has been cut here.
-    possible = {age for key, age in stated.items() if own <= _labels(key)} or {
-        *stated.values(),
+    possible = {age for key, age in ages_of.items() if own <= _labels(key)} or {
+        *ages_of.values(),
         None,
     }
     if ages[-1] not in possible:
         return False
-    is_whole = len(set(stated.values())) > 1 and None not in possible
+    is_whole = len(set(ages_of.values())) > 1 and None not in possible
     if ages[-1] >= OPEN_FROM or (is_whole and ages[-1] == max(possible)):
         return True
     leap = _leap(ages, quantities)
-    if ages[-1] < _STANDS_OUT_TO and not abs(leap.size - leap.halfway) > 2 * leap.error:
+    is_clear = (
+        leap.size > max(leap.halfway, leap.error) or leap.size + 2 * leap.error < leap.halfway
+    )
+    if ages[-1] < _STANDS_OUT_TO and not is_clear:
         raise ValueError(
             f"The table comes from one with the open ages {dict(stated)}, and its rates do not "
-            f"show whether {ages[-1]} is open here. Set attrs['open_age'] to {ages[-1]} or None."
+            f"show whether {ages[-1]} is open here. Select with a list, as in X[['name']], which "
+            f"keeps the name; or set attrs['open_age'] to {ages[-1]} or None."
         )
     return bool(leap.size > leap.halfway)
 

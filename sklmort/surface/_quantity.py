@@ -40,7 +40,21 @@ def stated_quantity(table: Any) -> str | None:
     if (stated := table.attrs.get("quantity")) in ("m", *_LABELS):
         return stated
     names = [*table.index.names, *table.axes[-1].names, table.name if table.ndim == 1 else None]
-    return next((key for key, own in _LABELS.items() if any(n in own for n in names)), None)
+    labelled = (key for key, own in _LABELS.items() if any(name in own for name in names))
+    return next(labelled, "q" if _ends_as_q(table) else None)
+
+
+def _ends_as_q(table: Any) -> bool:
+    """Whether a table of old ages rises steadily, and then leaps to exactly 1."""
+    if table.shape[-1] < 40 or not len(table):
+        return False
+    last = (table.iloc[-10:] if table.ndim == 1 else table.iloc[-1, -10:]).to_numpy()
+    return (
+        last.dtype.kind == "f"
+        and last[-1] == 1
+        and 0.3 < last[0] <= last[-2] < 0.9
+        and bool((np.diff(last) >= 0).all())
+    )
 
 
 def is_as_published(table: Any) -> bool:

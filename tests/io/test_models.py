@@ -270,3 +270,12 @@ def test_the_command_gives_the_same_numbers_from_a_saved_model(command, path, ca
     for extra in (["--sex", "female"], ["-o", str(path)]):
         assert main([*command.split(), "--load", str(path), *extra]) == 1
     assert "Leave out --sex" in capsys.readouterr().err
+
+
+def test_a_random_search_keeps_the_settings_that_it_chose(path):
+    grid = {"recentyears__n_years": list(range(8, 38))}
+    search = RandomizedSearchCV(SMOOTHED, grid, n_iter=1, cv=RollingOrigin(2, 1)).fit(BOTH["male"])
+    save_model(search, path)
+    back = load_model(path)
+    assert back.best_params_ == search.best_params_
+    assert final_forecaster(back).predict_index(3).equals(final_forecaster(search).predict_index(3))

@@ -10,7 +10,13 @@ import pytest
 from numpy.testing import assert_allclose
 
 import sklmort as sm
-from sklmort.actuarial import Basis, life_expectancy_interval, probability_to_rate
+from sklmort.actuarial import (
+    Basis,
+    apply_improvements,
+    join_history,
+    life_expectancy_interval,
+    probability_to_rate,
+)
 from sklmort.datasets import load_denmark
 from sklmort.experience import exposure
 from sklmort.io import read_xtbml
@@ -61,6 +67,7 @@ def test_concat_adds_a_level_and_refuses_tables_of_different_forms():
     X = sm.concat({"a": short, "b": both}, level="country")
     assert X.columns.names == ["country", "population", "quantity", "age"]
     rates = sm.LeeCarter().fit(X).predict(2)
+    assert json.loads(json.dumps(rates.attrs))["open_age"]["a"] == {"female": 85, "male": 85}
     assert_allclose(
         sm.life_expectancy(rates["a"]), sm.life_expectancy(sm.LeeCarter().fit(short).predict(2))
     )
@@ -115,9 +122,34 @@ def test_an_interval_by_amounts_is_that_of_the_lives_behind_them():
     assert_allclose(life_expectancy_interval(12000 * lives, lives=lives, **settings), right, 1e-6)
     with pytest.raises(ValueError, match=r"amounts, not lives.*lives="):
         life_expectancy_interval(12000 * lives, **settings)
+    older = AgeSelector(70).fit_transform
+    assert_allclose(
+        *(life_expectancy_interval(older(X), 70, closure="open") for X in (amounts, lives)), 1e-6
+    )
+    with pytest.raises(ValueError, match="amounts, not lives"):
+        life_expectancy_interval(
+            AgeGrouper(3).fit_transform(12000 * lives)[-1:], 69, closure="open"
+        )
 
 
 def test_no_code_changes_the_warning_filters():
     sources = Path(sm.__file__).parent.rglob("*.py")
     changing = re.compile(r"catch_warnings|simplefilter|filterwarnings")
     assert [path.name for path in sources if changing.search(path.read_text("utf-8"))] == []
+
+
+def test_an_open_group_is_never_matched_with_a_single_age():
+    with pytest.raises(ValueError, match="open group in only one"):
+        join_history(WHOLE, sm.LeeCarter().fit(SHORT).predict(5))
+    with pytest.raises(ValueError, match="open group in only one"):
+        sm.make_surface(SHORT["deaths"], WHOLE["exposure"].loc[:, :85])
+    with pytest.raises(ValueError, match="open group in only one"):
+        sm.LiLee().fit(sm.concat({"a": SHORT, "b": AgeSelector(0, 85).fit_transform(WHOLE)}))
+
+
+def test_q_is_known_after_scaling_and_beside_ones_own_ages():
+    q = read_xtbml(3534)
+    with pytest.raises(ValueError, match="Say what the table holds"):
+        apply_improvements(0.9 * q, pd.DataFrame(1.0, [2012], q.index))
+    with pytest.raises(ValueError, match="probabilities q"):
+        sm.life_expectancy(pd.concat([pd.Series(0.001, range(20, 50)), q]), 65)

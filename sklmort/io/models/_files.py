@@ -12,6 +12,7 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
+from sklearn.base import clone
 
 from sklmort._utils import (
     ForeignFileError,
@@ -79,6 +80,7 @@ def write_model(model: Any, path: Path, data: Any, sex: str | None) -> None:
         "versions": {"sklmort": __version__} | {name: version(name) for name in _LIBRARIES},
         "model": encode(model.estimator if isinstance(model, SavedForecast) else model),
         "sex": sex,
+        "chosen": encode(getattr(model, "best_params_", None)),
         "data": [
             _encode_surface(p, s)
             for p, s in read_training(_data_of(model, data), to_model=False).items()
@@ -137,13 +139,13 @@ def load_model(path: Path, *, trusted: bool = False, refit: bool = False) -> Any
     try:
         if raw.startswith(PICKLE_STARTS):
             return _from_pickle(raw, name, trusted, refit)
-        model, stored = _read(_verified(raw, name), name, trusted)
+        model, chosen, stored = _read(_verified(raw, name), name, trusted)
     except UntrustedError as error:
         raise ValueError(
             f"{name} {error}, and opening that can run anything. "
             f"If you know where the file came from, give {argument('trusted', True)}."
         ) from None
-    model, change = _fitted(model, stored, refit)
+    model, change = _fitted(model, chosen, stored, refit)
     model.stored_ = stored
     if change:
         saved = f"{name} was saved with sklmort {stored.versions['sklmort']}"
@@ -151,16 +153,18 @@ def load_model(path: Path, *, trusted: bool = False, refit: bool = False) -> Any
     return model
 
 
-def _fitted(model: Any, stored: Stored, refit: bool) -> tuple[Any, str | None]:
+def _fitted(model: Any, chosen: Any, stored: Stored, refit: bool) -> tuple[Any, str | None]:
     """Return the model to hand over, and what to say if today's fit is not the saved one."""
     if refit:
         model.fit(stored.data)
     try:
-        gaps = gaps_between(final_forecaster(model if refit else model.fit(stored.data)), stored)
+        gaps = gaps_between(
+            final_forecaster(model if refit else _as_chosen(model, chosen, stored.data)), stored
+        )
     except (ValueError, TypeError, ArithmeticError) as error:
         if refit:
             return model, f"it is not what was saved: {error}"
-        only = "The model gives the saved forecast and bands, and has no paths or later years."
+        only = "The model gives only what the file holds, and has no paths or later years."
         return SavedForecast(model).holding(stored), f"it fails: {error} {only}"
     if any(gaps.values()) and not refit:
         hold_to(final_forecaster(model), stored)
@@ -177,6 +181,17 @@ def _fitted(model: Any, stored: Stored, refit: bool) -> tuple[Any, str | None]:
     return model, None
 
 
+def _as_chosen(model: Any, chosen: dict[str, Any] | None, data: pd.DataFrame) -> Any:
+    """Fit the model; a search keeps the settings that it chose when it was saved."""
+    model.fit(data)
+    if chosen is not None and repr(chosen) != repr(model.best_params_):
+        model.best_params_ = chosen
+        model.best_estimator_ = (
+            clone(model.estimator).set_params(**clone(chosen, safe=False)).fit(data)
+        )
+    return model
+
+
 def check_replaceable(path: Path) -> None:
     """Refuse to replace a file that holds anything but a saved model."""
     if os.path.isfile(path):
@@ -191,6 +206,8 @@ def check_replaceable(path: Path) -> None:
 def _data_of(model: Any, data: Any) -> pd.DataFrame:
     kept = model.stored_.data if isinstance(model, SavedForecast) else training_frame(model)
     if data is None:
+        if kept is None and hasattr(model, "stored_"):
+            return _data_of(model, model.stored_.data)
         if kept is None:
             raise ValueError(
                 "The pipeline's first step has not kept the table that it was fitted to. "
@@ -261,7 +278,7 @@ def _verified(raw: bytes, name: str) -> dict[str, Any]:
     return upgraded(content, written)
 
 
-def _read(content: dict[str, Any], name: str, trusted: bool) -> tuple[Any, Stored]:
+def _read(content: dict[str, Any], name: str, trusted: bool) -> tuple[Any, Any, Stored]:
     try:
         panel = {}
         for part in content["data"]:
@@ -274,7 +291,7 @@ def _read(content: dict[str, Any], name: str, trusted: bool) -> tuple[Any, Store
         stored = Stored(
             forecast, band, parameters, data, content["versions"], content["sex"], *more
         )
-        model = decode(content["model"], trusted)
+        model, chosen = decode([content["model"], content["chosen"]], trusted)
     except UntrustedError:
         raise
     except (ValueError, TypeError, KeyError, AttributeError, ImportError) as error:
@@ -282,7 +299,7 @@ def _read(content: dict[str, Any], name: str, trusted: bool) -> tuple[Any, Store
             f"{name} cannot be built with the installed libraries. {error} "
             f"It was saved with {content.get('versions')}."
         ) from error
-    return model, stored
+    return model, chosen, stored
 
 
 def _from_pickle(raw: bytes, name: str, trusted: bool, refit: bool) -> Any:

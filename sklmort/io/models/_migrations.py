@@ -60,7 +60,7 @@ def upgraded(content: dict[str, Any], version: int) -> dict[str, Any]:
     if version > 1:
         return content
     model = _without_method(content["model"])
-    return {**content, "model": model, "past": None, "underlying_band": None}
+    return {**content, "model": model, "chosen": None, "past": None, "underlying_band": None}
 
 
 def _without_method(node: Any) -> Any:

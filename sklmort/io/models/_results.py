@@ -22,7 +22,7 @@ from sklmort.base import (
     future_years,
     set_attributes,
 )
-from sklmort.surface import Panel, Surface, read_training, split_columns
+from sklmort.surface import Panel, Surface, read_training, split_columns, trim
 
 _STORED_YEARS, _NORMAL_QUANTILE, _TRIAL_PATHS = 100, ndtri(0.975), 500
 
@@ -131,15 +131,18 @@ class SavedForecast(MortalityForecaster):
     def holding(self, stored: Stored) -> Self:
         """Take the stored numbers, and return self."""
         first, step = stored.forecast.index[0], int(np.diff(stored.forecast.index)[0])
-        parts = {}
+        past, parts = _by_population(stored.past), {}
+        years = (
+            stored.past.index.to_numpy()
+            if stored.past is not None
+            else first - step * np.array([2, 1])
+        )
         for p, block in split_columns(stored.forecast).items():
-            # Only the labels and the level of these two periods are read.
-            level = block.rates()[[0, 0]]
-            seen = Surface(
-                first - step * np.array([2, 1]), block.ages, level, open_age=block.open_age
-            )
+            # The data that reached the model are not known, so its rates stand in for them.
+            rates = past.get(p, block.rates()[[0, 0]])
+            seen = trim(Surface(years, block.ages, rates, open_age=block.open_age))
             parts[p] = Marginal(
-                seen, np.nan * level, _beyond, log_variance=_beyond, cell_weights=0.0
+                seen, np.nan * seen.rates, _beyond, log_variance=_beyond, cell_weights=0.0
             )
         set_attributes(self, Projection(parts, _beyond), read_training(stored.data, to_model=False))
         hold_to(self, stored)
@@ -149,7 +152,7 @@ class SavedForecast(MortalityForecaster):
 def _beyond(*_: Any) -> Any:
     raise NoPathsError(
         "The file does not hold that, and its model can no longer be fitted to supply it. "
-        "Ask for the saved years' forecast or band, or fit a model to stored_.data."
+        "Ask for the saved years' forecast, or fit a model to stored_.data."
     )
 
 

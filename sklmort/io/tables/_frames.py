@@ -19,6 +19,7 @@ from sklmort.io.tables._sheet import (
     cell_text,
     check_grid_size,
 )
+from sklmort.surface import open_ages_by_name
 
 _FIRST_YEAR = 1000
 
@@ -108,7 +109,7 @@ def _levels(axis: pd.Index, attrs: Mapping[Hashable, Any]) -> list[pd.Index]:
     at = list(axis.names).index("age")
     ages = levels[at].tolist()
     others = list(zip(*(levels[:at] + levels[at + 1 :]), strict=True)) or [()] * len(ages)
-    by_population = stated if isinstance(stated, Mapping) else {}
+    by_population = open_ages_by_name(attrs)
     oldest = (
         pd.to_numeric(pd.Series(ages), errors="coerce")
         .groupby(pd.factorize(pd.Series(others))[0])
