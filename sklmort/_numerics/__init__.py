@@ -3,7 +3,13 @@
 from sklmort._numerics._bilinear import Factors, fit_svd, principal_components
 from sklmort._numerics._composite_link import CompositeLink, fit_composite_link, match_means
 from sklmort._numerics._coupling import coupled, leaning, named, tie, untied, with_history
-from sklmort._numerics._heavy_tails import ShockLaw, Smoothed, StateSpace, smooth_states
+from sklmort._numerics._heavy_tails import (
+    Filtered,
+    ShockLaw,
+    Smoothed,
+    StateSpace,
+    filter_and_smooth,
+)
 from sklmort._numerics._kalman import System, lagged_covariances, run_filter
 from sklmort._numerics._linalg import (
     batch_last,

@@ -13,6 +13,10 @@ from scipy.linalg import block_diag, lapack
 
 from sklmort._utils import Array
 
+# Of any so many periods running, and of all so far, at most half are shocks. Otherwise noise that
+# the model does not expect could pass for one long shock, over a level that nobody has seen.
+_SHOCK_WINDOW = 40
+
 
 @dataclass(frozen=True)
 class ShockLaw:
@@ -52,9 +56,20 @@ class Smoothed:
         return self.states[:, : self.passing.shape[1]]
 
 
-def smooth_states(
+@dataclass(frozen=True)
+class Filtered:
+    """Each period's state as it was expected a period before, and its shock given all periods."""
+
+    means: Array
+    covariances: Array
+    shocks: Array
+    # The chance, as it was judged at the time, that the period has a shock.
+    chances: Array
+
+
+def filter_and_smooth(
     model: StateSpace, information: Array, targets: Array, weights: Array, may_shock: Array
-) -> Smoothed:
+) -> tuple[Smoothed, Filtered]:
     """Filter and smooth observations that come as their normal equations.
 
     Period t has the log-likelihood b'y − y'J y / 2 in the seen values y, where J is
@@ -68,6 +83,7 @@ def smooth_states(
     scores, shocks = np.zeros((2, n_periods, k))
     precisions, shock_gains = np.zeros((2, n_periods, k, k))
     scales = 1 / np.where(weights > 0, weights, 1.0)
+    hit = np.zeros(n_periods)
     move = _multiplier(flow, k)
     identity, sides = np.eye(k), np.concatenate([targets[..., None], information], axis=2)
     for t, matrix in enumerate(information):
@@ -80,7 +96,11 @@ def smooth_states(
         solved = lapack.dgesv(system, sides[t])[2]
         score, precision = solved[:, 0], (solved[:, 1:] + solved[:, 1:].T) / 2
         if may_shock[t]:
-            chances, shocks[t], spread = _shock_given(law, chances @ law.chain, score, precision)
+            room = min(t + 1, _SHOCK_WINDOW) / 2 - hit[max(t + 1 - _SHOCK_WINDOW, 0) : t].sum()
+            chances, shocks[t], spread = _shock_given(
+                law, chances @ law.chain, score, precision, room
+            )
+            hit[t] = 1 - chances[0]
             shock_gains[t] = spread @ precision
             score, precision = score - precision @ shocks[t], precision - precision @ shock_gains[t]
         else:
@@ -89,16 +109,17 @@ def smooth_states(
         mean, covariance = mean + seen @ score, covariance - seen @ precision @ seen.T
 
     # Backwards, as in Durbin and Koopman (2012), Time Series Analysis by State Space Methods, §4.4.
-    later = np.zeros(len(flow))
+    later, states = np.zeros(len(flow)), means.copy()
     for t in reversed(range(n_periods)):
         later = later @ flow
         pull = covariances[t, :k] @ later
         scores[t] -= precisions[t] @ pull
         shocks[t] -= shock_gains[t] @ pull
         later[:k] += scores[t]
-        means[t] += covariances[t] @ later
+        states[t] += covariances[t] @ later
     passing = shocks + scales[:, None] * scores @ model.passing
-    return Smoothed(means, passing, (covariance + covariance.T) / 2, chances)
+    smoothed = Smoothed(states, passing, (covariance + covariance.T) / 2, chances)
+    return smoothed, Filtered(means, covariances, shocks, hit)
 
 
 def _multiplier(flow: Array, k: int) -> Callable[[Array], Array]:
@@ -118,7 +139,7 @@ def _multiplier(flow: Array, k: int) -> Callable[[Array], Array]:
 
 
 def _shock_given(
-    law: ShockLaw, prior: Array, score: Array, precision: Array
+    law: ShockLaw, prior: Array, score: Array, precision: Array, room: float
 ) -> tuple[Array, Array, Array]:
     """Return the chances of the sizes, and the shock's mean and covariance, given one period."""
     # In these coordinates the shock's parts are independent, whatever its size.
@@ -131,6 +152,9 @@ def _shock_given(
     logs = ((evidence + rest) * centres + variances * rest**2 - np.log(shrinking)).sum(axis=1) / 2
     chances = prior * np.exp(np.minimum(logs - logs[prior > 0].max(), 0.0))
     chances /= chances.sum()
+    if (total := chances[1:].sum()) > room:
+        chances[1:] *= max(room, 0.0) / total
+        chances[0] = 1 - chances[1:].sum()
     by_size = centres + variances * rest
     shock = chances @ by_size
     spread = np.diag(chances @ variances) + (by_size - shock).T * chances @ (by_size - shock)

@@ -59,6 +59,11 @@ class Marginal:
         The period index, labelled; and the half-width of a fuzzy log rate.
     given : Surface, optional
         The data, if they hold years that the fit did not see.
+    temporary : ndarray, optional
+        The part of the fitted log rates that belongs to each year alone, such as a pandemic's.
+    parts : callable, optional
+        The terms of the central log rates by name, each up to a constant by age. It also takes the
+        last fitted year.
 
     Examples
     --------
@@ -82,6 +87,8 @@ class Marginal:
     index: Callable[[Array], Any] | None = field(default=None, kw_only=True)
     fuzzy_spread: Callable[[Array], Array] | None = field(default=None, kw_only=True)
     given: Surface | None = field(default=None, kw_only=True)
+    temporary: Array | None = field(default=None, kw_only=True)
+    parts: Callable[[Array], dict[str, Array]] | None = field(default=None, kw_only=True)
 
     def __repr__(self) -> str:
         years, ages = self.data.years, self.data.ages
@@ -139,6 +146,8 @@ class Projection:
         a dict of arrays (path, year, age). A point forecast has none.
     diagnostics : tuple of Diagnostic
         What the fit warned of.
+    shocks : callable, optional
+        As ``draw``, for the log effects of the shocks that the model expects and its paths omit.
 
     Examples
     --------
@@ -153,6 +162,7 @@ class Projection:
     populations: Mapping[Hashable, Marginal]
     draw: Draw | None = None
     diagnostics: tuple[Diagnostic, ...] = ()
+    shocks: Draw | None = field(default=None, kw_only=True)
 
     def __repr__(self) -> str:
         return f"<Projection {dict(self.populations)}>"
@@ -243,6 +253,7 @@ class Projection:
             {None: self.populations[population]},
             self.draw and partial(_draw_one, self.draw, population),
             tuple(replace(diagnostic, population=None) for diagnostic in found),
+            shocks=self.shocks and partial(_draw_one, self.shocks, population),
         )
 
     def rescaled(self, factors: ByYear) -> "Projection":

@@ -10,6 +10,8 @@ from sklmort.base import Marginal, Projection, members
 from sklmort.surface import Surface, YearWeights
 from sklmort.trend import StateSpaceTrend
 
+_VOLATILE = 1.5
+
 
 class AutoForecaster(StateSpaceTrend):
     """One good forecast with intervals that hold, from any table of mortality.
@@ -63,7 +65,7 @@ def _explained(own: Marginal, n_populations: int) -> dict[str, Any]:
         "cohort effects": len(found["cohort_effects_"]),
         f"a trend shared by {n_populations} populations": n_populations > 1,
         f"a death counts as {found['dispersion_']:.3g}": abs(np.log2(found["dispersion_"])) > 1,
-        "wider bands for a volatile history": found["extra_volatility_"],
+        "wider bands for a volatile history": found["volatility_"].mean() > _VOLATILE,
     }
     added = {
         "choices_": "; ".join(words for words, chosen in choices.items() if chosen),

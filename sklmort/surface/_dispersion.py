@@ -3,8 +3,9 @@
 import numpy as np
 from scipy.signal import convolve2d
 
-from sklmort._numerics import gaussian_kernel
+from sklmort._numerics import gaussian_kernel, ratio
 from sklmort._utils import Array
+from sklmort.surface._layout import age_widths
 from sklmort.surface._surface import Surface
 
 _RECENT_PERIODS = 30
@@ -18,6 +19,11 @@ CELL_SCATTER = 0.012
 _OTHER_UNIT, _WHITE = 0.03, 0.6
 # A year of age borrows from its neighbours within about this many years.
 _NEARBY_AGES = 2.0
+# Smoothing over age hides a cell's noise, but not that of a whole band of ages from year to year.
+# Years are compared over a lag, as many tables are means of three years.
+_BAND_YEARS, _LAG_YEARS = 8, 3
+# What real change leaves in the contrast of two bands, and the ages over which bands are pooled.
+_BAND_SCATTER, _NEARBY_BANDS = 0.01, 12.0
 
 
 def standard_log_rates(ages: Array) -> Array:
@@ -51,14 +57,23 @@ def estimate_dispersion(surface: Surface) -> Array:
     # Neither this nor anything below depends on the unit of the counts.
     expected = exposure * rough_rates(surface, deaths, exposure, deaths[deaths > 0].min())
     if surface.exposure is None:
-        return _of_rates(surface, *_squares(deaths, expected))
+        of_cells = _of_rates(surface, *_squares(deaths, expected))
+        return np.maximum(of_cells, _of_smooth_rates(surface, deaths, expected) - 2 * of_cells)
     found = _pooled(*_squares(deaths, expected))
-    if (
-        0 < found < _OTHER_UNIT
-        and _pooled(*_squares(deaths, expected, _FINER_CONTRAST)) > _WHITE * found
-    ):
-        return np.full(len(surface.ages), found)
-    return np.full(len(surface.ages), max(found, 1.0))
+    is_white = _pooled(*_squares(deaths, expected, _FINER_CONTRAST)) > _WHITE * found
+    if not is_white:
+        squares, variances, _ = _band_squares(surface, deaths, expected)
+        found = max(
+            found, of_bands := float(_typical(squares, variances, np.ones((1, len(squares))))[0])
+        )
+        finer = _band_squares(surface, deaths, expected, lag=1)[:2]
+        is_white = (
+            of_bands > 0 and _typical(*finer, np.ones((1, len(finer[0]))))[0] > _WHITE * found / 2
+        )
+        found = found if found < _OTHER_UNIT or found > 1 / _OTHER_UNIT else 1.0
+    return np.full(
+        len(surface.ages), found if 0 < found < _OTHER_UNIT and is_white else max(found, 1.0)
+    )
 
 
 def counts_of(surface: Surface) -> tuple[Array, Array]:
@@ -110,3 +125,42 @@ def _of_rates(surface: Surface, squares: Array, variances: Array, columns: Array
     one_death = np.where(surface.rates > 0, surface.rates, np.inf).min(axis=0)
     is_sparse = (surface.rates == 0).any(axis=0) & has_deaths
     return np.maximum(np.where(is_sparse, np.maximum(found, one_death / 2), found), 1e-12)
+
+
+def _of_smooth_rates(surface: Surface, rates: Array, expected: Array) -> Array:
+    """Return φ by age from bands of ages, in which exposure falls as in the life table."""
+    usual = expected.sum(axis=0) / np.maximum(surface.mask.sum(axis=0), 1)
+    hazards = usual * age_widths(surface.ages, False)
+    lived = age_widths(surface.ages, False) * np.exp(
+        -np.minimum(hazards.cumsum() - hazards / 2, 30)
+    )
+    squares, variances, ages = _band_squares(surface, rates * lived, expected * lived)
+    nearness = np.exp(-(((surface.midpoints[:, None] - ages) / _NEARBY_BANDS) ** 2) / 2) + 1e-30
+    return _typical(squares, variances, nearness) / lived
+
+
+def _band_squares(
+    surface: Surface, deaths: Array, expected: Array, lag: int | None = None
+) -> tuple[Array, Array, Array]:
+    """Return the squared bends over time of the gap between neighbouring bands, as `_squares`."""
+    bands = np.where(surface.ages == 0, -1, (surface.ages - surface.ages[0]) // _BAND_YEARS)
+    starts = np.unique(bands, return_index=True)[1]
+    deaths, expected = (np.add.reduceat(cells, starts, axis=1) for cells in (deaths, expected))
+    lag = lag or int(np.clip(min(_LAG_YEARS // surface.step, len(deaths) // 4), 1, None))
+    contrast = np.zeros((2 * lag + 1, 2))
+    contrast[::lag] = np.outer([1, -2, 1], [1, -1])
+    if (np.array(deaths.shape) < contrast.shape).any():
+        return np.empty(0), np.empty(0), np.empty(0)
+    squares, variances, columns = _squares(deaths, expected, contrast)
+    return squares, variances, surface.ages[starts][columns]
+
+
+def _typical(squares: Array, variances: Array, nearness: Array) -> Array:
+    """Return φ for each row of weights, net of real change; a shock counts for little."""
+    found = np.full(len(nearness), np.median(squares / variances) if squares.size else 0.0)
+    for _ in range(6):
+        total = found[:, None] * variances + _BAND_SCATTER**2
+        weights = nearness * variances / total**2
+        excess = np.minimum(squares, 9 * total) - _BAND_SCATTER**2
+        found = np.maximum(ratio((weights * excess).sum(axis=1), weights @ variances), 0.0)
+    return found

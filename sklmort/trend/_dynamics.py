@@ -12,7 +12,7 @@ from sklmort.trend._splines import Splines
 # Shocks' sizes, in log rates. Each is half as likely to start as the one before it.
 _SHOCK_SIZES = 0.02 * 2.0 ** np.arange(7)
 # After a shock, the chance of another; and of its being a quarter, half, once or twice as large.
-_SHOCK_GOES_ON, _NEXT_SIZE = 0.8, {-2: 0.2, -1: 0.35, 0: 0.35, 1: 0.1}
+_SHOCK_GOES_ON, _NEXT_SIZE = 0.9, {-2: 0.2, -1: 0.35, 0: 0.35, 1: 0.1}
 # A shock's usual shape by age. Its height varies by 30%, and its shape by half of its size.
 _SHOCK_SHAPE, _HEIGHT_SPREAD, _SHAPE_SPREAD, _COMMON_SHAPE = {10: 0.3, 40: 1.0}, 0.3, 0.5, 0.8
 # The variance of a population's first gap to its group, as a share of that of any age pattern.
@@ -84,10 +84,3 @@ class Dynamics:
         for change, chance in _NEXT_SIZE.items():
             chain[hit, np.clip(hit + change, 0, n)] += _SHOCK_GOES_ON * chance
         return chain
-
-
-def with_swings(model: StateSpace, splines: Splines, variance: float) -> StateSpace:
-    """Return the model with so much more variance in each period's change of the level."""
-    k, noise = len(splines.ages), model.noise.copy()
-    noise[:k, :k] += variance * splines.covariance
-    return replace(model, noise=noise)

@@ -8,7 +8,7 @@ import numpy as np
 from sklmort._numerics import gaussian_kernel
 from sklmort._utils import Array
 from sklmort.surface import couples_among, standard_log_rates
-from sklmort.trend._dynamics import Dynamics, with_swings
+from sklmort.trend._dynamics import Dynamics
 from sklmort.trend._future import Course, Member
 from sklmort.trend._group import Group
 from sklmort.trend._series import Series, SeriesFit, fit_series
@@ -17,6 +17,8 @@ from sklmort.trend._splines import Splines
 # Women may die more than men only where the last years' deaths, at about that age, show it by
 # this many standard errors.
 _CLEARLY, _LAST_PERIODS, _NEARBY_AGES = 3.0, 5, 2.0
+# What sets a cohort apart at one age says less of it at ages decades later.
+_COHORT_HALF_LIFE = 30.0
 
 
 def fit_frame(
@@ -37,34 +39,32 @@ def fit_frame(
 
     def member(p: Hashable) -> Member:
         base = offsets[p][-1] + fits[p].pattern
-        return Member(series[p].surface, series[p].basis, base, slopes[p], fits[p].cohort_effects)
+        own, effects = series[p], fits[p].cohort_effects
+        return Member(
+            own.surface, own.basis, base, slopes[p], effects, cohort_half_life=_COHORT_HALF_LIFE
+        )
 
     model = dynamics.state_space(splines, step)
-    fits = {p: fit_series(own, model, offsets[p], cohort_size) for p, own in series.items()}
-    # A volatile history widens the bands. In the filter it would only chase each swing.
-    swings = {p: step * own.extra_volatility**2 for p, own in series.items()}
-    shared_swing = min(swings.values())
+    fits = {
+        p: fit_series(own, model, splines, offsets[p], cohort_size) for p, own in series.items()
+    }
     if len(series) == 1:
         (only,) = series
-        return (
-            Course(with_swings(model, splines, shared_swing), fits[only].smoothed),
-            {only: member(only)},
-            fits,
-        )
+        return Course(model, fits[only].smoothed, fits[only].volatility), {only: member(only)}, fits
 
     group = Group.of(series, fits)
     share, gap_shares = group.shares()
     model = dynamics.state_space(splines, step, share)
-    common, members = group.fit(model), {}
+    (common, sizes), members = group.fit(model, splines), {}
     for (p, own), gap_share in zip(series.items(), gap_shares, strict=True):
         apart = dynamics.gap_space(splines, step, gap_share, convergence)
         offset = offsets[p] + (common.levels + common.passing)[group.rows[p]] @ own.basis.T
-        fits[p] = fit_series(own, apart, offset, cohort_size, start=fits[p].log_rates)
-        gap = Course(with_swings(apart, splines, swings[p] - shared_swing), fits[p].smoothed)
+        fits[p] = fit_series(own, apart, splines, offset, cohort_size, start=fits[p].log_rates)
+        gap = Course(apart, fits[p].smoothed, fits[p].volatility)
         members[p] = replace(member(p), lag=len(group.years) - group.rows[p].stop, gap=gap)
     for p, loadings in zip(series, group.gap_root(fits).T, strict=True):
         members[p] = replace(members[p], gap_loadings=loadings)
-    return Course(with_swings(model, splines, shared_swing), common), members, fits
+    return Course(model, common, sizes), members, fits
 
 
 def couples_of(series: Mapping[Hashable, Series]) -> Iterator[tuple[Hashable, Hashable, Array]]:

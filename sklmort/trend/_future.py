@@ -13,7 +13,7 @@ from sklmort.surface import Surface
 from sklmort.trend._series import cohort_terms
 
 # The smallest shocks, those of a bad winter, are taken to be among the usual passing effects.
-_SIZES_NOT_DRAWN = 2
+_SMALL_SHOCKS, _LARGE_SHOCKS = slice(3), slice(3, None)
 
 
 @dataclass(frozen=True)
@@ -22,6 +22,8 @@ class Course:
 
     model: StateSpace
     smoothed: Smoothed
+    # The multiple of the model's future standard deviations, by coefficient.
+    volatility: Array | float = 1.0
 
     def until(self, n_periods: int, lag: int = 0) -> tuple[Array, Array, Array]:
         """Return the passing effects up to ``lag`` periods ago, and the level and slope then."""
@@ -33,21 +35,27 @@ class Course:
             self.model.transition[:k] @ state - state[:k],
         )
 
-    def means(self, steps: Array) -> Array:
-        """Return (step, coefficient): the fitted curve in the past, and the level in the future."""
-        state, curves = self.smoothed.states[-1], list(self.smoothed.levels + self.smoothed.passing)
+    def curves(self, steps: Array) -> tuple[Array, Array]:
+        """Return the mean level, and the passing effect of the past; each (step, coefficient)."""
+        state, levels = self.smoothed.states[-1], list(self.smoothed.levels)
         for _ in range(steps.max()):
             state = self.model.transition @ state
-            curves.append(state[: len(curves[0])])
-        return np.array(curves)[len(self.smoothed.states) - 1 + steps]
+            levels.append(state[: len(levels[0])])
+        rows = len(self.smoothed.states) - 1 + steps
+        passing = self.smoothed.passing.take(rows, axis=0, mode="clip") * (steps <= 0)[:, None]
+        return np.array(levels)[rows], passing
+
+    def closing(self, steps: Array) -> Array:
+        """Return the change of the level that comes of today's level being pulled towards zero."""
+        return np.outer(self.model.transition[0, 0] ** steps - 1, self.smoothed.levels[-1])
 
     def variances(self, steps: Array, basis: Array) -> Array:
         """Return the variance of the log rates (step, age); none in the past."""
         model, covariance, k = self.model, self.smoothed.covariance, basis.shape[1]
-        found = [np.zeros(len(basis))]
+        found, scaled = [np.zeros(len(basis))], basis * self.volatility
         for _ in range(steps.max()):
             covariance = model.transition @ covariance @ model.transition.T + model.noise
-            found.append(((basis @ (covariance[:k, :k] + model.passing)) * basis).sum(axis=1))
+            found.append(((scaled @ (covariance[:k, :k] + model.passing)) * scaled).sum(axis=1))
         return np.array(found)[np.maximum(steps, 0)]
 
     def departures(self, normals: Array) -> Array:
@@ -62,7 +70,7 @@ class Course:
         for step in range(1, normals.shape[1]):
             state = state @ self.model.transition.T + normals[:, step, : len(lasting)] @ lasting
             paths[:, step] += state[:, : paths.shape[2]]
-        return paths
+        return paths * self.volatility
 
     @property
     def n_shocks(self) -> int:
@@ -75,14 +83,15 @@ class Course:
             map(covariance_root, (self.smoothed.covariance, self.model.noise, self.model.passing))
         )
 
-    def shocks(self, n_steps: int, n_paths: int, rng: np.random.Generator) -> Array:
-        """Return future shocks (path, step, coefficient); one that is under way may go on."""
+    def shocks(self, kinds: slice, n_steps: int, n_paths: int, rng: np.random.Generator) -> Array:
+        """Return future shocks of some sizes (path, step, coefficient); one under way may go on."""
         law = self.model.shocks
-        drawn = np.where(np.arange(len(law.sizes)) > _SIZES_NOT_DRAWN, law.sizes, 0.0)
+        drawn = np.zeros(len(law.sizes))
+        drawn[kinds] = law.sizes[kinds]
         sizes, limits = np.zeros((n_paths, n_steps + 1, 1)), self.smoothed.chances.cumsum()[None]
         for step in range(n_steps + 1):
-            kinds = (rng.random((n_paths, 1)) > limits[:, :-1]).sum(axis=1)
-            sizes[:, step, 0], limits = drawn[kinds] * (step > 0), law.chain.cumsum(axis=1)[kinds]
+            now = (rng.random((n_paths, 1)) > limits[:, :-1]).sum(axis=1)
+            sizes[:, step, 0], limits = drawn[now] * (step > 0), law.chain.cumsum(axis=1)[now]
         return (
             sizes
             * (law.mean + rng.standard_normal((n_paths, n_steps + 1, len(law.mean))))
@@ -105,6 +114,8 @@ class Member:
     gap: Course | None = None
     # The mix of the group's normals that moves its gap, of length 1.
     gap_loadings: Array | None = None
+    # The years in which its cohort effects halve.
+    cohort_half_life: float = np.inf
 
 
 @dataclass(frozen=True)
@@ -117,18 +128,36 @@ class Future:
     # Women's and men's names, and the least gap of men's log rates over women's, by age.
     couples: Sequence[tuple[Hashable, Hashable, Array]] = ()
 
+    def _terms(self, population: Hashable, years: Array) -> dict[str, Array]:
+        """Return what is added to the base, from the last fitted year on."""
+        own = self.members[population]
+        surface, steps = own.surface, own.surface.steps_to(years)
+        level, passing = self.common.curves(steps - own.lag)
+        closing = np.zeros_like(level)
+        if own.gap:
+            level, passing = np.add((level, passing), own.gap.curves(steps))
+            closing = own.gap.closing(steps)
+        cohorts = cohort_terms(own.cohort_effects, surface, len(surface.years) - 1, steps.max() + 1)
+        fading = 0.5 ** (steps[:, None] * surface.step / own.cohort_half_life)
+        return {
+            "temporary": passing @ own.basis.T,
+            "long_run": np.outer(steps, own.long_run_slope),
+            "pace": (level - closing) @ own.basis.T,
+            "cohort": cohorts[steps] * fading,
+            "convergence": closing @ own.basis.T,
+        }
+
     def logs(self, population: Hashable, years: Array) -> Array:
         """Return the central log rates, before the sexes are kept in order."""
-        own = self.members[population]
-        steps = own.surface.steps_to(years)
-        curves = self.common.means(steps - own.lag) + (own.gap.means(steps) if own.gap else 0.0)
-        cohorts = cohort_terms(own.cohort_effects, own.surface, len(own.surface.years), steps.max())
-        return (
-            own.base
-            + np.outer(steps, own.long_run_slope)
-            + cohorts[steps - 1]
-            + curves @ own.basis.T
-        )
+        return sum(self._terms(population, years).values(), self.members[population].base)
+
+    def parts(self, population: Hashable, years: Array) -> dict[str, Array]:
+        """Return the terms of the log rates (year, age), each up to a constant by age."""
+        terms, logs = self._terms(population, years), self.logs(population, years)
+        # Keeping the sexes in order is a kind of convergence, and acts on the future alone.
+        ahead = self.members[population].surface.steps_to(years)[:, None] > 0
+        terms["convergence"] += ahead * (self._central([population], years)[population] - logs)
+        return terms
 
     def forecast(self, population: Hashable, years: Array) -> Array:
         """Return the central rates."""
@@ -154,13 +183,23 @@ class Future:
             rng.standard_normal((n_paths, n_common + 1, self.common.n_shocks))
         )
         if self.with_shocks:
-            common += self.common.shocks(n_common, n_paths, rng)
+            common += self.common.shocks(_LARGE_SHOCKS, n_common, n_paths, rng)
         gaps = dict(self._gaps(steps, n_paths, rng))
         for p, own in steps.items():
             curves = common[:, np.maximum(own - self.members[p].lag, 0)] + gaps.get(p, 0.0)
             logs[p] = logs[p] + curves @ self.members[p].basis.T
         self._keep_in_order(logs)
         return {p: bounded_exp(logs[p], out=logs[p]) for p in populations}
+
+    def shocks_left_out(
+        self, populations: Sequence[Hashable], years: Array, n_paths: int, rng: np.random.Generator
+    ) -> dict[Hashable, Array]:
+        """Draw the log effects (path, year, age) of the shocks that `draw` does not hold."""
+        members = {p: self.members[p] for p in populations}
+        steps = {p: np.maximum(m.surface.steps_to(years) - m.lag, 0) for p, m in members.items()}
+        kinds = _SMALL_SHOCKS if self.with_shocks else slice(None)
+        shocks = self.common.shocks(kinds, max(own.max() for own in steps.values()), n_paths, rng)
+        return {p: shocks[:, steps[p]] @ own.basis.T for p, own in members.items()}
 
     def _gaps(
         self, steps: Mapping[Hashable, Array], n_paths: int, rng: np.random.Generator

@@ -6,9 +6,11 @@ from typing import Self
 
 import numpy as np
 
-from sklmort._numerics import Smoothed, StateSpace, correlation_root, ratio, smooth_states
+from sklmort._numerics import Smoothed, StateSpace, correlation_root, filter_and_smooth, ratio
 from sklmort._utils import Array
+from sklmort.trend._record import volatility
 from sklmort.trend._series import Series, SeriesFit
+from sklmort.trend._splines import Splines
 
 # A population has half of its full say where a year's data give its log rate to this precision.
 _WELL_KNOWN = 0.03
@@ -32,6 +34,7 @@ class Group:
     scores: Array
     may_shock: Array
     year_weights: Array
+    unsettled: float
 
     @classmethod
     def of(cls, series: Mapping[Hashable, Series], fits: Mapping[Hashable, SeriesFit]) -> Self:
@@ -57,7 +60,10 @@ class Group:
             may_shock[rows[p]] &= series[p].may_shock
             weights[rows[p]] = np.maximum(weights[rows[p]], series[p].surface.year_weights)
         says = known / (known + _WELL_KNOWN**-2)
-        return cls(years, rows, levels, passing, says, information, scores, may_shock, weights)
+        unsettled = float(np.exp(np.mean([np.log(own.unsettled) for own in series.values()])))
+        return cls(
+            years, rows, levels, passing, says, information, scores, may_shock, weights, unsettled
+        )
 
     @property
     def weights(self) -> Array:
@@ -77,8 +83,8 @@ class Group:
         gaps = (1 - correlation) * (1 - 2 * weights + weights @ weights)
         return float(common), np.maximum(gaps, _LEAST_SHARE)
 
-    def fit(self, model: StateSpace) -> Smoothed:
-        """Return the group's own state, from the mean of the populations' curves."""
+    def fit(self, model: StateSpace, splines: Splines) -> tuple[Smoothed, Array]:
+        """Return the group's own state and volatility, from the mean of the populations' curves."""
         # Each year's change is that of those who have both years, so that joining causes no jump.
         present = self.says.any(axis=2, keepdims=True) | (self.levels != 0).any(
             axis=2, keepdims=True
@@ -92,7 +98,10 @@ class Group:
         curves += ratio((says * self.passing).sum(axis=0), says.sum(axis=0))
         # Small populations' fits hardly follow their data, and the scores hold the rest.
         targets = (self.information @ curves[..., None])[..., 0] + self.scores
-        return smooth_states(model, self.information, targets, self.year_weights, self.may_shock)
+        data = self.information, targets, self.year_weights
+        smoothed, filtered = filter_and_smooth(model, *data, self.may_shock)
+        step = self.years[1] - self.years[0]
+        return smoothed, volatility(model, filtered, data, splines, step, self.unsettled)
 
     def gap_root(self, gaps: Mapping[Hashable, SeriesFit]) -> Array:
         """Return L (shock, population), such that normals @ L are correlated as the gaps were."""

@@ -1,29 +1,29 @@
 """Fit the state-space model to one population, by Laplace's approximation to its likelihood."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Self
 
 import numpy as np
-from scipy.special import ndtri
 
-from sklmort._numerics import Smoothed, StateSpace, gaussian_kernel, ratio, smooth_states
+from sklmort._numerics import Smoothed, StateSpace, filter_and_smooth, gaussian_kernel, ratio
 from sklmort._utils import Array
 from sklmort.surface import CELL_SCATTER, Surface, counts_of, estimate_dispersion, rough_rates
 from sklmort.trend._discounting import cohort_cells, cohort_loading
+from sklmort.trend._record import unsettledness, volatility
+from sklmort.trend._splines import Splines
 
 # The likelihood is linearised between a cell's own rate and a smooth one, which weighs as this many
 # deaths: at first a rough guess, and then the model, which is as good as the cells' scatter allows.
 _GUESS_DEATHS, _MODEL_DEATHS, _WINDOW_DEATHS = 100.0, CELL_SCATTER**-2, 2.0
 # Passes end when what is lost by linearising is this far below the noise, as χ² a year.
 _MOST_PASSES, _NEGLIGIBLE = 12, 0.1
+# The first pass has no slopes, and makes up for them with a level of so many times the variance.
+_ROUGH = 4.0
 # Cohort effects are what age lines and year curves this smooth leave. Memories are half-lives.
 _PERIOD_WIDTH, _COHORT_MEMORY, _COHORT_ROUNDS, _LINE_SCATTER = 25.0, 10.0, 8, 0.02
 # The size of an age's lasting departure from the splines; an open group's can be far larger.
 _PATTERN_SIZE, _OPEN_SIZE, _PATTERN_MEMORY = 0.03, 0.3, 20.0
-# Changes over this many years, in the last so many, tell how volatile a history is. The usual
-# standard deviation is that which the default model itself implies.
-_LAG, _VOLATILE_YEARS, _QUANTILE, _USUAL_CHANGE = 5, 30, 0.8, 0.06
 
 
 @dataclass(frozen=True)
@@ -52,34 +52,14 @@ class Series:
         smooth = rough_rates(self.surface, self.deaths, self.exposure, _WINDOW_DEATHS)
         return self.near(np.log(smooth), _GUESS_DEATHS)
 
+    @property
+    def unsettled(self) -> float:
+        """How many times a rich country's its last rates under age 60 are."""
+        return unsettledness(self.surface, self.guess[-1])
+
     def near(self, logs: Array, firmness: float) -> Array:
         """Return the log rates between the observed ones and others that weigh so many deaths."""
         return np.log((self.deaths + firmness) / (self.exposure + firmness * np.exp(-logs)))
-
-    @cached_property
-    def extra_volatility(self) -> float:
-        """The yearly standard deviation by which a volatile history exceeds the usual."""
-        lag = max(_LAG // self.surface.step, 1)
-        rows = np.flatnonzero(self.surface.mask.any(axis=1))[
-            -_VOLATILE_YEARS // self.surface.step :
-        ]
-        if len(rows) < 3 * lag + 2:
-            return 0.0
-        expected = (self.exposure * np.exp(self.guess))[rows]
-        weights = 1 / (1 / np.maximum(expected.mean(axis=0), 1e-9) + _LINE_SCATTER**2)
-        weights /= weights.sum()
-        index = self.guess[rows] @ weights
-        changes = index[lag:] - index[:-lag]
-        # By a quantile, so that a single war or pandemic does not count.
-        spread = np.quantile(np.abs(changes - np.median(changes)), _QUANTILE) / ndtri(
-            (1 + _QUANTILE) / 2
-        )
-        excess = (
-            spread**2
-            - _USUAL_CHANGE**2
-            - 2 * weights**2 @ ratio(np.ones(len(weights)), expected.mean(axis=0))
-        )
-        return float(np.sqrt(max(excess, 0.0) / (lag * self.surface.step)))
 
 
 @dataclass(frozen=True)
@@ -94,15 +74,22 @@ class SeriesFit:
     # Each year's information on the coefficients, and the score that the fit leaves.
     information: Array
     scores: Array
+    # The multiple of the future standard deviations that its record gives, by coefficient.
+    volatility: Array
 
 
 def fit_series(
-    series: Series, model: StateSpace, offset: Array, cohort_size: float, start: Array | None = None
+    series: Series,
+    model: StateSpace,
+    splines: Splines,
+    offset: Array,
+    cohort_size: float,
+    start: Array | None = None,
 ) -> SeriesFit:
     """Linearise the likelihood, run the filter, and repeat until the two agree."""
     surface, basis = series.surface, series.basis
     around = series.guess if start is None else series.near(start, _MODEL_DEATHS)
-    for _ in range(_MOST_PASSES):
+    for n in range(start is not None, _MOST_PASSES):
         expected = series.exposure * np.exp(around)
         precision = surface.year_weights[:, None] * expected / (1 + CELL_SCATTER**2 * expected)
         values = around + ratio(series.deaths, expected, 1.0) - 1 - offset
@@ -111,18 +98,31 @@ def fit_series(
         static = cohort_terms(effects, surface, 0, len(values))
         pattern = _pattern(series, values - static, precision, information, model)
         targets = (precision * (values - static - pattern)) @ basis
-        smoothed = smooth_states(
-            model, information, targets, surface.year_weights, series.may_shock
+        data = information, targets, surface.year_weights
+        smoothed, filtered = filter_and_smooth(
+            model if n else _without_slopes(model), *data, series.may_shock & bool(n)
         )
         curves = smoothed.levels + smoothed.passing
         logs = offset + static + pattern + curves @ basis.T
         # Newton's step on a log overshoots upwards.
         following = series.near(np.clip(logs, around - 2, around + 1), _MODEL_DEATHS)
-        if np.vdot(precision, (following - around) ** 4) / 4 < _NEGLIGIBLE * len(logs):
+        if n and np.vdot(precision, (following - around) ** 4) / 4 < _NEGLIGIBLE * len(logs):
             break
         around = following
+    sizes = volatility(model, filtered, data, splines, surface.step, series.unsettled)
     scores = targets - (information @ curves[..., None])[..., 0]
-    return SeriesFit(smoothed, pattern, effects, logs, information, scores)
+    return SeriesFit(smoothed, pattern, effects, logs, information, scores, sizes)
+
+
+def _without_slopes(model: StateSpace) -> StateSpace:
+    """Return a random walk that follows the data much as the model does, in a fifth of the time."""
+    k = len(model.passing)
+    return replace(
+        model,
+        transition=np.eye(k),
+        noise=_ROUGH * model.noise[:k, :k],
+        initial=model.initial[:k, :k],
+    )
 
 
 def cohort_terms(effects: Array, surface: Surface, first: int, n_years: int) -> Array:

@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 
 from sklmort._numerics import ratio
-from sklmort._utils import Array, check_flag, check_number
+from sklmort._utils import Array, check_choice, check_flag, check_number
 from sklmort.base import (
     ANY_WEIGHTS,
     JointForecaster,
@@ -30,12 +30,14 @@ from sklmort.surface import (
 from sklmort.trend._dynamics import Dynamics
 from sklmort.trend._frame import couples_of, fit_frame
 from sklmort.trend._future import Future
+from sklmort.trend._record import long_run_rates
 from sklmort.trend._series import Series, SeriesFit
 from sklmort.trend._splines import Splines
 
 # The long-run rate of improvement by age, relative to that at 70: a round summary of the rich
 # countries since 1950.
 _LONG_RUN_SHAPE = {0: 2.0, 30: 1.0, 70: 1.0, 100: 0.25, 110: 0.0}
+_USUAL_RATE = 0.015
 
 
 class StateSpaceTrend(JointForecaster):
@@ -49,10 +51,11 @@ class StateSpaceTrend(JointForecaster):
 
     Parameters
     ----------
-    long_run_rate : float or mapping of age to rate, default 0.015
+    long_run_rate : "auto", float or mapping of age to rate, default "auto"
         r, as a yearly fall of the log rate. A number holds at ages 30 to 70; it is twice that at
         birth, a quarter at 100 and 0 from 110. A mapping is interpolated between its ages.
-    level_volatility, passing_volatility : float, default 0.01 and 0.015
+        ``"auto"`` moves 0.015 towards the fall of the last n ≤ 100 years, by n⁴ / (n⁴ + 120⁴).
+    level_volatility, passing_volatility : float, default 0.012 and 0.015
         The yearly standard deviations of the level's shock and of e, at age 70.
     slope_volatilities : sequence of float, default (0.005, 0.002, 0.0003)
         The same of each slope's shock.
@@ -85,8 +88,11 @@ class StateSpaceTrend(JointForecaster):
         γ by year of birth; empty if it is not fitted.
     dispersion_ : float
         As used; NaN for rates, whose scatter is estimated at each age.
-    extra_volatility_ : float
-        What a volatile history adds to the level's future shocks, as a yearly standard deviation.
+    temporary_effect_ : DataFrame
+        e by year and age: the part of each fitted log rate that the forecast leaves behind.
+    volatility_ : Series
+        By age, the multiple of the future standard deviations that the errors of the model's own
+        earlier five-year forecasts call for.
 
     References
     ----------
@@ -107,8 +113,8 @@ class StateSpaceTrend(JointForecaster):
     def __init__(
         self,
         *,
-        long_run_rate: float | Mapping[int, float] = 0.015,
-        level_volatility: float = 0.01,
+        long_run_rate: str | float | Mapping[int, float] = "auto",
+        level_volatility: float = 0.012,
         passing_volatility: float = 0.015,
         slope_volatilities: Sequence[float] = (0.005, 0.002, 0.0003),
         slope_half_lives: Sequence[float] = (3, 10, 70),
@@ -137,9 +143,10 @@ class StateSpaceTrend(JointForecaster):
     def _fit_jointly(self, surfaces: Panel) -> Projection:
         splines = Splines.of(surfaces)
         series = {p: self._series(surface, splines) for p, surface in surfaces.items()}
+        rates = self._long_run_rates(series)
         common, members, fits = fit_frame(
             series,
-            {p: -s.step * rate_by_age(self.long_run_rate, s) for p, s in surfaces.items()},
+            {p: -s.step * rates[p] for p, s in surfaces.items()},
             splines,
             self._dynamics(),
             check_number("cohort_size", self.cohort_size, 0, 1),
@@ -147,8 +154,16 @@ class StateSpaceTrend(JointForecaster):
         )
         with_shocks = check_flag("future_shocks", self.future_shocks)
         future = Future(common, members, with_shocks, list(couples_of(series)))
-        return Projection(
-            {p: _marginal(future, p, series[p], fits[p]) for p in surfaces}, future.draw
+        marginals = {p: _marginal(future, p, series[p], fits[p]) for p in surfaces}
+        return Projection(marginals, future.draw, shocks=future.shocks_left_out)
+
+    def _long_run_rates(self, series: Mapping[Hashable, Series]) -> dict[Hashable, Array]:
+        if not isinstance(self.long_run_rate, str):
+            return {p: rate_by_age(self.long_run_rate, own.surface) for p, own in series.items()}
+        check_choice("long_run_rate", self.long_run_rate, ("auto",))
+        return long_run_rates(
+            {p: (s.surface, s.guess, s.exposure * np.exp(s.guess)) for p, s in series.items()},
+            {p: rate_by_age(_USUAL_RATE, own.surface) for p, own in series.items()},
         )
 
     def _dynamics(self) -> Dynamics:
@@ -215,7 +230,8 @@ def _marginal(future: Future, population: Hashable, series: Series, fit: SeriesF
         "shock_years_": years[stands_out(excess) & series.may_shock].tolist(),
         "cohort_effects_": pd.Series(fit.cohort_effects, pd.Index(born, name="cohort")),
         "dispersion_": float(series.dispersion[0]) if has_counts else np.nan,
-        "extra_volatility_": series.extra_volatility,
+        "temporary_effect_": pd.DataFrame(passing, years, ages),
+        "volatility_": pd.Series(basis @ fit.volatility, ages),
     }
     # With counts the family has all the noise. With rates it stays as it was in the last year.
     scatter = poisson_variance(np.exp(fit.log_rates[-1]) / series.dispersion) + CELL_SCATTER**2
@@ -224,6 +240,8 @@ def _marginal(future: Future, population: Hashable, series: Series, fit: SeriesF
         np.exp(fit.log_rates),
         partial(future.forecast, population),
         parameters=parameters,
+        temporary=passing,
+        parts=partial(future.parts, population),
         log_variance=partial(future.log_variance, population),
         scatter=partial(np.multiply, scatter, not has_counts),
         family=NegativeBinomial(CELL_SCATTER**2),

@@ -13,7 +13,7 @@ from sklmort import (
     life_expectancy,
     make_surface,
 )
-from sklmort._numerics._heavy_tails import ShockLaw, StateSpace, smooth_states
+from sklmort._numerics._heavy_tails import ShockLaw, StateSpace, filter_and_smooth
 from sklmort.datasets import load_denmark
 from sklmort.io import read_hmd, read_table
 from sklmort.model_selection import RollingOrigin
@@ -50,7 +50,7 @@ def test_without_shocks_the_filter_is_statsmodels_smoother():
     model, values = small_model([0.0], [[1.0]]), np.random.default_rng(0).normal(size=(8, 2))
     information = np.tile(4 * np.eye(2), (8, 1, 1))
     information[3], values[3] = 0, np.nan
-    ours = smooth_states(
+    ours, _ = filter_and_smooth(
         model, information, 4 * np.nan_to_num(values), np.ones(8), np.ones(8, bool)
     )
     theirs = KalmanSmoother(
@@ -73,7 +73,7 @@ def test_one_period_with_shocks_has_the_mixtures_exact_moments():
     from scipy.stats import multivariate_normal
 
     model, value = small_model([0.0, 2.0], [[0.9, 0.1], [0.5, 0.5]]), np.array([3.0, 1.0])
-    ours = smooth_states(model, 4 * np.eye(2)[None], 4 * value[None], np.ones(1), np.ones(1, bool))
+    ours, _ = filter_and_smooth(model, 4 * np.eye(2)[None], 4 * value[None], np.ones(1), np.ones(1, bool))
     root, chances, means, seconds = model.shocks.root, [], [], []
     for prior, size in ((0.9, 0.0), (0.1, 2.0)):
         spread = np.eye(2) * 1.25 + model.passing + size**2 * root @ root.T
