@@ -34,6 +34,7 @@ from sklmort.actuarial._survival import (
     survivors_of,
 )
 from sklmort.actuarial._survivors import survivors_to_rates
+from sklmort.actuarial._trend_rates import shock_years, trend_rates
 from sklmort.actuarial._values import annuity_value, insurance_value, survival_probabilities
 
 __all__ = [
@@ -57,5 +58,6 @@ __all__ = [
     "standardized_rate",
     "survival_probabilities",
     "survivors_to_rates",
+    "trend_rates",
     "value_scheme",
 ]

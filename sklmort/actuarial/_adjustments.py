@@ -36,7 +36,7 @@ def join_history(history: Any, forecast: Any) -> pd.DataFrame:
     Parameters
     ----------
     history : DataFrame
-        Rates or counts, such as the data or ``fitted_rates_``. It needs the forecast's ages.
+        Rates or counts, such as the data or `trend_rates`. It needs the forecast's ages.
     forecast : DataFrame
         From ``predict`` or ``simulate``. Where years overlap, it wins.
 
@@ -97,7 +97,8 @@ def improvement_factors(rates: Any, base_year: int | None = None) -> pd.DataFram
     Parameters
     ----------
     rates : DataFrame
-        A surface, a forecast or paths; to reach back, `join_history` it to ``fitted_rates_``.
+        A surface, a forecast or paths; to reach back, `join_history` it to the model's
+        `trend_rates`. Observed or fitted rates would pass a base year's shock on to every factor.
     base_year : int, optional
         By default the first year.
 
@@ -120,7 +121,7 @@ def improvement_factors(rates: Any, base_year: int | None = None) -> pd.DataFram
         if base not in years:
             raise ValueError(
                 f"The rates run from {years.min()} to {years.max()}, without {base}. "
-                "Put the model's fitted_rates_ before them with join_history."
+                "Put trend_rates(model) before them with join_history."
             )
         paths = block.rates().reshape(-1, len(years), len(block.ages))
         start = paths[:, years == base]

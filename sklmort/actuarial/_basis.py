@@ -50,7 +50,8 @@ class Basis(RateSource):
     With r the age rating, k the multiplier and i the yearly rate of improvement,
     q(x, t) = k q(x + r) ∏ (1 − i(x, s)), over the years s after the base year up to t; and
     likewise for a table of m. A forecaster's factor m(x, t) / m(x, base year) takes the place of
-    the product, and always scales m. A q of 1 stays 1, and no q passes it.
+    the product, and always scales m. It runs along `trend_rates`, so the table should be free of
+    shocks too. A q of 1 stays 1, and no q passes it.
 
     Every actuarial function takes a basis as its ``rates``. Each of ``table``, ``year``,
     ``improvement``, ``multiplier``, ``age_rating`` and ``select_age`` may be a dict by sex.
@@ -316,6 +317,7 @@ def _read_part(
         "Multiplier": f"{_percentages(multiplier)} of {quantity}",
         "Age rating": f"{age_rating:+d} years" if age_rating else "none",
         "Improvement": source.text if years is None else f"the table's own, to {years[-1]}",
+        **({"Shocks": source.about_shocks(year)} if isinstance(source, Forecast) else {}),
         "Deaths within a year of age": "evenly spread"
         if assumption == "uniform"
         else "at a constant force",

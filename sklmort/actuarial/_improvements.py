@@ -11,10 +11,13 @@ import pandas as pd
 from sklmort._utils import Array, check_number, list_words
 from sklmort.actuarial._by_age import TAPER_AGES, spread_factors, taper_shares
 from sklmort.actuarial._schedules import read_blocks, years_of_rows
+from sklmort.actuarial._trend_rates import forecaster_in, shock_years, temporary_effect
 from sklmort.surface import split_name, stated_quantity
 
 # No population has kept up such a yearly change, so a larger one is in per cent, or is a factor.
 _FASTEST = 0.2
+# The experience behind a base table seldom starts more years than these before its base year.
+_TABLE_REACH = 5
 
 
 @dataclass(frozen=True)
@@ -55,7 +58,7 @@ class Forecast:
     applies_to: str = "m"
 
     def factors(self, base_year: int, years: Array, ages: Array, paths: Any = None) -> Array:
-        """Return m(x, t) / m(x, base year), as (year, age), or by path from ``paths``."""
+        """Return the trend's m(x, t) / m(x, base year), as (year, age) or by path."""
         span = np.union1d(years, [base_year])
         if span[0] < (first := getattr(self.model, "years_", span)[0]):
             raise ValueError(
@@ -63,7 +66,7 @@ class Forecast:
                 "that reach back to the base year and to every year asked for."
             )
         block = read_blocks(self.model.predict(pd.DataFrame(index=span)))[0][self.population]
-        rates = block.rates()
+        rates = block.rates() / np.exp(temporary_effect(self._own, span))
         if (unknown := ~(rates > 0).all(axis=1)).any():
             raise ValueError(
                 f"The forecaster has no rates for {list_words(span[unknown])}. Fit it to data "
@@ -79,11 +82,31 @@ class Forecast:
         factors /= rates[..., span == base_year, :]
         return spread_factors(factors, block.ages, ages, self.taper_ages)
 
+    def about_shocks(self, base_year: int) -> str:
+        """Say what was done about the shocks that may bear on a table of this year."""
+        own, first = self._own, base_year - _TABLE_REACH
+        years = shock_years(own)
+        years = years[years >= first]
+        if own.temporary is not None:
+            done = "the forecaster's temporary effects are left out of the improvement"
+            done += f" (shock years: {list_words(years)})" if years.size else ""
+        elif years.size:
+            done = f"the improvement bridges {list_words(years)} along the trend"
+            if years[-1] == own.surface.years[-1]:
+                done += ", but keeps as much of the last as the forecast does"
+        else:
+            done = f"none is found in the years from {first} on that the forecaster gives weight"
+        return f"{done}; the base table is taken to hold no shock"
+
+    @property
+    def _own(self) -> Any:
+        return self.model.projection_.populations[self.population]
+
 
 def populations_of(improvement: Any) -> list[Hashable]:
     """Return the names of the populations that a scale or a forecaster tells apart."""
     if hasattr(improvement, "predict"):
-        improvement = _forecaster_in(improvement).predict(1)
+        improvement = forecaster_in(improvement).predict(1)
     if not isinstance(improvement, pd.DataFrame):
         return []
     return [name for name in read_blocks(improvement)[0] if name is not None]
@@ -120,7 +143,7 @@ def read_improvement(
     if not hasattr(improvement, "predict"):
         taper = TAPER_AGES if automatic else taper_ages
         return _read_scale(improvement, population, ages, quantity, taper)
-    model = _forecaster_in(improvement)
+    model = forecaster_in(improvement)
     taper = getattr(model, "taper_ages", TAPER_AGES) if automatic else taper_ages
     blocks, rows, _ = read_blocks(model.predict(1))
     key = key_for(population, blocks, "The forecaster")
@@ -169,11 +192,3 @@ def _above(own_ages: Array, ages: Array, taper_ages: Any) -> str:
         text += f"; older ages improve as age {own_ages[-1]}"
         text += "" if taper_ages is None else f", tapering to zero at {taper_ages[1]:g}"
     return text
-
-
-def _forecaster_in(estimator: Any) -> Any:
-    """Reach through pipelines and searches, which do not forward ``simulate``."""
-    if hasattr(estimator, "steps"):
-        return _forecaster_in(estimator.steps[-1][1])
-    inner = getattr(estimator, "best_estimator_", None)
-    return estimator if inner is None else _forecaster_in(inner)

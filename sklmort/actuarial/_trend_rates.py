@@ -1,0 +1,81 @@
+"""A fitted forecaster's past without its shocks, from which improvement is measured."""
+
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from sklmort._utils import Array
+from sklmort.surface import information, shock_rows
+
+
+def trend_rates(model: Any) -> pd.DataFrame:
+    """Return a forecaster's fitted rates without the temporary effects of single years.
+
+    They are m(x, t) exp(−e(x, t)), where e is the model's own temporary effect if it has one, as
+    the default does. Otherwise the log rates of shock years are replaced by a straight line
+    between the years on either side. If the data end in a shock, the line leads to the forecast.
+
+    Parameters
+    ----------
+    model : fitted forecaster, pipeline or search
+
+    Returns
+    -------
+    DataFrame
+        Labelled as ``fitted_rates_``. A `Basis` measures improvement along these rates.
+
+    Examples
+    --------
+    >>> from sklmort import LeeCarter
+    >>> from sklmort.actuarial import trend_rates
+    >>> from sklmort.datasets import load_usa
+    >>> model = LeeCarter().fit(load_usa("female"))
+    >>> (trend_rates(model) < model.fitted_rates_).loc[1917:1918, 30].tolist()
+    [False, True]
+    """
+    forecaster = forecaster_in(model)
+    years, projection = forecaster.fitted_rates_.index.to_numpy(), forecaster.projection_
+    rates = {
+        p: own.central(years) / np.exp(temporary_effect(own, years))
+        for p, own in projection.populations.items()
+    }
+    return projection.label(rates, years)
+
+
+def temporary_effect(own: Any, years: Array) -> Array:
+    """Return what a population's central log rates (year, age) hold beyond the trend."""
+    effect = _above_bridges(own) if own.temporary is None else own.temporary
+    return pd.DataFrame(effect, own.surface.years).reindex(years, fill_value=0.0).to_numpy()
+
+
+def shock_years(own: Any) -> Array:
+    """Return the years that a population's fit names as shocks, or that stand out in its data."""
+    surface, weights = own.surface, own.surface.year_weights
+    found = np.isin(surface.years, own.parameters.get("shock_years_", []))
+    if np.count_nonzero(weights) > 2:
+        found |= shock_rows(surface, information(surface, weights), weights > 0)
+    return surface.years[found]
+
+
+def _above_bridges(own: Any) -> Array:
+    years, effect = own.surface.years, np.zeros(own.fitted.shape)
+    shock = np.isin(years, shock_years(own))
+    if not shock.any():
+        return effect
+    logs = np.log(own.fitted)
+    trend = pd.DataFrame(np.where(shock[:, None], np.nan, logs))
+    if shock[-1]:
+        # What the forecast keeps of a shock is, for this model, no longer temporary.
+        first, second = np.log(own.central(own.surface.next_years(2)))
+        trend.iloc[-1] = 2 * first - second
+    effect[shock] = (logs - trend.interpolate().to_numpy())[shock]
+    return np.nan_to_num(effect)
+
+
+def forecaster_in(estimator: Any) -> Any:
+    """Reach through pipelines and searches, which do not forward ``simulate``."""
+    if hasattr(estimator, "steps"):
+        return forecaster_in(estimator.steps[-1][1])
+    inner = getattr(estimator, "best_estimator_", None)
+    return estimator if inner is None else forecaster_in(inner)
