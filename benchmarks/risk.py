@@ -1,12 +1,13 @@
-"""Run-off and one-year risk of England and Wales males, beside real yearly refits."""
+"""Run-off and one-year risk beside real yearly refits, or after the pandemic with --recent."""
 
+import sys
 import time
 import tracemalloc
 from functools import partial
 
 import numpy as np
 import pandas as pd
-from common import load, print_table, start
+from common import SEXES, load, print_table, start
 from sklearn.base import clone
 
 import sklmort as sm
@@ -45,10 +46,37 @@ def beside_refits(model: sm.base.MortalityForecaster, X: pd.DataFrame, n_paths: 
     }
 
 
+def after_shock(X: pd.DataFrame, n_paths: int) -> dict:
+    """Return the default's mean one-year change, which should be zero, and its 1-in-200."""
+    model = sm.AutoForecaster().fit(X)
+    changes = one_year_revaluation(model, value, 36, n_paths=n_paths, n_jobs=options.jobs)
+    changes = changes / value(model.predict(36)).item() - 1
+    return {
+        "last year": X.index[-1],
+        "mean": f"{changes.mean():+.2%}",
+        "standard error": f"{changes.sem():.2%}",
+        "1-in-200": f"{changes.quantile(0.995):.1%}",
+    }
+
+
 parser = start(__doc__)
+parser.add_argument("--recent", action="store_true", help="every series, to its last year")
+parser.add_argument("--jobs", type=int, help="workers for --recent")
 parser.add_argument("--paths", type=int, default=1000, help="refits for each model")
 options = parser.parse_args()
 folder = options.folder
+if options.recent:
+    countries = sorted(path.name.split(".")[0] for path in folder.glob("*.Deaths_1x1.txt"))
+    cases = [(country, sex, None) for country in countries for sex in SEXES]
+    rows = {
+        (country, sex, end): after_shock(
+            load(folder, country, sex, (55, 100), (None, end)), options.paths
+        )
+        for country, sex, end in [*cases, ("USA", "male", 2019)]
+    }
+    print_table(pd.DataFrame(rows).T.droplevel(2).rename_axis(["country", "sex"]))
+    sys.exit()
+
 X = load(folder, ages=(55, 100))
 rows = {name: beside_refits(model, X, options.paths) for name, model in MODELS.items()}
 print_table(pd.DataFrame(rows).T.rename_axis("model"))

@@ -1,6 +1,7 @@
 """One more year of data, as it could be observed, and the forecaster that is to learn from it."""
 
 from collections.abc import Hashable
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -8,6 +9,7 @@ import pandas as pd
 from sklearn.base import clone
 
 from sklmort._utils import Array, warn
+from sklmort.actuarial import shock_years
 from sklmort.base import Marginal, MortalityForecaster, Paths, last_exposure, poisson_variance
 from sklmort.exceptions import DataWarning
 from sklmort.families import draw_deaths, extra_variance
@@ -22,13 +24,15 @@ class NextYear:
     """Draws the year's rates, with the scatter that a model's own paths lack, and then its data.
 
     A model that smooths over time has no hard or mild winters in its paths. They move all ages at
-    once, so they move a refit far more than the chance in single cells does.
+    once, so they move a refit far more than the chance in single cells does. That scatter is
+    measured in ordinary years: a pandemic goes one way only, and is for the model to expect.
     """
 
     def __init__(self, forecaster: MortalityForecaster, year: Array) -> None:
         self.projection, self.year = forecaster.projection_, year
         trial = self.projection.paths(year, _TRIAL_PATHS, np.random.default_rng(0))
-        parts, expected = self.projection.populations, _past_forecasts(forecaster)
+        parts = {p: _in_ordinary_years(own) for p, own in self.projection.populations.items()}
+        expected = _past_forecasts(forecaster)
         # Populations share a normal for each past year, and so are correlated as they were.
         shocks = pd.concat(
             [_yearly_shocks(own, expected[p], trial[p][:, 0]) for p, own in parts.items()], axis=1
@@ -39,13 +43,23 @@ class NextYear:
         }
 
     def rates(self, n_paths: int, rng: np.random.Generator, years: Array | None = None) -> Paths:
-        """Draw each population's rates (path, year, age); other years scatter as the next does."""
+        """Draw ordinary years' rates (path, year, age); other years scatter as the next does."""
         years = self.year if years is None else years
         paths = self.projection.paths(years, n_paths, rng)
         normals = rng.standard_normal(
             (n_paths, len(years), 1, len(next(iter(self.loadings.values()))))
         )
         return {p: own * np.exp(normals @ self.loadings[p]) for p, own in paths.items()}
+
+    def with_shocks(self, rates: Paths, rng: np.random.Generator) -> Paths:
+        """Add the shocks, continuing or new, that the model expects in the year's data.
+
+        Its refit discounts a high year as a likely shock, so without them it would drift down.
+        """
+        if (draw := self.projection.shocks) is None:
+            return rates
+        shocks = draw(list(rates), self.year, len(next(iter(rates.values()))), rng)
+        return {p: own * np.exp(shocks[p]) for p, own in rates.items()}
 
     def extended(self, population: Hashable, rates: Array, rng: np.random.Generator) -> Surface:
         """Return the data with one more year, observed around the rates (1, age)."""
@@ -64,6 +78,13 @@ class NextYear:
         )
         exposure = np.vstack([np.asarray(surface.exposure), exposure])
         return Surface.from_counts(years, surface.ages, deaths, exposure, surface.open_age)
+
+
+def _in_ordinary_years(own: Marginal) -> Marginal:
+    """Return the fit without weight on shock years, nor on the fall in the year after one."""
+    surface, years = own.surface, shock_years(own)
+    weights = surface.year_weights * ~np.isin(surface.years, [years, years + surface.step])
+    return replace(own, surface=replace(surface, weights=weights))
 
 
 def _past_forecasts(forecaster: MortalityForecaster) -> dict[Hashable, Array]:
@@ -104,16 +125,17 @@ def _yearly_shocks(own: Marginal, forecasts: Array, trial: Array) -> pd.Series:
         np.nansum(exposure * forecasts, axis=1),
     )
     used = actual > 0
-    if used.sum() < 3:
-        return pd.Series(0.0, surface.years)
     actual, expected, weights = actual[used], expected[used], surface.year_weights[used]
+    pairs = np.minimum(weights[1:], weights[:-1])
+    if np.count_nonzero(pairs) < 2:
+        return pd.Series(0.0, surface.years)
     chance = np.average(own.dispersion / expected, weights=weights)
     misfit = np.log(actual / expected)
     misfit -= np.average(misfit, weights=weights)
     scatter = np.average(misfit**2, weights=weights)
 
     levels = np.log(actual / (exposure[used] @ trial.mean(axis=0)))
-    changes = np.cov(np.diff(levels), aweights=np.minimum(weights[1:], weights[:-1]), ddof=0)
+    changes = np.cov(np.diff(levels), aweights=pairs, ddof=0)
     in_paths = np.log(trial @ exposure[used][-1]).var()
     variance = max(min(scatter - chance, changes - 2 * chance) - in_paths, 0.0)
     scales = np.sqrt(variance * weights / weights.sum() / max(scatter, 1e-300))

@@ -119,9 +119,10 @@ def one_year_revaluation(
 ) -> pd.Series | pd.DataFrame:
     """Simulate one more year, refit and revalue: the one-year view of longevity risk.
 
-    Each path is the simulated year followed by the central forecast of the refit. The year has
-    the model's own shocks, and a shock to all ages for what they lack of its past one-year errors.
-    The refit sees it with observation noise, as deaths among the last exposure if there are counts.
+    Each path is the simulated year followed by the central forecast of the refit. The year is
+    one of the model's paths, with a swing of all ages for what they lack of its one-year errors in
+    past ordinary years. The refit sees it with any shock that the model expects and its paths omit,
+    and with observation noise, as deaths among the last exposure if there are counts.
     It has full weight: if ``year_weights`` say otherwise, there is a warning.
 
     Parameters
@@ -189,10 +190,11 @@ def _revalue(
 ) -> tuple[Any, int]:
     rng = np.random.default_rng(seed)
     first_year = next_year.rates(len(paths), rng)
+    seen = next_year.with_shocks(first_year, rng)
     rates = {p: np.repeat(own, len(years), axis=1) for p, own in first_year.items()}
     n_troubled = 0
     for path in range(len(paths)):
-        panel = {p: next_year.extended(p, own[path], rng) for p, own in first_year.items()}
+        panel = {p: next_year.extended(p, own[path], rng) for p, own in seen.items()}
         with collecting():
             later = fit_inner(settings, panel)
         n_troubled += bool(troubles_of(later))

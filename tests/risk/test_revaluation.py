@@ -11,6 +11,7 @@ from sklearn.pipeline import make_pipeline
 
 from sklmort import (
     AgePeriodCohortImprovement,
+    AutoForecaster,
     DynamicLeeCarter,
     Ensemble,
     LeeCarter,
@@ -20,6 +21,7 @@ from sklmort import (
 from sklmort.exceptions import DataWarning
 from sklmort.preprocessing import AgeSelector
 from sklmort.risk import one_year_revaluation, run_off_values
+from sklmort.risk._next_year import NextYear
 from tests.support import MeanWalk, as_surface, hmd
 
 
@@ -101,3 +103,30 @@ def test_the_simulated_year_has_full_weight_and_says_so(denmark, wrap):
         discounted = values({2012: 0, 2013: 0})
     assert_allclose(discounted, values({2012: 0}))
     assert discounted.std() > 0.03
+
+
+def with_pandemic(excess):
+    """Return a steady decline over 40 years, with these log excesses in the last ones."""
+    logs = -4 + 0.1 * np.arange(10) - 0.015 * np.arange(40)[:, None]
+    logs += np.random.default_rng(0).normal(0, 0.01, (40, 1))
+    logs[-len(excess) :] += np.array(excess)[:, None]
+    return as_surface(logs, first_age=65, exposure=1e6)
+
+
+def level(rates):
+    return np.log(rates).mean(axis=1).groupby(level="path").last()
+
+
+def test_the_default_expects_no_revision_during_a_pandemic():
+    model = AutoForecaster().fit(with_pandemic([0.15, 0.2, 0.08]))
+    changes = one_year_revaluation(model, level, 2, n_paths=150)
+    assert changes.mean() == pytest.approx(np.log(model.predict(2)).iloc[-1].mean(), abs=0.004)
+
+
+@pytest.mark.parametrize("model", [AutoForecaster(), AgePeriodCohortImprovement()])
+def test_a_past_pandemic_does_not_widen_the_ordinary_swing_of_a_year(model):
+    calm, hit = (
+        NextYear(clone(model).fit(with_pandemic(excess)), np.array([1990])).loadings[None]
+        for excess in ([0.0], [0.2, 0.3, 0, 0])
+    )
+    assert np.linalg.norm(hit) < np.linalg.norm(calm) + 0.01
