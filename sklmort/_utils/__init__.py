@@ -21,6 +21,7 @@ from sklmort._utils._limits import (
     check_simulation_size,
     check_table_size,
     limit,
+    most_simulated_values,
 )
 from sklmort._utils._spelling import argument, spelling_flags, spells_flags
 from sklmort._utils._typing import Array, Path, Seed

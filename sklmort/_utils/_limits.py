@@ -48,6 +48,11 @@ def check_horizon(years: int) -> None:
     check_limit("SKLMORT_MAX_HORIZON", years, "The horizon is", "Ask for a shorter one")
 
 
+def most_simulated_values() -> float:
+    """Return how many simulated values may be held at once."""
+    return limit("SKLMORT_MAX_SIMULATION_MB") * 1e6 / 8
+
+
 def check_simulation_size(n_values: int) -> None:
     """Refuse to hold too many simulated values at once."""
     megabytes = n_values * 8 / 1e6

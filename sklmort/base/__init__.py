@@ -3,6 +3,7 @@
 from sklmort._contract import check_forecaster
 from sklmort._utils import Diagnostic
 from sklmort.base._attributes import fitted_parameters, members, set_attributes
+from sklmort.base._batches import paths_in_batches
 from sklmort.base._blending import Blend, blend, draw_chosen
 from sklmort.base._coupling import couple, yearly_changes
 from sklmort.base._forecaster import MortalityForecaster
@@ -11,6 +12,7 @@ from sklmort.base._horizon import future_years, label_array
 from sklmort.base._joint import JointForecaster
 from sklmort.base._noise import last_exposure, poisson_variance, residual_variance
 from sklmort.base._optional import predict_fuzzy, predict_index
+from sklmort.base._plausibility import check_paths
 from sklmort.base._projection import Marginal, NoPathsError, Paths, Projection
 from sklmort.base._residuals import residuals_of
 from sklmort.base._scoring import check_same_populations, log_errors, read_truth, scorable

@@ -84,7 +84,7 @@ class Blend:
             weights[at, here] = own.surface.year_weights[there]
             cells[at, here] = np.where(own.surface.mask, own.cell_weights, 0.0)[there]
             seen[here] = np.maximum(seen[here], own.surface.mask[there].any(axis=1))
-        optional = {
+        optional: dict[str, Any] = {
             name: partial(self._mean_of, name, population)
             for name in ("index", "fuzzy_spread")
             if all(getattr(own, name) for own in parts)

@@ -25,6 +25,7 @@ from sklmort._utils import (
     warn,
 )
 from sklmort.base._attributes import is_public, members, set_attributes, warnings_of
+from sklmort.base._batches import drawn_bands, is_drawn_at_once
 from sklmort.base._hooks import project_hooks
 from sklmort.base._horizon import check_future, future_years
 from sklmort.base._plausibility import check_band, check_forecast, check_paths
@@ -188,7 +189,8 @@ class MortalityForecaster(BaseEstimator, ABC):
         observation_noise : bool, default True
             Whether the band is for the rates that will be observed, or for the underlying ones.
         n_paths : int, default 1000
-            The paths drawn where the quantiles have no closed form.
+            The paths drawn where the quantiles have no closed form. If `simulate` could not hold
+            them all, up to 10,000 are drawn for a few populations at a time.
         random_state : int, Generator or None, default 0
             Their seed.
 
@@ -203,17 +205,16 @@ class MortalityForecaster(BaseEstimator, ABC):
         n_paths = check_count("n_paths", n_paths)
         variances: Any = {p: own.variance(years) for p, own in projection.populations.items()}
         bands: dict[Hashable, Any] = {}
-        if any(variance is None for variance in variances.values()):
-            paths = projection.paths(years, n_paths, make_generator(random_state), noisy=noisy)
-            for p, drawn in paths.items():
-                # Sorting first is several times as fast as the quantile's own partition.
-                drawn.sort(axis=0)
-                bands[p] = np.quantile(drawn, [tail, 1 - tail], axis=0, overwrite_input=True)
-        else:
-            for p, own in projection.populations.items():
+        if drawn := [p for p, variance in variances.items() if variance is None]:
+            drawn = list(variances) if is_drawn_at_once(projection, years, n_paths) else drawn
+            rng = make_generator(random_state)
+            bands = drawn_bands(projection, drawn, years, tail, n_paths, rng, noisy)
+        for p, own in projection.populations.items():
+            if p not in bands:
                 variance = variances[p] + (own.noise_variance(years) if noisy else 0.0)
                 rates, factor = own.central(years), bounded_exp(ndtri(1 - tail) * variance**0.5)
                 bands[p] = rates / factor, rates * factor
+        bands = {p: bands[p] for p in variances}
         check_band(projection, years, bands)
         return projection.label({p: {"lower": a, "upper": b} for p, (a, b) in bands.items()}, years)
 

@@ -8,6 +8,7 @@ import numpy as np
 
 from sklmort._utils import Array, list_words, warn
 from sklmort.actuarial import first_expectancy, mend_oldest_ages, survive
+from sklmort.base._batches import paths_in_batches
 from sklmort.base._projection import Marginal, Projection
 from sklmort.exceptions import ImplausibleForecastWarning
 from sklmort.surface import Surface
@@ -117,16 +118,20 @@ def check_paths(projection: Projection, years: Array, paths: Mapping[Hashable, A
 
 def check_band(projection: Projection, years: Array, bands: Mapping[Hashable, Array]) -> None:
     """Warn of a band of rates whose paths are implausible in the last year."""
-    last, faults = years.argmax(), []
+    last, doubtful = years.argmax(), {}
     for population, (lower, upper) in bands.items():
         gauge = _Gauge.of(projection.populations[population])
         # The edges overstate the band of life expectancy, so they only say when to look closer.
         edges = _expectancy(gauge.surface, np.array([upper[last], lower[last]]))
         if projection.draw and not gauge.band_holds(years[last], *edges):
-            rng = np.random.default_rng(0)
-            paths = projection.sample([population], years[[last]], _TRIAL_PATHS, rng)
-            faults.append((population, gauge.fault_of_paths(years[last], paths[population][:, 0])))
-    _warn(faults)
+            doubtful[population] = gauge
+    rng = np.random.default_rng(0)
+    _warn(
+        (p, doubtful[p].fault_of_paths(years[last], own[:, 0]))
+        for _, paths in paths_in_batches(projection, doubtful, years[[last]], _TRIAL_PATHS, rng)
+        for p, own in paths.items()
+        if p in doubtful
+    )
 
 
 def _warn(faults: Iterable[tuple[Hashable, str | None]]) -> None:

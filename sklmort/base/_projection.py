@@ -1,6 +1,6 @@
 """All that the rest of the package may know of a fitted model."""
 
-from collections.abc import Callable, Hashable, Mapping, Sequence
+from collections.abc import Callable, Hashable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from functools import partial
 from typing import Any, TypeAlias
@@ -12,10 +12,12 @@ from sklmort._utils import Array, Diagnostic, check_simulation_size
 from sklmort.base._horizon import check_future
 from sklmort.base._noise import last_exposure, poisson_variance, residual_variance
 from sklmort.families import Family, Poisson, extra_variance
-from sklmort.surface import Surface, join_populations, label_columns
+from sklmort.surface import Surface, couples_among, join_populations, label_columns
 
 # Simulated values at a time, which bounds the temporary arrays of a draw.
 _CHUNK_VALUES = 2_000_000
+# Each chunk has a fixed cost for each population, so many populations get larger chunks.
+_ENOUGH_PATHS, _MOST_CHUNK_VALUES = 100, 25_000_000
 
 Paths: TypeAlias = dict[Hashable, Array]
 # From a population and calendar years to values (year, age).
@@ -177,6 +179,11 @@ class Projection:
         """Each population's fitted attributes."""
         return {p: own.parameters for p, own in self.populations.items()}
 
+    @property
+    def n_columns(self) -> int:
+        """The number of ages, summed over the populations."""
+        return sum(len(own.data.ages) for own in self.populations.values())
+
     def central(self, years: Array) -> dict[Hashable, Array]:
         """Return each population's fitted or forecast rates, (year, age)."""
         return {p: own.central(years) for p, own in self.populations.items()}
@@ -185,26 +192,43 @@ class Projection:
         self, years: Array, n_paths: int, rng: np.random.Generator, *, noisy: bool = False
     ) -> Paths:
         """Return each population's paths (path, year, age), with observation noise if asked."""
+        check_simulation_size(n_paths * len(years) * self.n_columns)
+        return self.gathered(years, n_paths, rng, noisy)
+
+    def gathered(self, years: Array, n_paths: int, rng: np.random.Generator, noisy: bool) -> Paths:
+        """Return `paths`, for a caller who has seen to their size."""
+        shape, start = (n_paths, len(years)), 0
+        paths = {p: np.empty((*shape, len(own.data.ages))) for p, own in self.populations.items()}
+        for chunk in self.chunks(years, n_paths, rng, noisy):
+            rows = slice(start, start := start + len(next(iter(chunk.values()))))
+            for p in paths:
+                paths[p][rows] = chunk.pop(p)
+        return paths
+
+    def chunks(
+        self, years: Array, n_paths: int, rng: np.random.Generator, noisy: bool
+    ) -> Iterator[Paths]:
+        """Yield `paths`, a few paths of all populations at a time."""
         parts = self.populations
-        n_steps = max(check_future(own.surface, years).max() for own in parts.values())
-        n_ages = sum(len(own.data.ages) for own in parts.values())
-        check_simulation_size(n_paths * len(years) * n_ages)
-        paths = {p: np.empty((n_paths, len(years), len(m.data.ages))) for p, m in parts.items()}
+        n_steps = int(max(check_future(own.surface, years).max() for own in parts.values()))
         noise = {p: np.sqrt(own.noise_variance(years)) for p, own in parts.items() if noisy}
         # Populations that were fitted apart share a normal for each past year.
         n_shared = max(len(own.data.years) for own in parts.values()) * (len(parts) > 1)
-        size = max(1, _CHUNK_VALUES // (int(n_steps) * max(n_ages, n_shared)))
+        per_path = n_steps * max(self.n_columns, n_shared)
+        enough = min(_ENOUGH_PATHS, _MOST_CHUNK_VALUES // per_path) * (len(parts) > 2)
+        size = max(1, _CHUNK_VALUES // per_path, enough)
         for start in range(0, n_paths, size):
-            for p, drawn in self.sample(
-                list(parts), years, min(size, n_paths - start), rng
-            ).items():
-                chunk = paths[p][start : start + size]
-                chunk[:] = drawn
-                if noisy:
-                    factors = rng.standard_normal(chunk.shape)
-                    factors *= noise[p]
-                    chunk *= np.exp(factors, out=factors)
-        return paths
+            chunk = dict(self.sample(list(parts), years, min(size, n_paths - start), rng))
+            for p in chunk if noisy else ():
+                factors = rng.standard_normal(chunk[p].shape)
+                factors *= noise[p]
+                chunk[p] = np.multiply(np.exp(factors, out=factors), chunk[p], out=factors)
+            yield chunk
+
+    def drawn_together(self) -> list[Sequence[Hashable]]:
+        """Return all populations, in the groups that a batch should not part."""
+        couples = {p: couple for couple in couples_among(self.populations) for p in couple}
+        return list(dict.fromkeys(couples.get(p, (p,)) for p in self.populations))
 
     def sample(
         self, populations: Sequence[Hashable], years: Array, n_paths: int, rng: np.random.Generator

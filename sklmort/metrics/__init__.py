@@ -1,6 +1,16 @@
 """Errors of forecasts, coverage of bands, and scorers for searches."""
 
-from sklmort.metrics._cells import Ages, Cells, bounds, choose_ages, compare, first_scored, mean
+from sklmort.metrics._cells import (
+    Ages,
+    Cells,
+    bounds,
+    choose_ages,
+    compare,
+    first_scored,
+    holds_zero,
+    mean,
+    ranked_score,
+)
 from sklmort.metrics._functions import (
     crps,
     interval_coverage,

@@ -60,18 +60,15 @@ class Cells:
 
     def ranked_scores(self) -> Array:
         """Return the continuous ranked probability score of the paths' log rates."""
-        return _crps(self.log_errors())
+        return ranked_score(self.log_errors())
 
     def life_expectancy_scores(self, age: int | None) -> Array:
         """Return the same of their life expectancy, as (year, 1)."""
-        return _crps(self.life_expectancy_errors(age))
+        return ranked_score(self.life_expectancy_errors(age))
 
     def life_expectancy_inside(self, age: int | None, level: float) -> Array:
         """Return 1 where the paths' band holds the observed life expectancy, as (year, 1)."""
-        low, high = np.quantile(
-            self.life_expectancy_errors(age), [(1 - level) / 2, (1 + level) / 2], axis=0
-        )
-        return np.where(np.isnan(low), np.nan, (low <= 0) & (high >= 0))
+        return holds_zero(self.life_expectancy_errors(age), level)
 
     def inside(self) -> Array:
         """Return 1 where the band holds the observed rate, and 0 where it does not."""
@@ -93,7 +90,13 @@ class Cells:
         return log_errors(self.observed, lower), log_errors(self.observed, upper)
 
 
-def _crps(errors: Array) -> Array:
+def holds_zero(errors: Array, level: float) -> Array:
+    """Return 1 where the band of the errors over the first axis holds zero, and 0 elsewhere."""
+    low, high = np.quantile(errors, [(1 - level) / 2, (1 + level) / 2], axis=0)
+    return np.where(np.isnan(low), np.nan, (low <= 0) & (high >= 0))
+
+
+def ranked_score(errors: Array) -> Array:
     """Return E|e| − E|e − e′| / 2 over the first axis, the second over pairs of different paths."""
     n = len(errors)
     ranks = (2 * np.arange(n) - n + 1) / max(n * (n - 1), 1)

@@ -124,9 +124,9 @@ def backtest(
                 {"model": name, **labels, **columns}
             )
 
-    order = [
-        (name, p, fold.origin) for name in models for q in surfaces for p, fold in folds if p == q
-    ]
+    places = {p: at for at, p in enumerate(surfaces)}
+    folds.sort(key=lambda own: places[own[0]])
+    order = [(name, p, fold.origin) for name in models for p, fold in folds]
     table = pd.concat([parts[key] for key in order], ignore_index=True)
     for (name, kind), text in heard.items():
         warn(f"{name}, in at least one fold: {text}", kind, stacklevel=2)

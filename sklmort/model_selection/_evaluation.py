@@ -1,7 +1,7 @@
 """Fit and score one model on one fold. This is what a worker runs."""
 
 import time
-from collections.abc import Hashable
+from collections.abc import Hashable, Iterator, Mapping
 from contextlib import suppress
 from dataclasses import dataclass, field
 from typing import Any, NamedTuple
@@ -10,9 +10,16 @@ import numpy as np
 import pandas as pd
 from sklearn.base import clone
 
-from sklmort._utils import collecting
-from sklmort.base import NoPathsError, final_forecaster, transform_truth
-from sklmort.metrics import Ages, Cells, bounds, compare, mean
+from sklmort._utils import Array, collecting
+from sklmort.base import (
+    NoPathsError,
+    Projection,
+    check_paths,
+    final_forecaster,
+    paths_in_batches,
+    transform_truth,
+)
+from sklmort.metrics import Ages, Cells, bounds, compare, holds_zero, mean, ranked_score
 from sklmort.model_selection._folds import Fold
 from sklmort.surface import Surface
 
@@ -84,7 +91,8 @@ def _score_fold(
     start = time.perf_counter()
     fitted = clone(estimator).fit(training)
     seconds = time.perf_counter() - start
-    tables = _forecasts(final_forecaster(fitted), pd.DataFrame(index=test.index), scoring)
+    forecaster, horizon = final_forecaster(fitted), pd.DataFrame(index=test.index)
+    tables = _forecasts(forecaster, horizon, scoring)
     scored = {}
     for p, cells in compare(
         transform_truth(fitted, test), list(tables.values()), scoring.ages
@@ -92,7 +100,38 @@ def _score_fold(
         cells = cells.rows(np.isin(cells.observed.years, fold.tests[p].years))
         arrays = dict(zip(tables, cells.forecasts, strict=True))
         scored[p] = cells.observed, _scores(cells.observed, arrays, scoring)
+    if scoring.n_paths and "lower" in tables:
+        observed = {p: own for p, (own, _) in scored.items()}
+        years = test.index.to_numpy()
+        for p, rows, cells in _paths(forecaster.projection_, observed, years, scoring.n_paths):
+            for name, values in _path_scores(cells, scoring).items():
+                scored[p][1].setdefault(name, np.full(len(rows), np.nan))[rows] = values
     return scored, seconds
+
+
+def _paths(
+    projection: Projection, observed: Mapping[Hashable, Surface], years: Array, n_paths: int
+) -> Iterator[tuple[Hashable, Array, Cells]]:
+    """Yield a population, a mask of its test years, and its paths beside those years' cells."""
+    everyone, rng = projection.populations, np.random.default_rng(0)
+    for some, paths in paths_in_batches(projection, everyone, years, n_paths, rng, noisy=True):
+        if some[-1] == years[-1]:
+            check_paths(projection, some, paths)
+        for p in list(paths):
+            drawn = paths.pop(p)
+            if p in observed and (rows := np.isin(observed[p].years, some)).any():
+                columns = np.searchsorted(everyone[p].data.ages, observed[p].ages)
+                drawn = drawn[:, np.isin(some, observed[p].years)].take(columns, axis=2)
+                yield p, rows, Cells(observed[p].rows(rows), (drawn,))
+
+
+def _path_scores(paths: Cells, scoring: Scoring) -> dict[str, Array]:
+    errors = paths.life_expectancy_errors(scoring.life_expectancy_age)[..., 0]
+    return {
+        "crps": mean(paths.ranked_scores(), axis=1),
+        "life_expectancy_crps": ranked_score(errors),
+        "life_expectancy_coverage": holds_zero(errors, scoring.level),
+    }
 
 
 def _forecasts(forecaster: Any, horizon: pd.DataFrame, scoring: Scoring) -> dict[str, pd.DataFrame]:
@@ -100,10 +139,6 @@ def _forecasts(forecaster: Any, horizon: pd.DataFrame, scoring: Scoring) -> dict
     with suppress(NoPathsError):
         band = forecaster.predict_interval(horizon, level=scoring.level)
         tables["lower"], tables["upper"] = bounds(band)
-        if scoring.n_paths:
-            tables["paths"] = forecaster.simulate(
-                horizon, n_paths=scoring.n_paths, observation_noise=True, random_state=0
-            )
     if hasattr(forecaster, "predict_fuzzy"):
         tables["fuzzy lower"], tables["fuzzy upper"] = bounds(forecaster.predict_fuzzy(horizon))
     return tables
@@ -129,11 +164,6 @@ def _scores(observed: Surface, arrays: dict[str, Any], scoring: Scoring) -> dict
         scores["interval_coverage"] = mean(band.inside(), axis=1)
         scores["interval_score"] = mean(band.interval_scores(scoring.level), axis=1)
         scores["interval_width"] = mean(band.widths(), axis=1)
-    if "paths" in arrays:
-        paths = cells("paths")
-        scores["crps"] = mean(paths.ranked_scores(), axis=1)
-        scores["life_expectancy_crps"] = paths.life_expectancy_scores(age)[:, 0]
-        scores["life_expectancy_coverage"] = paths.life_expectancy_inside(age, scoring.level)[:, 0]
     if "fuzzy lower" in arrays:
         fuzzy = cells("fuzzy lower", "fuzzy upper")
         scores["fuzzy_coverage"] = mean(fuzzy.inside(), axis=1)

@@ -1,6 +1,6 @@
 """Move forecasts and paths until the parts' deaths add up to their totals'."""
 
-from collections.abc import Hashable, Mapping, Sequence
+from collections.abc import Hashable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
 from functools import cached_property
 
@@ -46,14 +46,15 @@ class Reconciliation:
         self, populations: Sequence[Hashable], years: Array, n_paths: int, rng: np.random.Generator
     ) -> Paths:
         """Return joint paths, which need those of the whole hierarchy."""
-        inside = [p for p in populations if p in self.populations]
+        inside = [p for p in populations if p in self.exposure or p in self.sums]
         if not inside or years.min() <= self._last_year:
             # A member whose data end early is asked for years in which the others have no paths.
             paths = self.inner.sample(populations, years, n_paths, rng)
             return paths | {
                 p: paths[p] * self.forecast(p, years) / self._own(p, years) for p in inside
             }
-        needed = [p for p in self.inner.populations if p in {*populations, *self.populations}]
+        wanted = {*populations, *self.populations}
+        needed = [p for p in self.inner.populations if p in wanted]
         paths = self.inner.sample(needed, years, n_paths, rng)
         paths |= self._reconciled(paths, years)
         return {p: paths[p] for p in populations}
@@ -115,7 +116,8 @@ class Reconciliation:
     @cached_property
     def _holds(self) -> Array:
         """1 where a total holds a part, as (total, part)."""
-        return np.array([[p in own for p in self.exposure] for own in self.sums.values()], float)
+        totals = map(set, self.sums.values())
+        return np.array([[p in own for p in self.exposure] for own in totals], float)
 
     @cached_property
     def _outermost(self) -> list[int]:
@@ -144,11 +146,17 @@ class ReconciledProjection(Projection):
 
     reconciliation: Reconciliation = field(kw_only=True)
 
-    def paths(
-        self, years: Array, n_paths: int, rng: np.random.Generator, *, noisy: bool = False
-    ) -> Paths:
-        """Return each population's paths (path, year, age), with observation noise if asked."""
-        paths = super().paths(years, n_paths, rng, noisy=noisy)
-        if noisy:
-            self.reconciliation.absorb_noise(paths, years)
-        return paths
+    def chunks(
+        self, years: Array, n_paths: int, rng: np.random.Generator, noisy: bool
+    ) -> Iterator[Paths]:
+        """Yield `paths`, a few paths of all populations at a time."""
+        for chunk in super().chunks(years, n_paths, rng, noisy):
+            # A batch holds the whole hierarchy, or none of it.
+            if noisy and self.reconciliation.populations[0] in chunk:
+                self.reconciliation.absorb_noise(chunk, years)
+            yield chunk
+
+    def drawn_together(self) -> list[Sequence[Hashable]]:
+        """Return the hierarchy as one group, and each population outside it as another."""
+        inside = dict.fromkeys(self.reconciliation.populations)
+        return [list(inside), *([p] for p in self.populations if p not in inside)]

@@ -49,11 +49,11 @@ def split_columns(frame: pd.DataFrame) -> dict[Hashable, Block]:
     ages, marked = (parsed[codes] for parsed in parse_ages(labels))
     values = _numbers(frame)
 
-    blocks = {}
+    holding, blocks = _quantities(frame.columns, quantity_level), {}
     for population, chosen in _populations(frame.columns, population_levels).items():
         positions = {}
-        for quantity, holds in _groups(frame.columns, quantity_level, "rate").items():
-            at = np.flatnonzero(chosen & holds)
+        for quantity, holds in holding.items():
+            at = chosen[holds[chosen]]
             positions[str(quantity).lower()] = at[np.argsort(ages[at], kind="stable")]
         first = _check_same_ages(ages, positions)
         if marked[first[:-1]].any():
@@ -100,7 +100,7 @@ def _level(columns: pd.Index, level: int) -> tuple[Array, pd.Index]:
     if not isinstance(columns, pd.MultiIndex):
         return np.arange(len(columns)), columns
     codes, labels = np.asarray(columns.codes[level]), columns.levels[level]
-    used = list(dict.fromkeys(codes.tolist()))
+    used = pd.unique(codes).tolist()
     if -1 in used:
         raise ValueError("A column has an empty label. Name it or drop it.")
     if used == list(range(len(labels))):
@@ -108,23 +108,29 @@ def _level(columns: pd.Index, level: int) -> tuple[Array, pd.Index]:
     return np.argsort(used)[np.searchsorted(np.sort(used), codes)], labels[used]
 
 
-def _groups(columns: pd.Index, level: int | None, default: Hashable) -> dict[Hashable, Array]:
+def _quantities(columns: pd.Index, level: int | None) -> dict[Hashable, Array]:
+    """Return a mask of each quantity's columns."""
     if level is None:
-        return {default: np.ones(len(columns), dtype=bool)}
+        return {"rate": np.ones(len(columns), dtype=bool)}
     codes, labels = _level(columns, level)
     return {label: codes == code for code, label in enumerate(labels)}
 
 
 def _populations(columns: pd.Index, levels: list[int]) -> dict[Hashable, Array]:
-    if len(levels) < 2:
-        return _groups(columns, levels[0] if levels else None, None)
+    """Return the positions of each population's columns, in order of first appearance."""
+    if not levels:
+        return {None: np.arange(len(columns))}
     codes, used = zip(*(_level(columns, level) for level in levels), strict=True)
     names, labels = [columns.names[level] for level in levels], [own.tolist() for own in used]
-    sex_level, joint = find_sex_level(names, labels), np.column_stack(codes)
+    numbers = pd.factorize(np.ravel_multi_index(codes, [len(own) for own in labels]))[0]
+    groups = np.split(np.argsort(numbers, kind="stable"), np.bincount(numbers).cumsum()[:-1])
+    if len(levels) == 1:
+        return dict(zip(labels[0], groups, strict=True))
+    sex_level = find_sex_level(names, labels)
     found: dict[Hashable, Array] = {}
-    for row in dict.fromkeys(map(tuple, joint.tolist())):
-        key = (own[code] for own, code in zip(labels, row, strict=True))
-        found[PopulationKey(key, names, sex_level)] = (joint == row).all(axis=1)
+    for at in groups:
+        key = (own[code[at[0]]] for own, code in zip(labels, codes, strict=True))
+        found[PopulationKey(key, names, sex_level)] = at
     return found
 
 

@@ -1,8 +1,9 @@
 """The future of the state-space model: its means, its variances and its joint paths."""
 
-from collections.abc import Hashable, Iterator, Mapping, Sequence
+from collections.abc import Hashable, Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from functools import cached_property
+from typing import TypeAlias
 
 import numpy as np
 
@@ -10,10 +11,14 @@ from sklmort._numerics import Smoothed, StateSpace, covariance_root
 from sklmort._utils import Array
 from sklmort.families import bounded_exp
 from sklmort.surface import Surface
+from sklmort.trend._gap_paths import gap_paths
 from sklmort.trend._series import cohort_terms
 
 # The smallest shocks, those of a bad winter, are taken to be among the usual passing effects.
 _SMALL_SHOCKS, _LARGE_SHOCKS = slice(3), slice(3, None)
+
+# Women's and men's names, and the least gap of men's log rates over women's, by age.
+Couple: TypeAlias = tuple[Hashable, Hashable, Array]
 
 
 @dataclass(frozen=True)
@@ -78,10 +83,13 @@ class Course:
         return len(self.model.noise) + len(self.model.passing)
 
     @cached_property
+    def todays_root(self) -> Array:
+        """The root of the covariance of today's state."""
+        return covariance_root(self.smoothed.covariance)
+
+    @cached_property
     def _roots(self) -> tuple[Array, ...]:
-        return tuple(
-            map(covariance_root, (self.smoothed.covariance, self.model.noise, self.model.passing))
-        )
+        return self.todays_root, *map(covariance_root, (self.model.noise, self.model.passing))
 
     def shocks(self, kinds: slice, n_steps: int, n_paths: int, rng: np.random.Generator) -> Array:
         """Return future shocks of some sizes (path, step, coefficient); one under way may go on."""
@@ -112,7 +120,7 @@ class Member:
     # The periods by which it ends before the group.
     lag: int = 0
     gap: Course | None = None
-    # The mix of the group's normals that moves its gap, of length 1.
+    # The mix of the group's normals that moves its gap. Normals of its own make the length 1.
     gap_loadings: Array | None = None
     # The years in which its cohort effects halve.
     cohort_half_life: float = np.inf
@@ -125,8 +133,7 @@ class Future:
     common: Course
     members: Mapping[Hashable, Member]
     with_shocks: bool
-    # Women's and men's names, and the least gap of men's log rates over women's, by age.
-    couples: Sequence[tuple[Hashable, Hashable, Array]] = ()
+    couples: Sequence[Couple] = ()
 
     def _terms(self, population: Hashable, years: Array) -> dict[str, Array]:
         """Return what is added to the base, from the last fitted year on."""
@@ -165,7 +172,7 @@ class Future:
 
     def log_variance(self, population: Hashable, years: Array) -> Array | None:
         """Return the variance of the log rates, unless shocks or a partner bend their law."""
-        if self.with_shocks or any(population in couple[:2] for couple in self.couples):
+        if self.with_shocks or population in self._couple_of:
             return None
         own = self.members[population]
         steps = own.surface.steps_to(years)
@@ -186,8 +193,10 @@ class Future:
             common += self.common.shocks(_LARGE_SHOCKS, n_common, n_paths, rng)
         gaps = dict(self._gaps(steps, n_paths, rng))
         for p, own in steps.items():
-            curves = common[:, np.maximum(own - self.members[p].lag, 0)] + gaps.get(p, 0.0)
-            logs[p] = logs[p] + curves @ self.members[p].basis.T
+            curves = common[:, np.maximum(own - self.members[p].lag, 0)] + gaps.pop(p, 0.0)
+            # One product for all paths is several times as fast as one for each.
+            moves = np.tensordot(curves, self.members[p].basis.T, 1)
+            logs[p] = np.add(moves, logs[p], out=moves)
         self._keep_in_order(logs)
         return {p: bounded_exp(logs[p], out=logs[p]) for p in populations}
 
@@ -208,29 +217,33 @@ class Future:
         if not gaps:
             return
         loadings = np.array([self.members[p].gap_loadings for p in gaps])
-        n_steps = max(own.max() for own in steps.values())
-        normals = rng.standard_normal((len(gaps), n_paths, n_steps + 1, self.common.n_shocks))
-        normals = np.tensordot(covariance_root(loadings @ loadings.T), normals, 1)
-        for (p, gap), drawn in zip(gaps.items(), normals, strict=True):
-            # All end in one calendar year, so those with later data leave out the first steps.
-            late = n_steps - steps[p].max()
-            drawn[:, late] = drawn[:, 0]
-            yield p, gap.departures(drawn[:, late:])[:, steps[p]]
+        parts = [(gap.model, gap.todays_root, steps[p]) for p, gap in gaps.items()]
+        for p, paths in zip(gaps, gap_paths(parts, loadings, n_paths, rng), strict=True):
+            yield p, paths * gaps[p].volatility
 
     def _central(self, populations: Sequence[Hashable], years: Array) -> dict[Hashable, Array]:
         """Return the central log rates of the populations, and of their partners."""
         wanted = dict.fromkeys(populations)
-        for *couple, _ in self.couples:
-            if wanted.keys() & set(couple):
-                wanted |= dict.fromkeys(couple)
+        for women, men, _ in self._couples_in(populations):
+            wanted |= {women: None, men: None}
         logs = {p: self.logs(p, years) for p in wanted}
         self._keep_in_order(logs)
         return logs
 
     def _keep_in_order(self, logs: dict[Hashable, Array]) -> None:
         """Where men's rates would fall below women's, let both meet halfway."""
-        for women, men, least in self.couples:
-            if women in logs:
-                shortfall = np.maximum(logs[women] + least - logs[men], 0.0)
-                logs[women] = logs[women] - shortfall / 2
-                logs[men] = np.maximum(logs[men], logs[women] + least)
+        for women, men, least in self._couples_in(logs):
+            shortfall = logs[women] + least
+            shortfall -= logs[men]
+            np.maximum(shortfall, 0.0, out=shortfall)
+            shortfall /= 2
+            logs[women] -= shortfall
+            np.maximum(logs[men], np.add(logs[women], least, out=shortfall), out=logs[men])
+
+    def _couples_in(self, populations: Iterable[Hashable]) -> list[Couple]:
+        numbers = {self._couple_of[p] for p in populations if p in self._couple_of}
+        return [self.couples[number] for number in sorted(numbers)]
+
+    @cached_property
+    def _couple_of(self) -> dict[Hashable, int]:
+        return {p: number for number, couple in enumerate(self.couples) for p in couple[:2]}

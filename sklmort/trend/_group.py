@@ -104,16 +104,13 @@ class Group:
         return smoothed, volatility(model, filtered, data, splines, step, self.unsettled)
 
     def gap_root(self, gaps: Mapping[Hashable, SeriesFit]) -> Array:
-        """Return L (shock, population), such that normals @ L are correlated as the gaps were."""
+        """Return L (shock, population), whose columns' products are the gaps' correlations."""
         curves = np.zeros_like(self.levels)
         for at, (p, fit) in enumerate(gaps.items()):
             curves[at, self.rows[p]] = fit.smoothed.levels + fit.smoothed.passing
         changes, trust = self._changes(curves)
         # What the data do not show of a gap's changes is its own.
-        shown = np.sqrt(trust.max(axis=1))
-        return np.vstack(
-            [correlation_root((changes * np.sqrt(trust)).T) * shown, np.diag(np.sqrt(1 - shown**2))]
-        )
+        return correlation_root((changes * np.sqrt(trust)).T) * np.sqrt(trust.max(axis=1))
 
     def _changes(self, curves: Array) -> tuple[Array, Array]:
         """Return the centred yearly changes of the mean log rate, and how well each is known."""
