@@ -1,12 +1,11 @@
-"""Try the default forecaster far ahead, on small populations, and on many at once."""
+"""Try the default forecaster far ahead and on small populations."""
 
-from functools import partial
 from itertools import product
 from pathlib import Path
 
 import numpy as np
 import pandas as pd
-from common import SEXES, fastest, load, print_table, start
+from common import SEXES, load, print_table, start
 
 import sklmort as sm
 
@@ -48,7 +47,3 @@ if __name__ == "__main__":
     countries = sorted(path.name.partition(".")[0] for path in folder.glob("*.Deaths_1x1.txt"))
     print_table(far_ahead(folder, countries))
     print_table(thinned(folder, countries))
-    panel = [load(folder, country, sex) for country in countries for sex in SEXES]
-    frames = [pd.concat(dict(enumerate(panel[:n])), axis=1, sort=True) for n in (4, 8, 16)]
-    seconds = fastest(*(partial(sm.AutoForecaster().fit, X) for X in frames))
-    print("4, 8 and 16 series in one frame:", ", ".join(f"{one:.1f} s" for one in seconds))

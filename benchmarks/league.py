@@ -18,10 +18,12 @@ from sklmort.laws import Siler
 
 COUNTRIES = "POL USA BEL JPN AUS GBRTENW FRATNP SWE CZE HUN NLD"
 RECENT_COUNTRIES = "BEL DNK FRATNP JPN LVA NLD POL SWE USA"
-# The first year of training, the origins and the horizon.
+# The countries, the first year of training, the origins and the horizon.
 PROTOCOLS = {
-    "ten": (1960, [1989, 1994, 1999, 2004, 2009], 10),
-    "thirty": (1950, [1974, 1979, 1984, 1989], 30),
+    "ten": (COUNTRIES, 1960, [1989, 1994, 1999, 2004, 2009], 10),
+    "thirty": (COUNTRIES, 1950, [1974, 1979, 1984, 1989], 30),
+    "volatile": ("RUS HUN POL LVA", 1960, [1979, 1989, 1994, 1999, 2004], 10),
+    "turning": ("SWE NLD FRATNP GBRTENW BEL AUS", 1921, [1949, 1959, 1969], 10),
 }
 ERRORS = ["all ages", "55–89", "e₀", "CRPS of e₆₅"]
 ARGUMENTS = {
@@ -117,12 +119,13 @@ def score(name: str, model: MortalityForecaster, fold: Fold) -> list[dict]:
     return rows
 
 
-def league(models: dict, folder: Path, protocol: str, jobs: int) -> pd.DataFrame:
+def league(models: dict, folders: list[Path], protocol: str, jobs: int) -> pd.DataFrame:
     """Return each model's errors relative to Lee–Carter's, and its coverage."""
-    first, origins, horizon = PROTOCOLS[protocol]
+    countries, first, origins, horizon = PROTOCOLS[protocol]
+    homes = {path.name.partition(".")[0]: f for f in reversed(folders) for path in f.iterdir()}
     panel = {
-        f"{country} {sex}": load(folder, country, sex, years=(first, 2019))
-        for country in COUNTRIES.split()
+        f"{country} {sex}": load(homes[country], country, sex, years=(first, 2019))
+        for country in countries.split()
         for sex in SEXES
     }
     frames = [pd.concat(panel, axis=1, sort=True)]
@@ -176,6 +179,7 @@ def pandemic(models: dict, folder: Path, jobs: int) -> pd.DataFrame:
 if __name__ == "__main__":
     parser = start(__doc__)
     parser.add_argument("--protocol", choices=[*PROTOCOLS, "pandemic"], default="ten")
+    parser.add_argument("--also", nargs="+", type=Path, default=[], help="for other countries")
     parser.add_argument("--jobs", type=int, default=1, help="the number of workers")
     parser.add_argument("--models", nargs="+", help="class names; by default, all")
     parser.add_argument("--without", nargs="+", default=[], help="words of rows to leave out")
@@ -191,7 +195,7 @@ if __name__ == "__main__":
     if options.protocol == "pandemic":
         print_table(pandemic(models, options.folder, options.jobs))
     else:
-        print_table(league(models, options.folder, options.protocol, options.jobs))
+        print_table(league(models, [options.folder, *options.also], options.protocol, options.jobs))
     print(f"{time.perf_counter() - began:.0f} s on {options.jobs} workers")
     if options.jobs == 1:
         print(f"{time.process_time() - used:.0f} s of processor time")

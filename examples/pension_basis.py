@@ -19,8 +19,8 @@ scheme = sm.make_surface(0 * exposure + np.random.default_rng(0).poisson(0.85 * 
 experience = actual_to_expected(scheme, model.fitted_rates_)
 print("Actual over expected: {ratio:.0%} ({lower:.0%} to {upper:.0%})".format(**experience))
 
-base_table = experience["ratio"] * model.fitted_rates_.loc[2010]
-projection = actuarial.join_history(model.fitted_rates_, model.predict(60))
+base_table = experience["ratio"] * actuarial.trend_rates(model).loc[2010]
+projection = actuarial.join_history(actuarial.trend_rates(model), model.predict(60))
 basis = actuarial.apply_improvements(base_table, actuarial.improvement_factors(projection, 2010))
 
 for age in (60, 65, 75):

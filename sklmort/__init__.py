@@ -38,7 +38,7 @@ if TYPE_CHECKING:
     )
     from sklmort.multipopulation import LiLee, ProductRatio, Reconciled, RelativeRisk
     from sklmort.surface import concat, death_rates, make_surface
-    from sklmort.trend import LocalTrend, StateSpaceTrend
+    from sklmort.trend import LocalTrend, StateSpaceTrend, decompose_forecast
 
 __all__ = [
     "AgePeriodCohort",
@@ -78,6 +78,7 @@ __all__ = [
     "annuity_value",
     "concat",
     "death_rates",
+    "decompose_forecast",
     "insurance_value",
     "life_expectancy",
     "life_table",

@@ -15,7 +15,9 @@ from sklmort._utils import Array
 
 # Of any so many periods running, and of all so far, at most half are shocks. Otherwise noise that
 # the model does not expect could pass for one long shock, over a level that nobody has seen.
-_SHOCK_WINDOW = 40
+# The smaller sizes stop at 40%, which keeps room for a war or a pandemic.
+_SHOCK_WINDOW, _N_SMALL = 40, 3
+_SHARES = np.array([0.4, 0.5])
 
 
 @dataclass(frozen=True)
@@ -96,7 +98,9 @@ def filter_and_smooth(
         solved = lapack.dgesv(system, sides[t])[2]
         score, precision = solved[:, 0], (solved[:, 1:] + solved[:, 1:].T) / 2
         if may_shock[t]:
-            room = min(t + 1, _SHOCK_WINDOW) / 2 - hit[max(t + 1 - _SHOCK_WINDOW, 0) : t].sum()
+            room = (
+                min(t + 1, _SHOCK_WINDOW) * _SHARES - hit[max(t + 1 - _SHOCK_WINDOW, 0) : t].sum()
+            )
             chances, shocks[t], spread = _shock_given(
                 law, chances @ law.chain, score, precision, room
             )
@@ -139,7 +143,7 @@ def _multiplier(flow: Array, k: int) -> Callable[[Array], Array]:
 
 
 def _shock_given(
-    law: ShockLaw, prior: Array, score: Array, precision: Array, room: float
+    law: ShockLaw, prior: Array, score: Array, precision: Array, room: Array
 ) -> tuple[Array, Array, Array]:
     """Return the chances of the sizes, and the shock's mean and covariance, given one period."""
     # In these coordinates the shock's parts are independent, whatever its size.
@@ -152,9 +156,10 @@ def _shock_given(
     logs = ((evidence + rest) * centres + variances * rest**2 - np.log(shrinking)).sum(axis=1) / 2
     chances = prior * np.exp(np.minimum(logs - logs[prior > 0].max(), 0.0))
     chances /= chances.sum()
-    if (total := chances[1:].sum()) > room:
-        chances[1:] *= max(room, 0.0) / total
-        chances[0] = 1 - chances[1:].sum()
+    for some, most in zip((chances[1 : 1 + _N_SMALL], chances[1:]), room, strict=True):
+        if (total := some.sum()) > max(most, 0.0):
+            some *= max(most, 0.0) / total
+            chances[0] = 1 - chances[1:].sum()
     by_size = centres + variances * rest
     shock = chances @ by_size
     spread = np.diag(chances @ variances) + (by_size - shock).T * chances @ (by_size - shock)

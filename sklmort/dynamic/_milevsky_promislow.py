@@ -21,7 +21,7 @@ from sklmort.dynamic._filters import (
 from sklmort.dynamic._lines import join_lines
 from sklmort.dynamic._per_age import Estimates, LinearForecaster
 from sklmort.dynamic._trend_estimators import TrendFit, by_least_squares, by_likelihood, by_moments
-from sklmort.surface import Surface, YearWeights
+from sklmort.surface import Surface, YearWeights, unit_of_counts
 from sklmort.switching import Batch, SwitchPoints
 
 
@@ -102,7 +102,7 @@ def _poisson_noise(surface: Surface, batch: Batch, scale: Array) -> Array | None
         return None
     # Weights from a cell's own deaths would favour the cells that are high by chance.
     expected = surface.exposure * np.exp(uniform_filter1d(surface.log_rates, 7, axis=0))
-    return batch.take(poisson_variance(expected)) / scale**2
+    return batch.take(poisson_variance(expected / unit_of_counts(surface))) / scale**2
 
 
 def _last_state(system: System, fit: TrendFit, end: Array, scale: Array) -> dict[str, Array]:

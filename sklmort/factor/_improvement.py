@@ -15,7 +15,7 @@ from sklmort.factor._newton import Side
 from sklmort.factor._structure import Solution, Terms, cohort_constraints, cohort_numbers
 from sklmort.families import Family, Likelihood
 from sklmort.preprocessing import DEATHS_WITHOUT_COUNTS
-from sklmort.surface import Surface, YearWeights
+from sklmort.surface import Surface, YearWeights, unit_of_counts
 from sklmort.switching import SwitchPoints
 from sklmort.timeseries import ARIMA
 
@@ -130,7 +130,9 @@ class AgePeriodCohortImprovement(CohortForecaster):
         ]
         over_age = differences(n_ages, 3)[int(surface.ages[0] == 0) :]
         roughness = (over_age, over_age, differences(n_years, 2), differences(len(used), 3))
-        unit = DEATHS_WITHOUT_COUNTS if self.method == "least_squares" else 1.0
+        unit = (
+            DEATHS_WITHOUT_COUNTS if self.method == "least_squares" else 1 / unit_of_counts(surface)
+        )
         sizes = [check_number(name, getattr(self, name), 0, 1e15) / unit for name in _PENALTIES]
         penalty = block_diag(
             *(size * rows.T @ rows for size, rows in zip(sizes, roughness, strict=True))

@@ -5,6 +5,7 @@ from sklmort.plotting._decomposition import plot_decomposition
 from sklmort.plotting._detector import plot_detector
 from sklmort.plotting._display import Display
 from sklmort.plotting._fans import plot_fuzzy_band, plot_life_expectancy_fan, plot_rate_fan
+from sklmort.plotting._forecast_parts import PART_NAMES, plot_forecast_parts
 from sklmort.plotting._heat_maps import plot_improvement, plot_surface
 from sklmort.plotting._parameters import plot_parameters
 from sklmort.plotting._regimes import plot_regimes
@@ -15,6 +16,7 @@ __all__ = [
     "plot_backtest",
     "plot_decomposition",
     "plot_detector",
+    "plot_forecast_parts",
     "plot_fuzzy_band",
     "plot_improvement",
     "plot_life_expectancy_fan",

@@ -9,6 +9,7 @@ from sklmort.base import MortalityForecaster, fewest_years, final_forecaster, me
 from sklmort.report._blocks import Block, Code, Heading, Text, guarded, percent
 from sklmort.report._forecast import FORECAST, forecast
 from sklmort.report._history import QUALITY, SWITCHES, quality, switches
+from sklmort.report._parts import PARTS, parts
 from sklmort.report._population import Population
 from sklmort.report._ranking import ranking
 from sklmort.report._revisions import REVISIONS, earlier_fits, revisions
@@ -43,6 +44,12 @@ def compute_sections(
     rates = [Text(FORECAST), *for_each("The forecast", forecast)]
     if fitted is not None:
         rates += [Heading("The fitted model"), Code(fitted.summary())]
+    has_parts = fitted and all(own.parts for own in fitted.projection_.populations.values())
+    sources = (
+        {"What moves the forecast": [Text(PARTS), *for_each("The parts", parts)]}
+        if has_parts
+        else {}
+    )
     say("valuing life expectancies and annuities")
     headlines: list[Block] = []
     values: list[Block] = [Text(VALUES)]
@@ -63,6 +70,7 @@ def compute_sections(
         "Switch points": regimes,
         "Model ranking": ranks,
         "Forecast": rates,
+        **sources,
         "Life expectancy and annuities": values,
         "How the forecast has moved": moves,
     }

@@ -6,6 +6,7 @@ from sklmort.surface._dispersion import (
     estimate_dispersion,
     rough_rates,
     standard_log_rates,
+    unit_of_counts,
 )
 from sklmort.surface._filling import sparse_ages
 from sklmort.surface._frames import concat, death_rates, make_surface

@@ -59,21 +59,29 @@ def estimate_dispersion(surface: Surface) -> Array:
     if surface.exposure is None:
         of_cells = _of_rates(surface, *_squares(deaths, expected))
         return np.maximum(of_cells, _of_smooth_rates(surface, deaths, expected) - 2 * of_cells)
+    return np.full(len(surface.ages), _of_counts(surface, deaths, expected))
+
+
+def unit_of_counts(surface: Surface) -> float:
+    """Return what one death counts as: φ if the counts are in a unit such as thousands, else 1."""
+    found = 1.0 if surface.exposure is None else float(estimate_dispersion(surface)[0])
+    return found if found < _OTHER_UNIT else 1.0
+
+
+def _of_counts(surface: Surface, deaths: Array, expected: Array) -> float:
     found = _pooled(*_squares(deaths, expected))
-    is_white = _pooled(*_squares(deaths, expected, _FINER_CONTRAST)) > _WHITE * found
-    if not is_white:
-        squares, variances, _ = _band_squares(surface, deaths, expected)
-        found = max(
-            found, of_bands := float(_typical(squares, variances, np.ones((1, len(squares))))[0])
-        )
-        finer = _band_squares(surface, deaths, expected, lag=1)[:2]
-        is_white = (
-            of_bands > 0 and _typical(*finer, np.ones((1, len(finer[0]))))[0] > _WHITE * found / 2
-        )
-        found = found if found < _OTHER_UNIT or found > 1 / _OTHER_UNIT else 1.0
-    return np.full(
-        len(surface.ages), found if 0 < found < _OTHER_UNIT and is_white else max(found, 1.0)
-    )
+    if _pooled(*_squares(deaths, expected, _FINER_CONTRAST)) > _WHITE * found:
+        return found if 0 < found < _OTHER_UNIT else max(found, 1.0)
+    # The counts were smoothed. Bands are a rougher guide, and only tell another unit from lives.
+    of_bands, yearly = (_of_bands(surface, deaths, expected, lag) for lag in (None, 1))
+    found = max(found, of_bands)
+    is_smaller = found < _OTHER_UNIT and of_bands > 0 and yearly > _WHITE * found / 2
+    return found if is_smaller or found > 1 / _OTHER_UNIT else 1.0
+
+
+def _of_bands(surface: Surface, deaths: Array, expected: Array, lag: int | None) -> float:
+    squares, variances, _ = _band_squares(surface, deaths, expected, lag)
+    return float(_typical(squares, variances, np.ones((1, len(squares))))[0])
 
 
 def counts_of(surface: Surface) -> tuple[Array, Array]:

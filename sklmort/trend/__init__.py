@@ -1,6 +1,7 @@
 """Forecasters that follow the recent trend, smoothly over age."""
 
+from sklmort.trend._decomposition import decompose_forecast
 from sklmort.trend._local_trend import LocalTrend
 from sklmort.trend._state_space_trend import StateSpaceTrend
 
-__all__ = ["LocalTrend", "StateSpaceTrend"]
+__all__ = ["LocalTrend", "StateSpaceTrend", "decompose_forecast"]

@@ -18,7 +18,7 @@ from sklmort.trend._splines import Splines
 # this many standard errors.
 _CLEARLY, _LAST_PERIODS, _NEARBY_AGES = 3.0, 5, 2.0
 # What sets a cohort apart at one age says less of it at ages decades later.
-_COHORT_HALF_LIFE = 30.0
+_COHORT_HALF_LIFE = 25.0
 
 
 def fit_frame(

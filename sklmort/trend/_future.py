@@ -122,7 +122,7 @@ class Member:
     gap: Course | None = None
     # The mix of the group's normals that moves its gap. Normals of its own make the length 1.
     gap_loadings: Array | None = None
-    # The years in which its cohort effects halve.
+    # The years in which its cohort effects halve; they fade slowly at first.
     cohort_half_life: float = np.inf
 
 
@@ -145,7 +145,7 @@ class Future:
             level, passing = np.add((level, passing), own.gap.curves(steps))
             closing = own.gap.closing(steps)
         cohorts = cohort_terms(own.cohort_effects, surface, len(surface.years) - 1, steps.max() + 1)
-        fading = 0.5 ** (steps[:, None] * surface.step / own.cohort_half_life)
+        fading = 0.5 ** (steps[:, None] * surface.step / own.cohort_half_life) ** 2
         return {
             "temporary": passing @ own.basis.T,
             "long_run": np.outer(steps, own.long_run_slope),

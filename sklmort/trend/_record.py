@@ -13,15 +13,17 @@ from sklmort.trend._splines import Splines
 
 # The record is of forecasts so many years ahead. Its half-life is in years too, and a squared
 # standardised error counts for at most the cap.
-_LAG, _MEMORY, _CAP = 5, 15.0, 16.0
+_LAG, _MEMORY, _CAP = 5, 15.0, 100.0
 # Around these ages the variance, as a multiple of the model's, has a lognormal prior with these
 # medians. It is never below the floor, as a calm record does not rule out a turn.
 _BANDS = np.array([0.0, 25, 50, 70, 90])
 _MEDIANS = np.array([1.0, 2, 1, 0.3, 0.3])
-_FLOORS = np.array([0.75, 0.75, 0.75, 0.3, 0.3])
+_FLOORS = np.array([0.9, 0.9, 0.9, 0.7, 0.7])
 _LOG_MULTIPLES = np.linspace(-3, 5, 33)[:, None]
 # The weight of a band's errors for the other bands.
 _POOLING = 0.3
+# Shocks are the rule if they fill this share of so many last periods.
+_FREQUENT, _USUAL_PERIODS = 0.5, 40
 # Where many die before this age, mortality has far to move, however smooth its estimates are.
 _EARLY_DEATH = 60
 
@@ -59,9 +61,10 @@ def volatility(
     known = tents @ information[later]
     total = (known * tents).sum(axis=2)
     means, chance = ratio(known, total[..., None]), ratio(np.ones_like(total), total, 1.0)
-    seen = (
-        ratio(targets[later] @ tents.T, total) - (means @ filtered.shocks[later, :, None])[..., 0]
-    )
+    # Shocks are left out of the record as far as they were rare. Frequent ones are volatility.
+    rarity = max(1 - (filtered.chances[-_USUAL_PERIODS:].mean() / _FREQUENT) ** 4, 0.0)
+    shocks = rarity * (means @ filtered.shocks[later, :, None])[..., 0]
+    seen = ratio(targets[later] @ tents.T, total) - shocks
 
     ahead, gathered = np.eye(k, len(model.noise)), model.passing
     for _ in range(lag - 1):

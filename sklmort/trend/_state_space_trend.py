@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 
 from sklmort._numerics import ratio
-from sklmort._utils import Array, check_choice, check_flag, check_number
+from sklmort._utils import Array, check_choice, check_flag, check_number, list_words
 from sklmort.base import (
     ANY_WEIGHTS,
     JointForecaster,
@@ -38,6 +38,7 @@ from sklmort.trend._splines import Splines
 # countries since 1950.
 _LONG_RUN_SHAPE = {0: 2.0, 30: 1.0, 70: 1.0, 100: 0.25, 110: 0.0}
 _USUAL_RATE = 0.015
+_RECENT_PERIODS = 5
 
 
 class StateSpaceTrend(JointForecaster):
@@ -55,7 +56,7 @@ class StateSpaceTrend(JointForecaster):
         r, as a yearly fall of the log rate. A number holds at ages 30 to 70; it is twice that at
         birth, a quarter at 100 and 0 from 110. A mapping is interpolated between its ages.
         ``"auto"`` moves 0.015 towards the fall of the last n ≤ 100 years, by n⁴ / (n⁴ + 120⁴).
-    level_volatility, passing_volatility : float, default 0.012 and 0.015
+    level_volatility, passing_volatility : float, default 0.011 and 0.015
         The yearly standard deviations of the level's shock and of e, at age 70.
     slope_volatilities : sequence of float, default (0.005, 0.002, 0.0003)
         The same of each slope's shock.
@@ -81,6 +82,8 @@ class StateSpaceTrend(JointForecaster):
         By age: the last year's log rate without e and γ, its change a period, and −r a period.
     excess_ : Series
         Each year's deaths over those without e, less 1. For rates, the life table's deaths.
+    temporary_ : str
+        The last five years' excess in words: how much of them the forecast leaves behind.
     shock_years_ : list of int
         The years whose excess is above max(5%, min(3.5σ, 15%)), where σ is its usual yearly
         change in the 30 years around.
@@ -114,7 +117,7 @@ class StateSpaceTrend(JointForecaster):
         self,
         *,
         long_run_rate: str | float | Mapping[int, float] = "auto",
-        level_volatility: float = 0.012,
+        level_volatility: float = 0.011,
         passing_volatility: float = 0.015,
         slope_volatilities: Sequence[float] = (0.005, 0.002, 0.0003),
         slope_half_lives: Sequence[float] = (3, 10, 70),
@@ -227,6 +230,7 @@ def _marginal(future: Future, population: Hashable, series: Series, fit: SeriesF
         "slope_": pd.Series(own.long_run_slope + slope, ages),
         "long_run_slope_": pd.Series(own.long_run_slope, ages),
         "excess_": pd.Series(excess, years),
+        "temporary_": _temporary_in_words(surface.years, excess),
         "shock_years_": years[stands_out(excess) & series.may_shock].tolist(),
         "cohort_effects_": pd.Series(fit.cohort_effects, pd.Index(born, name="cohort")),
         "dispersion_": float(series.dispersion[0]) if has_counts else np.nan,
@@ -257,3 +261,9 @@ def _excess(surface: Surface, calm_rates: Array, passing: Array) -> Array:
         hazards = np.minimum(calm_rates * surface.widths, 50)
         deaths = surface.mask * np.exp(hazards - hazards.cumsum(axis=1)) * -np.expm1(-hazards)
     return ratio((deaths * np.exp(passing)).sum(axis=1), deaths.sum(axis=1), np.nan) - 1
+
+
+def _temporary_in_words(years: Array, excess: Array) -> str:
+    recent = list(zip(years, excess, strict=True))[-_RECENT_PERIODS:]
+    shares = list_words(f"{share:+.1%} in {year}" for year, share in recent if np.isfinite(share))
+    return f"deaths against the trend were {shares}; the forecast starts from the trend"

@@ -72,8 +72,10 @@ def test_without_shocks_the_filter_is_statsmodels_smoother():
 def test_one_period_with_shocks_has_the_mixtures_exact_moments():
     from scipy.stats import multivariate_normal
 
-    model, value = small_model([0.0, 2.0], [[0.9, 0.1], [0.5, 0.5]]), np.array([3.0, 1.0])
-    ours, _ = filter_and_smooth(model, 4 * np.eye(2)[None], 4 * value[None], np.ones(1), np.ones(1, bool))
+    model, value = small_model([0.0, 2.0], [[0.9, 0.1], [0.5, 0.5]]), np.array([2.5, 1.0])
+    ours, _ = filter_and_smooth(
+        model, 4 * np.eye(2)[None], 4 * value[None], np.ones(1), np.ones(1, bool)
+    )
     root, chances, means, seconds = model.shocks.root, [], [], []
     for prior, size in ((0.9, 0.0), (0.1, 2.0)):
         spread = np.eye(2) * 1.25 + model.passing + size**2 * root @ root.T
@@ -247,12 +249,43 @@ def test_both_sexes_to_2100(country):
 
 
 def test_a_volatile_history_gets_wider_bands_that_hold():
-    X = hmd("RUS", "male", (0, 100))
-    model = StateSpaceTrend().fit(X.loc[:2004])
-    low, high = band(model, 2014, 0)
-    assert low < life_expectancy(X)[2014] < high < low + 20
-    assert model.extra_volatility_ > 0.04
-    assert StateSpaceTrend().fit(hmd("SWE", "male", (0, 100))).extra_volatility_ == 0
+    X, held = hmd("RUS", "male", (0, 100)), []
+    for origin in (1994, 1999, 2004):
+        model = StateSpaceTrend().fit(X.loc[:origin])
+        lived = life_expectancy(model.simulate(10, n_paths=400, random_state=0)).unstack()
+        low, high = lived.quantile([0.025, 0.975]).to_numpy()
+        truth = life_expectancy(X)[lived.columns]
+        held += [*((low < truth) & (truth < high))]
+        assert (high - low).max() < 20
+    assert np.mean(held) >= 0.9
+
+
+def test_the_record_sets_the_volatility_up_or_down():
+    steps = np.random.default_rng(0).normal(size=(40, 1)).cumsum(axis=0)
+    calm, wild = (
+        StateSpaceTrend().fit(as_surface(LOGS + size * steps, exposure=1e6)) for size in (0, 0.06)
+    )
+    assert (calm.volatility_ < 1).all()
+    assert (wild.volatility_.loc[:70] > 1.5).all()
+    assert np.ptp(band(wild, 2000, closure="open")) > 1.5 * np.ptp(band(calm, 2000, closure="open"))
+
+
+def test_a_long_history_moves_the_long_run_rate_unless_it_is_given():
+    level = np.tile(LOGS[0], (100, 1))
+    short, long = (StateSpaceTrend().fit(as_surface(x, exposure=1e6)) for x in (level[:25], level))
+    assert short.long_run_slope_[60] == pytest.approx(-0.015, abs=1e-4)
+    assert long.long_run_slope_[60] == pytest.approx(-0.015 * 120**4 / (100**4 + 120**4), abs=5e-4)
+    given = StateSpaceTrend(long_run_rate=0.015).fit(as_surface(level, exposure=1e6))
+    assert given.long_run_slope_[60] == pytest.approx(-0.015)
+
+
+def test_most_years_cannot_be_shocks():
+    # Noise far beyond the model's own, and all of one sign, which is the shape of a shock.
+    model, values = small_model([0.0, 20.0], [[0.9, 0.1], [0.1, 0.9]]), np.tile([20.0, 10], (60, 1))
+    values *= np.random.default_rng(0).uniform(0.2, 3, (60, 1))
+    information = np.tile(4 * np.eye(2), (60, 1, 1))
+    _, filtered = filter_and_smooth(model, information, 4 * values, np.ones(60), np.ones(60, bool))
+    assert 15 < filtered.chances[:40].sum() <= 20 + 1e-9
 
 
 def test_the_default_is_this_model_and_its_constants_can_be_searched(denmark):
@@ -279,3 +312,13 @@ def test_the_default_is_this_model_and_its_constants_can_be_searched(denmark):
 def test_a_bad_constant_is_named(settings, denmark):
     with pytest.raises(ValueError, match=next(iter(settings))):
         StateSpaceTrend(**settings).fit(denmark)
+
+
+def test_a_restless_history_leaves_room_for_a_great_shock():
+    rng = np.random.default_rng(0)
+    logs = LOGS + 0.03 * rng.normal(size=(40, 1)).cumsum(axis=0) + rng.normal(0, 0.03, (40, 1))
+    calm, hit = (
+        StateSpaceTrend().fit(as_surface(logs + size * (np.arange(40) > 37)[:, None], exposure=1e6))
+        for size in (0, np.log(1.25))
+    )
+    assert (hit.excess_ - calm.excess_).iloc[-2:].between(0.18, 0.32).all()
