@@ -38,7 +38,7 @@ if TYPE_CHECKING:
     )
     from sklmort.multipopulation import LiLee, ProductRatio, Reconciled, RelativeRisk
     from sklmort.surface import concat, death_rates, make_surface
-    from sklmort.trend import LocalTrend, StateSpaceTrend, decompose_forecast
+    from sklmort.trend import LocalTrend, NaiveForecaster, StateSpaceTrend, decompose_forecast
 
 __all__ = [
     "AgePeriodCohort",
@@ -63,6 +63,7 @@ __all__ = [
     "MilevskyPromislow",
     "ModifiedFuzzyLeeCarter",
     "ModifiedMilevskyPromislow",
+    "NaiveForecaster",
     "OrientedFuzzyLeeCarter",
     "PSpline",
     "Plat",

@@ -2,6 +2,7 @@
 
 from sklmort.trend._decomposition import decompose_forecast
 from sklmort.trend._local_trend import LocalTrend
+from sklmort.trend._naive import NaiveForecaster
 from sklmort.trend._state_space_trend import StateSpaceTrend
 
-__all__ = ["LocalTrend", "StateSpaceTrend", "decompose_forecast"]
+__all__ = ["LocalTrend", "NaiveForecaster", "StateSpaceTrend", "decompose_forecast"]
