@@ -1,5 +1,7 @@
 """Whether one model's lead over another in a backtest is more than luck."""
 
+from typing import NamedTuple, Self
+
 import numpy as np
 import pandas as pd
 from scipy.integrate import quad
@@ -7,9 +9,9 @@ from scipy.optimize import brentq
 
 from sklmort._utils import Array, check_choice, check_number, list_words, warn
 from sklmort.exceptions import BacktestWarning
-from sklmort.model_selection._ranking import rank_models
 
 _CASE = ["population", "origin", "horizon"]
+_NOT_LOSSES = [*_CASE, "model", "year", "age", "n_cells"]
 
 
 def compare_models(
@@ -29,7 +31,7 @@ def compare_models(
     baseline : str
         The name of a model in it.
     by : str, default "log_rmse"
-        The loss, as in `rank_models`; of ``log_bias``, its size in each year.
+        Any column of losses, in which lower is better; of ``log_bias``, its size in each year.
     level : float, default 0.95
         The level of the interval.
 
@@ -55,13 +57,10 @@ def compare_models(
     >>> bool(compare_models(table, baseline="trend").loc["level", "lower"] > 0)
     True
     """
-    models = rank_models(table, by).index
+    losses, reach = losses_by_case(table, by), reach_of(table)
+    models = losses.columns
     check_choice("baseline", baseline, list(models))
     tail = 1 - check_number("level", level, 0, 1, strict=True)
-    scored = table[table["error"].fillna("") == ""]
-    losses = scored.set_index([*_CASE, "model"])[by].abs().unstack().reindex(columns=models)
-    # In years, which for five-year periods is not the horizon.
-    reach = (table["year"] - table["origin"] if "year" in table else table["horizon"]).max()
     rows = {name: _test(losses[name] - losses[baseline], reach, tail) for name in models}
     found = pd.DataFrame(rows, ["difference", "lower", "upper", "p_value"]).T.rename_axis("model")
     if len(untested := found.index[found["p_value"].isna()]):
@@ -74,6 +73,53 @@ def compare_models(
     return found
 
 
+def losses_by_case(table: pd.DataFrame, by: str) -> pd.DataFrame:
+    """Return the losses (case, model): first the models that lack none, and of those the best."""
+    numeric = table.select_dtypes("number").columns.difference(_NOT_LOSSES, sort=False)
+    check_choice("by", by, [name for name in numeric if not str(name).endswith("coverage")])
+    case = [*_CASE, *table.columns.intersection(["age"])]
+    scored = table[table["error"].fillna("") == ""].set_index([*case, "model"])
+    if scored.index.has_duplicates:
+        raise ValueError("The table has a model's year twice. Give each model a name of its own.")
+    if (scored["n_cells"].groupby(case, dropna=False).nunique() > 1).any():
+        raise ValueError(
+            "Models scored on different cells cannot be compared. Backtest them with the same ages."
+        )
+    if len(scored) and scored[by].isna().all():
+        raise ValueError(f"The table has no values of {by}. Compare by log_rmse.")
+    losses = (scored[by].abs() if by == "log_bias" else scored[by]).astype(float).unstack()
+    losses = losses.reindex(columns=table["model"].unique()).dropna(how="all")
+    return losses.iloc[:, np.lexsort([losses.mean(), losses.isna().any()])]
+
+
+def reach_of(table: pd.DataFrame) -> int:
+    """Return the longest horizon in years, which for five-year periods is not their number."""
+    return (table["year"] - table["origin"] if "year" in table else table["horizon"]).max()
+
+
+class Origins(NamedTuple):
+    """Each origin's share of the cases, and a root of the correlation that overlap gives them."""
+
+    weights: Array
+    root: Array
+
+    @classmethod
+    def of(cls, n_cases: pd.Series, reach: int) -> Self:
+        """Build them from the number of cases by origin."""
+        years = n_cases.index.to_numpy(float)
+        shared = np.maximum(1 - np.abs(years[:, None] - years) / reach, 0)
+        return cls(n_cases.to_numpy() / n_cases.sum(), np.linalg.cholesky(shared))
+
+    def mean_and_spread(self, differences: Array) -> tuple[Array, Array]:
+        """Return the mean and standard deviation of differences (..., origin)."""
+        mean = differences @ self.weights
+        return mean, np.sqrt((differences - mean[..., None]) ** 2 @ self.weights) + 1e-150
+
+    def p_value(self, statistic: float) -> float:
+        """Return the two-sided p-value of a mean over its standard deviation."""
+        return _exceeds(np.clip(abs(statistic), 1e-5, 1e6), *self)
+
+
 def _test(differences: pd.Series, reach: int, tail: float) -> tuple[float, float, float, float]:
     cases = differences.dropna().rename("difference").reset_index()
     if len(cases) and not cases["difference"].any():
@@ -82,18 +128,10 @@ def _test(differences: pd.Series, reach: int, tail: float) -> tuple[float, float
     mean = float(cases["difference"].mean())
     if len(by_origin) < 2:
         return mean, np.nan, np.nan, np.nan
-    weights = by_origin["size"].to_numpy() / len(cases)
-    spread = np.sqrt(weights @ (by_origin["mean"].to_numpy() - mean) ** 2)
-    origins = by_origin.index.to_numpy(float)
-    root = np.linalg.cholesky(np.maximum(1 - np.abs(origins[:, None] - origins) / reach, 0))
-    critical = np.exp(brentq(lambda x: _exceeds(np.exp(x), weights, root) - tail, -12, 12))
-    statistic = np.clip(abs(mean) / (spread + 1e-300), 1e-5, 1e6)
-    return (
-        mean,
-        mean - critical * spread,
-        mean + critical * spread,
-        _exceeds(statistic, weights, root),
-    )
+    origins = Origins.of(by_origin["size"], reach)
+    spread = float(origins.mean_and_spread(by_origin["mean"].to_numpy())[1])
+    margin = spread * np.exp(brentq(lambda x: _exceeds(np.exp(x), *origins) - tail, -12, 12))
+    return mean, mean - margin, mean + margin, origins.p_value(mean / spread)
 
 
 def _exceeds(bound: float, weights: Array, root: Array) -> float:

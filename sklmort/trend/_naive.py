@@ -60,7 +60,7 @@ class NaiveForecaster(MortalityForecaster):
 
     _surface: Surface
 
-    def __init__(self, strategy: str = "last", *, year_weights: YearWeights = None) -> None:
+    def __init__(self, *, strategy: str = "last", year_weights: YearWeights = None) -> None:
         self.strategy = strategy
         self.year_weights = year_weights
 
