@@ -7,7 +7,13 @@ from sklmort._version import __version__
 
 if TYPE_CHECKING:
     from sklmort.actuarial import annuity_value, insurance_value, life_expectancy, life_table
-    from sklmort.compose import Bootstrap, LongTermRate, RegressorForecaster, TargetLifeExpectancy
+    from sklmort.compose import (
+        Bootstrap,
+        LongTermRate,
+        RegressorForecaster,
+        TargetLifeExpectancy,
+        forecast_table,
+    )
     from sklmort.dynamic import (
         CoxIngersollRoss,
         DynamicLeeCarter,
@@ -37,7 +43,7 @@ if TYPE_CHECKING:
         QuaternionLeeCarter,
     )
     from sklmort.multipopulation import LiLee, ProductRatio, Reconciled, RelativeRisk
-    from sklmort.surface import concat, death_rates, make_surface
+    from sklmort.surface import concat, death_rates, make_surface, to_long
     from sklmort.trend import LocalTrend, NaiveForecaster, StateSpaceTrend, decompose_forecast
 
 __all__ = [
@@ -80,10 +86,12 @@ __all__ = [
     "concat",
     "death_rates",
     "decompose_forecast",
+    "forecast_table",
     "insurance_value",
     "life_expectancy",
     "life_table",
     "make_surface",
+    "to_long",
 ]
 
 _PACKAGES = (

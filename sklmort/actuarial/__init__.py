@@ -22,6 +22,7 @@ from sklmort.actuarial._schedules import (
     KANNISTO_FROM,
     KANNISTO_TO,
     read_table_of_rates,
+    usual_closure,
     years_of_rows,
 )
 from sklmort.actuarial._scheme import SchemeValue, value_scheme

@@ -1,5 +1,7 @@
 """Life tables and life expectancy."""
 
+from collections.abc import Sequence
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -7,8 +9,14 @@ import pandas as pd
 
 from sklmort._utils import check_choice, check_number, check_simulation_size
 from sklmort.actuarial._conversions import ASSUMPTIONS
-from sklmort.actuarial._schedules import for_each_population, make_schedules
-from sklmort.actuarial._survival import expectancies, first_expectancy, survive, survivors_of
+from sklmort.actuarial._schedules import at_each_age, for_each_population, holding, make_schedules
+from sklmort.actuarial._survival import (
+    expectancies,
+    first_expectancy,
+    rest_of_group,
+    survive,
+    survivors_of,
+)
 from sklmort.surface import SEXES, Block
 
 _COLUMNS = ["mx", "qx", "ax", "lx", "dx", "Lx", "Tx", "ex"]
@@ -16,7 +24,7 @@ _COLUMNS = ["mx", "qx", "ax", "lx", "dx", "Lx", "Tx", "ex"]
 
 def life_expectancy(
     rates: Any,
-    age: int = 0,
+    age: float | Sequence[float] = 0,
     *,
     sex: str | None = None,
     basis: str = "period",
@@ -30,8 +38,8 @@ def life_expectancy(
     ----------
     rates : DataFrame, Series or array
         A surface of rates or counts, a forecast, simulated paths, or one year's rates by age.
-    age : int, default 0
-        The exact age x.
+    age : float or list of float, default 0
+        The exact age x, which may lie inside a year or a group. A list gives a column for each.
     sex : {"female", "male", "total"}, optional
         Chooses the rule for the years lived by infants who die. By default, and for
         ``"total"``, the mean of both sexes' rules.
@@ -67,15 +75,17 @@ def life_expectancy(
     """
     check_conventions(sex, assumption)
 
-    def compute(block: Block, rows: pd.Index) -> pd.Series:
-        schedules = make_schedules(block, rows, age, basis, closure, year=year)
-        values = [
-            first_expectancy(*survive(chunk, schedules.ages, schedules.widths, sex, assumption))
-            for chunk in schedules.chunks()
-        ]
-        return pd.Series(np.concatenate(values), index=schedules.index, name="life_expectancy")
+    def compute(block: Block, rows: pd.Index, age: float) -> pd.Series:
+        own, values = make_schedules(block, rows, age, basis, closure, year=year, any_age=True), []
+        for chunk in own.chunks():
+            p, lived = survive(chunk, own.ages, own.widths, sex, assumption)
+            if own.elapsed and np.isfinite(width := own.widths[0]):
+                p[:, 0], lived[:, 0] = rest_of_group(p[:, 0], lived[:, 0], width, own.elapsed)
+            values.append(first_expectancy(p, lived))
+        return pd.Series(np.concatenate(values), index=own.index, name="life_expectancy")
 
-    return for_each_population(rates, compute, year)
+    result = for_each_population(rates, lambda *own: at_each_age(age, partial(compute, *own)), year)
+    return holding("life_expectancy", result)
 
 
 def life_table(

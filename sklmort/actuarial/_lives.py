@@ -1,7 +1,8 @@
 """The survival of one life or two, year by year from the valuation date."""
 
 from collections.abc import Callable, Hashable, Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -12,7 +13,9 @@ from sklmort.actuarial._life_table import check_conventions
 from sklmort.actuarial._schedules import (
     RateTable,
     Schedules,
+    at_each_age,
     for_each_name,
+    holding,
     make_schedules,
     read_table_of_rates,
 )
@@ -34,10 +37,10 @@ _STATUSES: dict[str, Callable[[Array, Array], Array]] = {
 
 @dataclass(frozen=True)
 class Life:
-    """A table of rates, an age and a sex."""
+    """A table of rates, an age or a list of ages, and a sex."""
 
     rates: Any
-    age: int
+    age: Any
     sex: str | None
 
 
@@ -65,8 +68,8 @@ class Lives:
         if self.other is not None and self.other.rates is not None:
             others = read_table_of_rates(self.other.rates)
 
-        def of_population(name: Hashable, block: Block, rows: pd.Index) -> pd.Series | pd.DataFrame:
-            schedules = [self._schedules(self.first, block, rows)]
+        def at_age(name: Hashable, block: Block, rows: pd.Index, age: float) -> Any:
+            schedules = [self._schedules(replace(self.first, age=age), block, rows)]
             if self.other is not None:
                 schedules.append(self._of_other(self.other, others, name))
             index = schedules[0].index[schedules[0].index.isin(schedules[-1].index)]
@@ -83,12 +86,15 @@ class Lives:
                 np.concatenate(padded), index, pd.RangeIndex(longest, name="duration")
             )
 
-        return for_each_name(table, of_population, self.year)
+        def of_population(*own: Any) -> Any:
+            return at_each_age(self.first.age, partial(at_age, *own))
+
+        return holding("value", for_each_name(table, of_population, self.year))
 
     def _schedules(self, life: Life, block: Block, rows: pd.Index) -> Schedules:
         check_conventions(life.sex, self.assumption)
         return make_schedules(
-            block, rows, life.age, self.basis, self.closure, self.years, self.year
+            block, rows, life.age, self.basis, self.closure, self.years, self.year, any_age=True
         )
 
     def _of_other(self, other: Life, table: RateTable, population: Hashable) -> Schedules:
@@ -132,18 +138,16 @@ class Lives:
         if is_open:
             slowest = np.clip(np.nan_to_num(yearly[:, -1]).max(), 1e-3, 1 - 1e-9)
             repeats[-1] = min(np.ceil(np.log(_NOBODY) / np.log(slowest)), _LONGEST_TAIL)
-        yearly = np.repeat(yearly, repeats, axis=1)[:, : self.years]
-        alive = np.hstack([np.ones((len(rates), 1)), yearly.cumprod(axis=1)])
-        if (
-            not is_open
-            and self.closure == "truncate"
-            and (self.years is None or repeats.sum() <= self.years)
-        ):
-            ended = 0 * alive[:, -1:]
-        else:
-            ended = alive[:, -1:]
-        within = survive_part(yearly[..., None], np.arange(frequency) / frequency, self.assumption)
-        return np.hstack([(alive[:, :-1, None] * within).reshape(len(rates), -1), ended])
+        end = repeats.sum()
+        n_years = min(int(np.ceil(end - schedules.elapsed)), self.years or end)
+        times = (schedules.elapsed + np.arange(n_years * frequency + 1) / frequency).clip(max=end)
+        yearly = np.repeat(yearly, repeats, axis=1)[:, : int(np.ceil(times[-1]))]
+        ones, whole = np.ones((len(rates), 1)), times.astype(int)
+        alive = np.hstack([ones, yearly.cumprod(axis=1)])[:, whole]
+        alive *= survive_part(np.hstack([yearly, ones])[:, whole], times - whole, self.assumption)
+        if not is_open and self.closure == "truncate":
+            alive[:, times > end - 1e-9] *= 0
+        return alive / alive[:, :1] if schedules.elapsed else alive
 
 
 def survive_part(yearly: Array, part: Array, assumption: str) -> Array:

@@ -8,11 +8,12 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from sklmort._utils import Array, argument, check_choice, check_count
+from sklmort._utils import Array, argument, check_choice, check_count, check_number
 from sklmort.actuarial._survival import mend_oldest_ages
 from sklmort.surface import (
     OPEN_FROM,
     Block,
+    Surface,
     age_widths,
     as_frame,
     check_central,
@@ -46,6 +47,8 @@ class Schedules:
     widths: Array
     # From positions in ``index`` to rates (row, age).
     rates_of: Callable[[Array], Array]
+    # The years of the first group that the life has behind it.
+    elapsed: float = 0.0
 
     def chunks(self) -> Iterator[Array]:
         """Yield the rates of consecutive rows of ``index``, as (row, age) arrays."""
@@ -116,37 +119,68 @@ def for_each_name(
     return result.droplevel(0) if result.index.nlevels > 1 else result.iloc[0]
 
 
+def at_each_age(age: Any, compute: Callable[[Any], Any]) -> Any:
+    """Apply ``compute`` to an age; or to each of a list of ages, which gives a column each."""
+    if not np.ndim(age):
+        return compute(age)
+    ages = list(age)
+    if not ages or np.ndim(age) > 1 or len(set(ages)) < len(ages):
+        raise ValueError(f"age is {age!r}. Give an age, or a list with each age once.")
+    values = [compute(one) for one in ages]
+    table = pd.concat(values, axis=1).set_axis(pd.Index(ages, name="age"), axis=1)
+    # Older cohorts end sooner, and so have values in more years.
+    return table if all(own.index.equals(table.index) for own in values) else table.sort_index()
+
+
+def holding(quantity: str, result: Any) -> Any:
+    """Note what a result holds where its name cannot say so, for the heading in `to_long`."""
+    if np.ndim(result) and (result.ndim > 1 or not isinstance(result.name, str)):
+        result.attrs["quantity"] = quantity
+    return result
+
+
+def usual_closure(surface: Surface) -> str | None:
+    """Return Kannisto's closure for a table that does not end open, if it is long enough."""
+    reaches_old_age = surface.ages[-1] + surface.widths[-1] >= KANNISTO_FROM
+    return "kannisto" if reaches_old_age and not ends_open(surface.ages, surface.open_age) else None
+
+
 def make_schedules(
     block: Block,
     rows: pd.Index,
-    age: int,
+    age: float,
     basis: str,
     closure: str | None,
     n_years: int | None = None,
     year: int | None = None,
     *,
     trusted: bool = False,
+    any_age: bool = False,
 ) -> Schedules:
     """Return the schedules from ``age`` on, for life or for ``n_years``.
 
     They start in ``year``, or in each row for which they are complete. The values of
-    ``trusted`` rates are not checked.
+    ``trusted`` rates are not checked. With ``any_age``, the age may lie inside a group.
     """
     check_choice("basis", basis, ("period", "cohort"))
     check_choice("closure", closure, (None, "open", "kannisto", "truncate"))
+    (check_number if any_age else check_count)("age", age, 0)
     rates = block.rates() if trusted else _checked_rates(block, rows)
     # What follows the last age does not matter to a span that ends before it, or if all die in it.
-    ends_early = n_years is not None and check_count("age", age, 0) + n_years <= block.ages[-1] + 1
+    ends_early = n_years is not None and age + n_years <= block.ages[-1] + 1
     all_die = bool((rates[:, -1] * age_widths(block.ages, False)[-1] >= _ALL_DIE).all())
     is_cut = not ends_open(block.ages, block.open_age)
     ages, widths, close = _closure(
         block, closure or ("truncate" if is_cut and (ends_early or all_die) else None)
     )
-    if check_count("age", age, 0) not in ages:
+    first = np.searchsorted(ages, age, side="right") - 1
+    elapsed = float(age - ages[first])
+    # An open group says nothing of the ages far inside it.
+    if first < 0 or (elapsed and not any_age) or elapsed >= np.nan_to_num(widths[first], posinf=1):
         raise ValueError(
             f"No age group starts at {age}. The ages are {ages[0]} to {ages[-1]}; give one as age."
         )
-    columns = np.flatnonzero((ages >= age) & (ages < age + (n_years or np.inf)))
+    columns = np.flatnonzero((ages >= ages[first]) & (ages < age + (n_years or np.inf)))
 
     if basis == "period":
         starts = (
@@ -160,13 +194,23 @@ def make_schedules(
             return closed[:, columns[0] : columns[-1] + 1]
 
         return Schedules(
-            rows if year is None else rows[starts], ages[columns], widths[columns], period_rates
+            rows if year is None else rows[starts],
+            ages[columns],
+            widths[columns],
+            period_rates,
+            elapsed,
         )
 
-    starts, path_rows = _cohort_rows(rows, ages[columns], widths[columns], year)
+    whole, part = divmod(elapsed, 1)
+    ahead = np.where(columns == first, int(whole), 0)
+    starts, path_rows = _cohort_rows(rows, ages[columns] + ahead, widths[columns] - ahead, year)
 
     def cohort_rates(chunk: Array) -> Array:
-        needed = path_rows(chunk)
+        met = rates_in(path_rows(chunk, 0))
+        # Someone past their birthday lives that part of each year of age a calendar year earlier.
+        return (1 - part) * met + part * rates_in(path_rows(chunk, 1)) if part else met
+
+    def rates_in(needed: Array) -> Array:
         pieces = []
         # Cohorts of different paths lie far apart, so close only a few paths at a time.
         for some in np.array_split(needed, min(len(needed), 1 + np.ptp(needed) // _CHUNK_ROWS)):
@@ -174,7 +218,7 @@ def make_schedules(
             pieces.append(closed[some - some.min(), columns])
         return np.concatenate(pieces)
 
-    return Schedules(rows[starts], ages[columns], widths[columns], cohort_rates)
+    return Schedules(rows[starts], ages[columns], widths[columns], cohort_rates, elapsed)
 
 
 def _checked_rates(block: Block, rows: pd.Index) -> Array:
@@ -242,7 +286,7 @@ def _kannisto(block: Block) -> tuple[Array, Array, Callable[[Array], Array]]:
 
 def _cohort_rows(
     rows: pd.Index, ages: Array, widths: Array, year: int | None
-) -> tuple[Array, Callable[[Array], Array]]:
+) -> tuple[Array, Callable[[Array, int], Array]]:
     """Return the rows whose cohorts end in time, and the row that each meets at each age."""
     years = years_of_rows(rows)
     order = np.argsort(years)
@@ -268,7 +312,8 @@ def _cohort_rows(
     n_starts = 1 - missing if year is None else 1
     path, start = np.divmod(np.arange(len(rows) // len(years) * n_starts), n_starts)
 
-    def path_rows(chunk: Array) -> Array:
-        return path[chunk, None] * len(years) + order[first + start[chunk, None] + offsets]
+    def path_rows(chunk: Array, years_earlier: int) -> Array:
+        later = ((middles - years_earlier).clip(0) // step).astype(int)
+        return path[chunk, None] * len(years) + order[first + start[chunk, None] + later]
 
     return path * len(years) + order[first + start], path_rows

@@ -1,6 +1,7 @@
 """Survival through each age group, and the expectancies that follow. Arrays are (row, age)."""
 
 import numpy as np
+from scipy.special import exprel
 
 from sklmort._utils import Array
 
@@ -115,6 +116,37 @@ def expectancies(surviving: Array, lived: Array) -> Array:
 def first_expectancy(surviving: Array, lived: Array) -> Array:
     """Return life expectancy at the first age alone, which needs no loop."""
     return lived[:, 0] + np.einsum("ij,ij->i", surviving[:, :-1].cumprod(axis=1), lived[:, 1:])
+
+
+def rest_of_group(
+    surviving: Array, lived: Array, width: float, elapsed: float
+) -> tuple[Array, Array]:
+    """Return `survive`'s two values for one closed group, for those ``elapsed`` years into it.
+
+    Deaths vary exponentially within the group, at the pace that gives its own years lived. So
+    they are even where a is half the width, and a constant force stays constant.
+    """
+    dying, left = 1 - surviving, width - elapsed
+    mean = np.divide(
+        lived / width - surviving, dying, out=np.full_like(dying, 0.5), where=dying > 1e-9
+    ).clip(1e-9, 1 - 1e-9)
+    # Newton's method, from Cohen's approximation of the inverse of Langevin's function.
+    skew = 1 - 2 * mean
+    decay = 2 * skew * (3 - skew**2) / (1 - skew**2)
+    for _ in range(5):
+        slope = (_mean_time(decay + 1e-3) - _mean_time(decay)) / 1e-3
+        decay = (decay - (_mean_time(decay) - mean) / np.minimum(slope, -1e-6)).clip(-500, 500)
+    share = left / width
+    later = dying * np.exp(decay * (share - 1)) * share * exprel(-decay * share) / exprel(-decay)
+    alive = surviving + later
+    return surviving / alive, left * (surviving + later * _mean_time(decay * share)) / alive
+
+
+def _mean_time(decay: Array) -> Array:
+    """Return the mean of t from 0 to 1, when its density is proportional to exp(−decay × t)."""
+    is_flat = np.abs(decay) < 1e-3
+    steep = np.where(is_flat, 1.0, decay).clip(-700, 700)
+    return np.where(is_flat, 0.5 - decay / 12, 1 / steep - 1 / np.expm1(steep))
 
 
 def _mean_survival(hazard: Array) -> Array:

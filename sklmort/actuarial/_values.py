@@ -1,6 +1,6 @@
 """Survival probabilities, annuities and insurances."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from typing import Any
 
 import numpy as np
@@ -12,7 +12,7 @@ from sklmort.actuarial._lives import Life, Lives
 
 def survival_probabilities(
     rates: Any,
-    age: int,
+    age: float,
     *,
     term: int | None = None,
     basis: str = "cohort",
@@ -26,7 +26,7 @@ def survival_probabilities(
     Parameters
     ----------
     rates, age, term, basis, year, sex, closure, assumption
-        As in `annuity_value`.
+        As in `annuity_value`, for one age.
 
     Returns
     -------
@@ -41,13 +41,14 @@ def survival_probabilities(
     >>> survival_probabilities(rates, 65, term=2, basis="period").round(6).tolist()
     [1.0, 0.6, 0.36]
     """
+    check_number("age", age, 0)
     lives = Lives(Life(rates, age, sex), basis, closure, assumption, year, _span(0, term))
     return lives.value(lambda alive: alive)
 
 
 def annuity_value(
     rates: Any,
-    age: int,
+    age: float | Sequence[float],
     *,
     interest: Any,
     basis: str = "cohort",
@@ -58,7 +59,7 @@ def annuity_value(
     frequency: int = 1,
     increase: float = 0.0,
     increment: float = 0.0,
-    other_age: int | None = None,
+    other_age: float | None = None,
     other_rates: Any = None,
     other_sex: str | None = None,
     status: str | None = None,
@@ -73,8 +74,8 @@ def annuity_value(
     rates : DataFrame, Series or array
         A surface, a forecast, simulated paths, or one year's rates by age. `join_history` joins
         the past to a forecast.
-    age : int
-        The exact age at the start of the row's year.
+    age : float or list of float
+        The exact age at the start of the row's year, such as 65.5. A list gives a column for each.
     interest : float, list, Series or callable
         A yearly effective rate. Or spot rates: for terms of 1, 2, … years, by term, or as a
         function. Between terms the forward rate is constant, and after the last the spot rate.
@@ -141,7 +142,7 @@ def annuity_value(
 
 def insurance_value(
     rates: Any,
-    age: int,
+    age: float | Sequence[float],
     *,
     interest: Any,
     basis: str = "cohort",
@@ -151,7 +152,7 @@ def insurance_value(
     frequency: int = 1,
     increase: float = 0.0,
     increment: float = 0.0,
-    other_age: int | None = None,
+    other_age: float | None = None,
     other_rates: Any = None,
     other_sex: str | None = None,
     status: str | None = None,
@@ -213,7 +214,7 @@ def _span(deferral: int, term: int | None) -> int | None:
     return years
 
 
-def _other_life(rates: Any, age: int | None, sex: str | None) -> Life | None:
+def _other_life(rates: Any, age: float | None, sex: str | None) -> Life | None:
     if age is None and (rates is not None or sex is not None):
         raise ValueError("A second life needs an age. Give other_age.")
     return None if age is None else Life(rates, age, sex)

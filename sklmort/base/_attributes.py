@@ -17,6 +17,7 @@ from sklmort.surface import (
     concat_populations,
     describe_filled,
     join_populations,
+    plain_label,
     population_index,
 )
 
@@ -27,11 +28,12 @@ def set_attributes(model: Any, projection: Projection, surfaces: Panel) -> None:
         vars(model).update(own.parameters)
         model.fitted_rates_ = projection.label(projection.central(own.data.years), own.data.years)
     else:
-        model.estimators_ = {p: clone(model) for p in projection.populations}
-        for p, member in model.estimators_.items():
+        model.estimators_ = {plain_label(p): clone(model) for p in projection.populations}
+        parts = {p: model.estimators_[p] for p in projection.populations}
+        for p, member in parts.items():
             given = surfaces.get(p, projection.populations[p].data)
             set_attributes(member, projection.only(p), {None: given})
-        each = {p: fitted_parameters(member) for p, member in model.estimators_.items()}
+        each = {p: fitted_parameters(member) for p, member in parts.items()}
         for name in next(iter(each.values())):
             setattr(model, name, _side_by_side({p: one.get(name) for p, one in each.items()}))
         model.populations_ = population_index(each)
@@ -62,7 +64,7 @@ def fitted_parameters(model: Any) -> dict[str, Any]:
 def members(model: Any) -> dict[Hashable, Any]:
     """Return the forecasters of single populations: the model under the key None, or by name."""
     check_is_fitted(model)
-    return {None: model} if None in model.projection_.populations else model.estimators_
+    return {p: model if p is None else model.estimators_[p] for p in model.projection_.populations}
 
 
 def warnings_of(projection: Projection) -> list[Diagnostic]:
@@ -79,4 +81,4 @@ def _side_by_side(values: Mapping[Hashable, Any]) -> Any:
         return pd.Series(list(values.values()), population_index(values))
     if all(isinstance(value, pd.Series | pd.DataFrame) for value in values.values()):
         return concat_populations(values, axis=1, sort=True)
-    return dict(values)
+    return {plain_label(p): value for p, value in values.items()}

@@ -10,6 +10,7 @@ from sklmort.actuarial import life_expectancy, lifespan_disparity, standardized_
 from sklmort.base import MortalityForecaster, members
 from sklmort.cli._data import load_data, sex_of, write_output
 from sklmort.cli._saved import Source
+from sklmort.compose import forecast_table, path_quantiles
 from sklmort.surface import concat_populations
 
 
@@ -30,15 +31,15 @@ def forecast(options: Namespace) -> None:
 
 
 def _rates(model: MortalityForecaster, population: Any, options: Namespace) -> pd.DataFrame:
-    rates = model.predict(options.horizon)
-    if options.level is not None:
-        band = model.predict_interval(
-            options.horizon, level=options.level, random_state=options.seed
+    if options.level is None:
+        rates = model.predict(options.horizon)
+    else:
+        rates = forecast_table(
+            model, options.horizon, level=options.level, random_state=options.seed
         )
-        columns = {"rate": rates, "lower": band["lower"], "upper": band["upper"]}
-        rates = pd.DataFrame(
-            {name: table.stack(future_stack=True) for name, table in columns.items()}
-        )
+        if rates["lower"].isna().all():
+            raise ValueError("The model gives no band for these years. Leave out --level.")
+        rates = rates.set_index(["year", "age"]).rename(columns={"forecast": "rate"})
     # The label lets a reader of the file know that the last group is open.
     open_age = model.fitted_rates_.attrs.get("open_age")
     axis = "columns" if options.level is None else "index"
@@ -46,7 +47,7 @@ def _rates(model: MortalityForecaster, population: Any, options: Namespace) -> p
 
 
 def _measures(model: MortalityForecaster, population: Any, options: Namespace) -> pd.DataFrame:
-    def compute(rates: pd.DataFrame) -> pd.Series:
+    def compute(rates: pd.DataFrame, _: Any = None) -> pd.Series:
         if options.standardized:
             return standardized_rate(rates, options.standardized)
         conventions = {"sex": sex_of(population, options), "closure": options.closure}
@@ -56,9 +57,7 @@ def _measures(model: MortalityForecaster, population: Any, options: Namespace) -
 
     table = compute(model.predict(options.horizon)).to_frame()
     if options.level is not None:
-        by_year = compute(model.simulate(options.horizon, random_state=options.seed)).groupby(
-            "year"
-        )
-        table["lower"] = by_year.quantile((1 - options.level) / 2)
-        table["upper"] = by_year.quantile((1 + options.level) / 2)
+        shares = [(1 - options.level) / 2, (1 + options.level) / 2]
+        found = path_quantiles(model, options.horizon, compute, shares, random_state=options.seed)
+        table["lower"], table["upper"] = found[None]
     return table

@@ -9,6 +9,7 @@ from matplotlib.colors import to_rgb
 
 from sklmort._utils import Seed, check_number, is_count, list_words, make_generator
 from sklmort.actuarial import life_expectancy
+from sklmort.compose import path_quantiles
 from sklmort.plotting._display import Display, one_axes, panels
 from sklmort.plotting._inputs import forecaster_of, marginal_of
 from sklmort.plotting._style import BLUE, DARK, add_legend, label_axes, log_scale
@@ -121,7 +122,7 @@ def plot_life_expectancy_fan(
     model: Any,
     horizon: Any,
     *,
-    age: int = 0,
+    age: float = 0,
     levels: float | Sequence[float] = (0.5, 0.8, 0.95),
     sex: str | None = None,
     closure: str | None = None,
@@ -159,18 +160,17 @@ def plot_life_expectancy_fan(
     'Life expectancy at 65 (years)'
     """
     forecaster, widest_first = forecaster_of(model, population), _widest_first(levels)
+    check_number("age", age, 0)
 
-    def expectancy(rates: pd.DataFrame) -> pd.Series:
+    def expectancy(rates: pd.DataFrame, _: Hashable = None) -> pd.Series:
         return life_expectancy(rates, age, sex=sex, closure=closure)
 
     central = expectancy(forecaster.predict(horizon))
     observed = expectancy(marginal_of(forecaster).data.to_frame())
-    paths = forecaster.simulate(horizon, n_paths=n_paths, random_state=random_state)
-    by_year = expectancy(paths).groupby(level="year")
-    bands = {
-        level: (by_year.quantile((1 - level) / 2), by_year.quantile((1 + level) / 2))
-        for level in widest_first
-    }
+    shares = [(1 + side * level) / 2 for level in widest_first for side in (-1, 1)]
+    found = path_quantiles(forecaster, horizon, expectancy, shares, n_paths, random_state)[None]
+    edges = [pd.Series(edge, central.index) for edge in found]
+    bands = {level: edges[2 * at : 2 * at + 2] for at, level in enumerate(widest_first)}
     fan = _draw_fan(one_axes(ax), observed, central, bands)
     label_axes(fan.ax_, "Year", f"Life expectancy at {age or 'birth'} (years)")
     _add_fan_legend(fan)

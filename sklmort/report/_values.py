@@ -9,7 +9,7 @@ import pandas as pd
 
 from sklmort import plotting
 from sklmort._utils import list_words
-from sklmort.actuarial import KANNISTO_FROM, KANNISTO_TO, annuity_value, life_expectancy
+from sklmort.actuarial import KANNISTO_TO, annuity_value, life_expectancy, usual_closure
 from sklmort.report._blocks import (
     Block,
     Cards,
@@ -44,9 +44,7 @@ class Valuation:
         surface = self.population.surface
         self.ages, self.observed = surface.ages, surface.rows(slice(-1, None)).to_frame()
         self.is_open = ends_open(surface.ages, surface.open_age)
-        reaches_old_age = surface.ages[-1] + surface.widths[-1] >= KANNISTO_FROM
-        fallback = "kannisto" if reaches_old_age and not self.is_open else None
-        self.closure = self.settings.closure or fallback
+        self.closure = self.settings.closure or usual_closure(surface)
         conventions: dict[str, Any] = {"sex": population.sex, "closure": self.closure}
         self.expectancy: Callable[..., Any] = partial(life_expectancy, **conventions)
         self._annuity = partial(annuity_value, interest=self.settings.interest, **conventions)

@@ -28,8 +28,15 @@ from sklmort.surface._layout import (
     label_columns,
     split_columns,
 )
+from sklmort.surface._long import to_long
 from sklmort.surface._open_age import OPEN_FROM, joint_attrs, open_ages_by_name
-from sklmort.surface._populations import PopulationKey, concat_populations, population_index
+from sklmort.surface._populations import (
+    PopulationKey,
+    concat_populations,
+    in_level,
+    plain_label,
+    population_index,
+)
 from sklmort.surface._precision import cell_precision, information
 from sklmort.surface._quantity import check_central, is_as_published, mark_quantity, stated_quantity
 from sklmort.surface._sexes import SEXES, couples_among, plain_words, sex_named, split_name
@@ -56,4 +63,4 @@ from sklmort.surface._validation import (
 )
 from sklmort.surface._year_weights import YearWeights, read_year_weights, weights_of
 
-__all__ = ["Surface", "concat", "death_rates", "make_surface"]
+__all__ = ["Surface", "concat", "death_rates", "make_surface", "to_long"]

@@ -10,7 +10,7 @@ import pandas as pd
 from sklmort._utils import Array
 from sklmort.surface._labels import check_unique, parse_ages
 from sklmort.surface._open_age import OPEN_FROM, check_closed, is_open, joint_attrs
-from sklmort.surface._populations import PopulationKey, concat_populations
+from sklmort.surface._populations import PopulationKey, concat_populations, in_level
 from sklmort.surface._sexes import find_sex_level
 
 COUNTS = ("deaths", "exposure")
@@ -125,7 +125,7 @@ def _populations(columns: pd.Index, levels: list[int]) -> dict[Hashable, Array]:
     numbers = pd.factorize(np.ravel_multi_index(codes, [len(own) for own in labels]))[0]
     groups = np.split(np.argsort(numbers, kind="stable"), np.bincount(numbers).cumsum()[:-1])
     if len(levels) == 1:
-        return dict(zip(labels[0], groups, strict=True))
+        return {in_level(one, names[0]): at for one, at in zip(labels[0], groups, strict=True)}
     sex_level = find_sex_level(names, labels)
     found: dict[Hashable, Array] = {}
     for at in groups:

@@ -11,6 +11,7 @@ import numpy as np
 from scipy.special import exp1
 
 from sklmort._utils import Array, argument, spells_flags
+from sklmort.surface._populations import plain_label
 
 # From this age on so few are alive that it hardly matters whether a group is open.
 OPEN_FROM = 100
@@ -39,7 +40,8 @@ def _flat(stated: Mapping[Hashable, Any]) -> dict[tuple[Hashable, ...], Any]:
     for key, own in stated.items():
         inner = _flat(own) if isinstance(own, Mapping) else {(): own}
         found |= {
-            (*(key if isinstance(key, tuple) else [key]), *rest): age for rest, age in inner.items()
+            (*map(plain_label, key if isinstance(key, tuple) else [key]), *rest): age
+            for rest, age in inner.items()
         }
     return found
 

@@ -45,12 +45,63 @@ class PopulationKey(tuple):
         return columns
 
 
+class LevelLabel:
+    """A population's label in a lone level with a name of its own, such as "country".
+
+    It equals the label and prints like it. As `PopulationKey` does, it carries the level's name
+    to wherever results are labelled again.
+    """
+
+    label: Any
+    level: Hashable
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return in_level, (self.label, self.level)
+
+    def __eq__(self, other: object) -> bool:
+        return bool(self.label == plain_label(other))
+
+    def __hash__(self) -> int:
+        return hash(self.label)
+
+    def __repr__(self) -> str:
+        return repr(self.label)
+
+    def __str__(self) -> str:
+        return str(self.label)
+
+
+class _Text(LevelLabel, str):
+    pass
+
+
+class _Code(LevelLabel, int):
+    pass
+
+
+def in_level(label: Any, level: Hashable) -> Hashable:
+    """Return the key of a population in a lone level of this name."""
+    if level in (None, "population") or isinstance(label, tuple):
+        return label
+    label = plain_label(label)
+    kind = _Text if isinstance(label, str) else _Code if type(label) is int else None
+    key = kind(label) if kind else LevelLabel()
+    key.label, key.level = label, level
+    return key
+
+
+def plain_label(population: Any) -> Any:
+    """Return a population's name as the user gave it, for a table or a dict that users see."""
+    return population.label if isinstance(population, LevelLabel) else population
+
+
 def population_index(populations: Iterable[Hashable]) -> pd.Index:
-    """Return the populations as an index: one level ``population``, or the frame's own levels."""
+    """Return the populations as an index, in the frame's own levels or else ``population``."""
     keys: list[Any] = list(populations)
     known = next((key for key in keys if isinstance(key, PopulationKey)), None)
     if known is None:
-        return pd.Index(keys, name="population", tupleize_cols=False)
+        name = next((key.level for key in keys if isinstance(key, LevelLabel)), "population")
+        return pd.Index(list(map(plain_label, keys)), name=name, tupleize_cols=False)
     # Levels in order of appearance keep the codes sorted, without which selecting warns.
     codes, levels = zip(
         *(pd.Index(own).factorize() for own in zip(*keys, strict=True)), strict=True
@@ -62,7 +113,8 @@ def concat_populations(parts: Mapping[Hashable, Any], axis: int, sort: bool = Fa
     """Join tables along an axis, under the level or levels of their populations."""
     outer = population_index(parts)
     if outer.nlevels == 1:
-        return pd.concat(parts, axis=axis, names=["population"], sort=sort)
+        plain = {plain_label(p): part for p, part in parts.items()}
+        return pd.concat(plain, axis=axis, names=outer.names, sort=sort)
     joined = pd.concat(dict(enumerate(parts.values())), axis=axis, sort=sort)
     inner = joined.axes[axis]
     labels = outer.take(inner.get_level_values(0))

@@ -14,7 +14,7 @@ from sklmort.surface._layout import Block, join_populations, split_columns
 from sklmort.surface._quantity import check_central
 from sklmort.surface._surface import NeedsCountsError, Surface
 
-_FIRST_CALENDAR_YEAR = 1000
+FIRST_CALENDAR_YEAR = 1000
 # A handful of person-years at the oldest ages gives rates of 6 and more.
 _HIGHEST_RATE, _HIGHEST_YOUNG_RATE, _OLD = 50.0, 1.5, 85
 # Makeham's law for a rich country today, roughly. Rates in percent are some 100 times as high.
@@ -143,7 +143,7 @@ def check_orientation(frame: pd.DataFrame) -> None:
     if (
         str(frame.index.name).lower() == "age"
         or str(columns.name).lower() == "year"
-        or (first.isdigit() and int(first) >= _FIRST_CALENDAR_YEAR)
+        or (first.isdigit() and int(first) >= FIRST_CALENDAR_YEAR)
     ):
         raise ValueError(
             "The table looks transposed: rows must be years and columns ages. Pass X.T."

@@ -45,8 +45,24 @@ def test_names_stay_text_and_numbers_stay_numbers(tmp_path):
     assert [c.data_type for c in cells] == ["s", "s", "s", "n"]
 
 
-def test_bands_and_life_tables_keep_their_shape(tmp_path, counts):
-    write_table(LeeCarter().fit(counts).predict_interval(2), tmp_path / "band.csv")
+def test_bands_and_paths_are_long_and_read_back(tmp_path, counts):
+    model = LeeCarter().fit(counts)
+    band, paths = model.predict_interval(2), model.simulate(2, n_paths=3)
+    write_table(band, path := tmp_path / "t.csv")
+    assert list(pd.read_csv(path)) == ["year", "age", "lower", "upper"]
+    assert_frame_equal(read_table(path, columns={"rate": "upper"}), band["upper"])
+    with pytest.raises(ValueError, match="columns="):
+        read_table(path)
+    write_table(paths, path)
+    assert list(pd.read_csv(path)) == ["path", "year", "age", "rate"]
+    assert_frame_equal(back := read_table(path, where={"path": 1}), paths.loc[1])
+    assert back.attrs == {"open_age": 99}
+    with pytest.raises(ValueError, match="path"):
+        read_table(path)
+
+
+def test_wide_tables_and_life_tables_keep_their_shape(tmp_path, counts):
+    write_table(LeeCarter().fit(counts).predict_interval(2), tmp_path / "band.csv", layout="wide")
     assert pd.read_csv(tmp_path / "band.csv").columns[:2].tolist() == ["year", "lower 0"]
     table = life_table(death_rates(counts), year=2012)
     write_table(table, tmp_path / "life.xlsx")

@@ -25,12 +25,12 @@ from sklmort._utils import (
     write_atomically,
 )
 from sklmort._version import __version__
-from sklmort.base import final_forecaster, fitted_parameters, training_frame, transform_truth
+from sklmort.base import final_forecaster, fitted_parameters, training_frame, transformed
 from sklmort.exceptions import ChangedForecastWarning
 from sklmort.io.models._migrations import PICKLE_STARTS, open_pickle, upgraded
 from sklmort.io.models._recipes import UntrustedError, decode, encode
 from sklmort.io.models._results import SavedForecast, Stored, gaps_between, hold_to, results_of
-from sklmort.surface import Surface, panel_frame, read_training
+from sklmort.surface import Surface, in_level, panel_frame, read_training
 
 _FORMAT, _VERSION = "sklmort model", 2
 # Iterative fits differ by less than this between machines and libraries.
@@ -217,7 +217,7 @@ def _data_of(model: Any, data: Any) -> pd.DataFrame:
     reached = data
     if kept is None:
         with collecting():
-            kept, reached = training_frame(final_forecaster(model)), transform_truth(model, data)
+            kept, reached = training_frame(final_forecaster(model)), transformed(model, data)
     reached = panel_frame(read_training(reached, to_model=False))
     if (
         kept is None
@@ -280,13 +280,16 @@ def _verified(raw: bytes, name: str) -> dict[str, Any]:
 
 def _read(content: dict[str, Any], name: str, trusted: bool) -> tuple[Any, Any, Stored]:
     try:
+        forecast, band, *more = (decode(content[key], False) for key in _TABLES)
         panel = {}
         for part in content["data"]:
             fields = {key: decode(one, False) for key, one in part.items()}
             population = fields.pop("population")
+            if population is not None:
+                # The forecast's columns hold the name of a lone level.
+                population = in_level(population, forecast.columns.names[0])
             panel[population] = (Surface if "rates" in fields else Surface.from_counts)(**fields)
         data = panel_frame(panel)
-        forecast, band, *more = (decode(content[key], False) for key in _TABLES)
         parameters = {key: decode(one, False) for key, one in content["parameters"].items()}
         stored = Stored(
             forecast, band, parameters, data, content["versions"], content["sex"], *more

@@ -16,7 +16,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from sklmort.surface import PopulationKey, joint_attrs
+from sklmort.surface import PopulationKey, joint_attrs, plain_label
 
 _OUR_PACKAGES = (
     "compose dynamic ensemble factor families fuzzy laws metrics model_selection "
@@ -42,6 +42,7 @@ class UntrustedError(ValueError):
 
 def encode(value: Any) -> Any:
     """Return the value as JSON's lists, objects, strings and numbers."""
+    value = plain_label(value)
     if isinstance(value, np.number | np.bool_ | np.str_):
         value = value.item()
     if isinstance(value, float) and not math.isfinite(value):

@@ -15,7 +15,15 @@ import pandas as pd
 
 from sklmort._utils import Path, check_choice, write_atomically
 from sklmort.io.tables._spreadsheet_text import escape
-from sklmort.surface import COUNTS, PopulationKey, parse_years, split_columns, stated_quantity
+from sklmort.surface import (
+    PopulationKey,
+    join_populations,
+    parse_years,
+    plain_label,
+    split_columns,
+    stated_quantity,
+    to_long,
+)
 
 _EXCEL_ROWS, _EXCEL_COLUMNS = 1_048_576, 16_384
 _LONGEST_SHEET_NAME, _ROWS_MEASURED, _COLUMN_WIDTHS = 31, 50, (13, 100)
@@ -25,7 +33,6 @@ _OTHER_FORMATS = {
     *(".json", ".xml", ".html", ".htm", ".pdf", ".docx", ".png", ".pkl", ".pickle", ".npy", ".npz"),
     *(".rds", ".rdata", ".dta", ".sav", ".sqlite", ".zip", ".bz2", ".xz", ".zst"),
 }
-_QUANTITIES = {"m": "rate", "q": "probability"}
 
 
 def write_table(
@@ -37,11 +44,10 @@ def write_table(
 ) -> None:
     """Write a table as CSV, TSV or Excel, whole or not at all.
 
-    A surface or a forecast is written long, a row for each year and age, under the headings
-    ``population``, ``year``, ``age`` and either ``rate`` or ``deaths`` and ``exposure``;
-    `read_table` reads it back equal. Several population levels have a column each.
-    Any other table keeps its shape, with its index as the
-    first columns. Names that start like a formula stay text in a spreadsheet.
+    The table is melted by `sklmort.to_long`, and an open age is written as ``85+``. A surface or
+    a forecast has the headings ``population``, ``year``, ``age`` and either ``rate`` or ``deaths``
+    and ``exposure``, and `read_table` reads it back equal. Several population levels have a
+    column each. Names that start like a formula stay text in a spreadsheet.
 
     Parameters
     ----------
@@ -54,8 +60,9 @@ def write_table(
         What a table of years by ages holds, which heads its values: ``"rate"``,
         ``"probability"`` (or ``"m"`` and ``"q"``), or any other name. The default is
         ``"rate"``, unless the table is from `read_xtbml`.
-    layout : {"long", "grid"}, default "long"
-        With ``"grid"``, there is a row for each age and a column for each year.
+    layout : {"long", "grid", "wide"}, default "long"
+        With ``"grid"``, there is a row for each age and a column for each year. With ``"wide"``,
+        the table keeps its shape, and its index becomes the first columns.
 
     Examples
     --------
@@ -70,15 +77,16 @@ def write_table(
     """
     if not isinstance(table, pd.DataFrame | pd.Series):
         raise TypeError(f"table is a {type(table).__name__}. Give a DataFrame or a Series.")
-    frame = table.to_frame() if isinstance(table, pd.Series) else table
-    check_choice("layout", layout, ("long", "grid"))
-    named = str(quantity or stated_quantity(table) or table.attrs.get("quantity", "rate"))
-    long = _long(frame, _QUANTITIES.get(named, named))
-    if long is None and (quantity or layout == "grid"):
-        raise ValueError("quantity and layout are for a table of years by ages. Leave them out.")
-    if long is not None and quantity and "exposure" in long:
-        raise ValueError("The table holds deaths and exposure. Leave quantity out.")
-    write_flat(flat(frame) if long is None else _grid(long) if layout == "grid" else long, path)
+    check_choice("layout", layout, ("long", "grid", "wide"))
+    if layout == "wide":
+        if quantity:
+            raise ValueError("A wide table has no heading for its values. Leave quantity out.")
+        return write_flat(flat(table.to_frame() if isinstance(table, pd.Series) else table), path)
+    labelled = _as_read(table) if isinstance(table, pd.DataFrame) else None
+    if labelled is None and layout == "grid":
+        raise ValueError("A grid is for a table of years by ages. Leave layout out.")
+    long = to_long(table if labelled is None else labelled, quantity=quantity)
+    return write_flat(_grid(long) if layout == "grid" else long, path)
 
 
 def write_sheets(tables: Mapping[str, pd.DataFrame], path: Path) -> None:
@@ -116,29 +124,39 @@ def delimited(table: pd.DataFrame, delimiter: str = ",", digits: int | None = No
     return "".join(delimiter.join(map(field, row)) + "\n" for row in _rows(table))
 
 
-def _long(frame: pd.DataFrame, quantity: str) -> pd.DataFrame | None:
-    """Return a surface with a row for each year and age, or None if the frame is no surface."""
-    if frame.index.name not in ("year", None) or frame.columns.names[-1] not in ("age", None):
-        return None
-    try:
-        years, blocks = parse_years(frame.index), split_columns(frame)
-    except ValueError:
-        return None
-    if frame.empty or (
-        frame.index.name is None and frame.columns.names[-1] is None and years.min() < 1000
+def _as_read(frame: pd.DataFrame) -> pd.DataFrame | None:
+    """Label a surface, a band or paths as `read_table` needs them; None for any other table."""
+    rows, columns = frame.index, frame.columns
+    if (
+        frame.empty
+        or rows.names[-1] not in ("year", None)
+        or columns.names[-1] not in ("age", None)
     ):
         return None
-    parts, taken = [], ("year", "age", "quantity", "value", quantity, *COUNTS)
+    if "bound" in columns.names:
+        bounds = {b: _as_read(frame.xs(b, axis=1, level="bound")) for b in columns.unique("bound")}
+        is_band = all(own is not None for own in bounds.values())
+        return pd.concat(bounds, axis=1, names=["bound"]) if is_band else None
+    try:
+        blocks = split_columns(frame)
+        if rows.names != ["path", "year"]:
+            rows = pd.Index(parse_years(rows), name="year")
+    except ValueError:
+        return None
+    if frame.index.names == [None] and columns.names[-1] is None and rows.min() < 1000:
+        return None
+    parts = {}
     for population, block in blocks.items():
-        ages = [f"{age}+" if age == block.open_age else int(age) for age in block.ages]
-        columns: dict[str, Any] = {} if population is None else {"population": str(population)}
-        if isinstance(population, PopulationKey):
-            columns = {name: str(label) for name, label in population.by_heading(taken).items()}
-        columns |= {"year": np.repeat(years, len(ages)), "age": ages * len(years)}
-        for name, values in block.quantities.items():
-            columns[quantity if name == "rate" else name] = values.ravel()
-        parts.append(pd.DataFrame(columns))
-    return pd.concat(parts, ignore_index=True)
+        # The reader knows a lone level by the heading "population", and its labels as text.
+        key = plain_label(population)
+        if key is not None:
+            key = key.relabelled(map(str, key)) if isinstance(key, PopulationKey) else str(key)
+        marked = {block.open_age: f"{block.open_age}+"}
+        parts[key] = block.to_frame(rows).rename(columns=marked, level="age")
+    labelled = join_populations(parts)
+    if held := stated_quantity(frame) or frame.attrs.get("quantity"):
+        labelled.attrs["quantity"] = held
+    return labelled
 
 
 def _grid(long: pd.DataFrame) -> pd.DataFrame:
