@@ -80,7 +80,7 @@ def forecast_table(
     if life_expectancy is None and (sex or closure):
         raise ValueError("sex and closure are for life expectancy. Give life_expectancy an age.")
     asked: Any = life_expectancy
-    ages = asked if np.ndim(asked) else [asked]
+    ages: Any = asked if np.ndim(asked) else [asked]
 
     def expectancy(rates: pd.DataFrame, population: Hashable) -> pd.DataFrame:
         own = forecaster.projection_.populations[population].data
