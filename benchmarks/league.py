@@ -50,13 +50,21 @@ def forecasters() -> dict[str, MortalityForecaster]:
     # StateSpaceTrend() would repeat AutoForecaster(), and so would RelativeRisk without a book.
     # Without a hierarchy or targets, the last two are the model inside them.
     repeats = ("StateSpaceTrend", "RelativeRisk", "Reconciled", "TargetLifeExpectancy")
+    naive = {
+        f"NaiveForecaster, {s}": sm.NaiveForecaster(strategy=s) for s in ("last", "mean", "drift")
+    }
     classes = {name: getattr(sm, name) for name in sm.__all__ if name not in repeats}
     averaged = {f"{name}, average": getattr(sm, name)(switch_points="average") for name in AVERAGED}
-    return averaged | {
-        name: cls(ARGUMENTS[name][0], **ARGUMENTS[name][1]) if name in ARGUMENTS else cls()
-        for name, cls in classes.items()
-        if isinstance(cls, type) and issubclass(cls, MortalityForecaster)
-    }
+    del classes["NaiveForecaster"]
+    return (
+        averaged
+        | naive
+        | {
+            name: cls(ARGUMENTS[name][0], **ARGUMENTS[name][1]) if name in ARGUMENTS else cls()
+            for name, cls in classes.items()
+            if isinstance(cls, type) and issubclass(cls, MortalityForecaster)
+        }
+    )
 
 
 class Fold(NamedTuple):

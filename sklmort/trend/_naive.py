@@ -14,6 +14,8 @@ from sklmort.surface import Surface, YearWeights
 _LONG_LAG_YEARS = 10
 # It is shared by the ages within about this many years, and a cell's noise is not.
 _NEARBY_AGES = 4.0
+# Trends turn: the future drift is as far from the past one as a mean of this many years would be.
+_TREND_YEARS = 20
 
 
 class NaiveForecaster(MortalityForecaster):
@@ -25,12 +27,13 @@ class NaiveForecaster(MortalityForecaster):
     Bands take y for a random walk with drift b and variance σ², seen through noise of variance s².
     The forecast's mean squared error for the underlying log rate is then
 
-        b² (n + h − Σ t w(t))² + σ² (h + Σ W(t)²) + s² Σ w(t)²,
+        b² (n + h − Σ t w(t))² + σ² (h + h² / 20 + Σ W(t)²) + s² Σ w(t)²,
 
     where W(t) = w(0) + … + w(t), for t < n. The first term is the trend that the strategy ignores,
-    so the bands of ``"last"`` and ``"mean"`` are wide where mortality has been falling. σ² and s²
-    match the variances of the changes over one period and over ten years. Paths are Gaussian with
-    that variance, and move the ages together as they moved in the past.
+    so the bands of ``"last"`` and ``"mean"`` are wide where mortality has been falling. The term
+    h² / 20, in which 20 is in years, lets the drift change. σ² and s² match the variances of the
+    changes over one period and over ten years. Paths are Gaussian with that variance, and move the
+    ages together as they moved in the past.
 
     Parameters
     ----------
@@ -92,10 +95,12 @@ class NaiveForecaster(MortalityForecaster):
         return bounded_exp(self._weights(n) @ self._logs)
 
     def _error_loadings(self, n: int) -> tuple[Array, Array, Array]:
-        """Return how the errors depend on the drift, the walk's past steps and the past noise."""
+        """Return how the errors depend on the drift, the walk's shocks and the past noise."""
         weights, times = self._weights(n), self._times
-        ignored = times[-1] + np.arange(1, n + 1) - weights @ times
-        return ignored[:, None], _on_steps(weights, times), weights
+        ahead = np.arange(1, n + 1)
+        ignored = times[-1] + ahead - weights @ times
+        turn = ahead * np.sqrt(self._surface.step / _TREND_YEARS)
+        return ignored[:, None], np.column_stack([_on_steps(weights, times), turn]), weights
 
     @cached_property
     def _uncertainty(self) -> tuple[Array, Array, Array, Array]:
@@ -145,7 +150,7 @@ class NaiveForecaster(MortalityForecaster):
             ("steps", steps, lasting, walk),
             ("cells", cells, passing, noise),
         ):
-            # The weights are linear in h, so two shocks stand for those of all past periods.
+            # The loadings are linear in h, so two shocks stand for those of all past periods.
             basis = np.linalg.qr(loadings[[0, -1]].T)[0]
             logs += loadings @ basis @ shocks(name, basis.shape[1], *law)
         logs -= trend * self._drift * named(rng, "trend").standard_normal((n_paths, 1, 1))
