@@ -16,13 +16,12 @@ settings to give it.
 import matplotlib.pyplot as plt
 import pandas as pd
 from sklearn.model_selection import GridSearchCV
-from sklearn.pipeline import make_pipeline
 
 import sklmort as sm
-from sklmort.base import final_forecaster
 from sklmort.datasets import load_denmark
 from sklmort.metrics import ForecastScorer
 from sklmort.model_selection import RollingOrigin, backtest, compare_models, rank_models
+from sklmort.pipeline import make_pipeline
 from sklmort.plotting import plot_backtest
 from sklmort.preprocessing import AgeSelector, RecentYears
 
@@ -60,7 +59,7 @@ print(compare_models(table, baseline="Lee–Carter").round(3))
 #
 # Tuning
 # ------
-# Pipelines and searches are scikit-learn's own. This search asks how many years Lee–Carter should
+# The search is scikit-learn's own. This one asks how many years Lee–Carter should
 # be fitted to, and whether its forecast should start from the fitted or the observed rates of the
 # last year. A score is minus the error, because scikit-learn maximises.
 
@@ -84,10 +83,10 @@ ax.legend(title="Jump-off rates")
 # To score the tuning itself, give ``backtest`` the whole search as one of its models.
 #
 # The search has refitted the winner on the latest data, and forecasts as any model does. For bands
-# and paths, ask its ``final_forecaster``. These are the rates at two ages, and the 95% band at 80.
+# and paths, ask its ``best_estimator_``. These are the rates at two ages, and the 95% band at 80.
 
 print(search.predict(3)[[65, 80]].round(4), end="\n\n")
-print(final_forecaster(search).predict_interval(3).xs(80, axis=1, level="age").round(4))
+print(search.best_estimator_.predict_interval(3).xs(80, axis=1, level="age").round(4))
 
 # %%
 # Choose a scorer that can see the setting

@@ -53,7 +53,7 @@ def shock_years(own: Any) -> Array:
     """Return the years that a population's fit names as shocks, or that stand out in its data."""
     surface, weights = own.surface, own.surface.year_weights
     found = np.isin(surface.years, own.parameters.get("shock_years_", []))
-    if np.count_nonzero(weights) > 2:
+    if own.temporary is None and np.count_nonzero(weights) > 2:
         found |= shock_rows(surface, information(surface, weights), weights > 0)
     return surface.years[found]
 

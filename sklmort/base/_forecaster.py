@@ -31,8 +31,9 @@ from sklmort.base._horizon import check_future, future_years
 from sklmort.base._plausibility import check_band, check_forecast, check_paths
 from sklmort.base._projection import Projection
 from sklmort.base._residuals import residuals_of
-from sklmort.base._scoring import log_rmse
+from sklmort.base._scoring import check_no_target
 from sklmort.base._summary import describe
+from sklmort.base._trial import log_rmse
 from sklmort.base._year_weights import WHOLE_WEIGHTS, LeastWeights, project_weighted
 from sklmort.families import bounded_exp
 from sklmort.surface import Panel, as_frame, is_panel, names_ages, panel_frame, read_training
@@ -60,8 +61,8 @@ class MortalityForecaster(BaseEstimator, ABC):
         The fit as wrappers see it.
     populations_, estimators_ : Index, dict
         With several populations, their names and the model of each. Fitted attributes then gain
-        a level ``population``. If the frame has several such levels, they keep their names, and a
-        population's name is a tuple.
+        the frame's population levels; one without a name is called ``population``. With several
+        levels, a population's name is a tuple.
 
     Examples
     --------
@@ -126,12 +127,13 @@ class MortalityForecaster(BaseEstimator, ABC):
         X : DataFrame or 2-D array
             Rates or counts, years by ages, of one population or several.
         y : None
-            Not used: scikit-learn passes it.
+            scikit-learn passes it. Covariates are refused.
 
         Returns
         -------
         self
         """
+        check_no_target(X, y)
         # Nothing of an earlier fit survives a refit, or a failed one.
         for name in [*filter(is_public, vars(self)), "_columns_in"]:
             self.__dict__.pop(name, None)
@@ -260,7 +262,7 @@ class MortalityForecaster(BaseEstimator, ABC):
         X : DataFrame or 2-D array
             Years after training, or exactly the training years to score ``fitted_rates_``.
         y : None
-            Not used: scikit-learn passes it.
+            scikit-learn passes it. Covariates are refused.
         sample_weight : array, optional
             One weight for each row.
 
@@ -270,6 +272,7 @@ class MortalityForecaster(BaseEstimator, ABC):
             At most 0; higher is better.
         """
         check_is_fitted(self)
+        check_no_target(X, y)
         return -log_rmse(self, X, sample_weight)
 
     def residuals(self, kind: str = "log") -> pd.DataFrame:

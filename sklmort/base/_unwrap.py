@@ -1,15 +1,16 @@
 """Reach through pipelines and searches."""
 
-from collections.abc import Iterator
 from typing import Any
 
 import pandas as pd
 from sklearn.base import clone
 from sklearn.exceptions import NotFittedError
+from sklearn.frozen import FrozenEstimator
 from sklearn.pipeline import Pipeline
 
 from sklmort._utils import Diagnostic, collecting, report
 from sklmort.base._forecaster import MortalityForecaster
+from sklmort.base._steps import keeper_of_data, steps_of
 from sklmort.exceptions import FilledCellsWarning
 from sklmort.surface import Panel, panel_frame
 
@@ -17,8 +18,7 @@ from sklmort.surface import Panel, panel_frame
 def final_forecaster(estimator: Any) -> MortalityForecaster:
     """Return the forecaster inside pipelines and fitted searches, however they are nested.
 
-    They forward ``predict`` and ``score``, but not ``predict_interval``, ``simulate`` or
-    ``summary``.
+    Those of scikit-learn need it for ``predict_interval``, ``simulate`` and ``summary``.
 
     Parameters
     ----------
@@ -39,7 +39,7 @@ def final_forecaster(estimator: Any) -> MortalityForecaster:
     >>> final_forecaster(model).predict_interval(10).shape
     (10, 60)
     """
-    *_, last = _steps(estimator)
+    check_not_frozen(last := steps_of(estimator)[-1])
     if isinstance(last, MortalityForecaster):
         return last
     if hasattr(last, "refit"):
@@ -47,9 +47,18 @@ def final_forecaster(estimator: Any) -> MortalityForecaster:
     raise TypeError(f"{last!r} is not a MortalityForecaster, nor a pipeline or search around one.")
 
 
-def transform_truth(estimator: Any, X: Any) -> Any:
-    """Pass test years through the transformers that the training years went through."""
-    for transformer in list(_steps(estimator))[:-1]:
+def check_not_frozen(estimator: Any) -> None:
+    """Refuse a frozen forecaster, whose ``fit`` does nothing, where it would be fitted again."""
+    if isinstance(estimator, FrozenEstimator):
+        raise TypeError(
+            "A FrozenEstimator cannot be used here, as the forecaster may have to be fitted again. "
+            "Give the forecaster inside it, as in frozen.estimator."
+        )
+
+
+def transformed(estimator: Any, X: Any) -> Any:
+    """Return the table as it reaches a fitted pipeline's forecaster."""
+    for transformer in steps_of(estimator)[:-1]:
         X = transformer.transform(X)
     return X
 
@@ -58,7 +67,9 @@ def innermost(estimator: Any) -> Any:
     """Return the forecaster that a pipeline or search, fitted or not, is set up around."""
     if isinstance(estimator, Pipeline):
         return innermost(estimator.steps[-1][1])
-    if isinstance(estimator, MortalityForecaster) or not hasattr(estimator, "estimator"):
+    if isinstance(estimator, MortalityForecaster | FrozenEstimator) or not hasattr(
+        estimator, "estimator"
+    ):
         return estimator
     return innermost(estimator.estimator)
 
@@ -76,7 +87,7 @@ def fewest_years(estimator: Any) -> int:
 
 def training_frame(estimator: Any) -> pd.DataFrame | None:
     """Return the table that a forecaster, pipeline or search was fitted to, if it is known."""
-    panel = getattr(next(_steps(estimator)), "_training_panel", None)
+    panel = getattr(keeper_of_data(estimator), "_training_panel", None)
     return None if panel is None else panel_frame(panel)
 
 
@@ -100,14 +111,3 @@ def fit_inner(estimator: Any, panel: Panel) -> MortalityForecaster:
 def troubles_of(fitted: MortalityForecaster) -> list[Diagnostic]:
     """Return what a fit warned of, other than filled cells."""
     return [found for found in fitted.diagnostics_ if found.kind is not FilledCellsWarning]
-
-
-def _steps(estimator: Any) -> Iterator[Any]:
-    if isinstance(estimator, Pipeline):
-        for _, step in estimator.steps:
-            if step not in (None, "passthrough"):
-                yield from _steps(step)
-    elif hasattr(estimator, "best_estimator_"):
-        yield from _steps(estimator.best_estimator_)
-    else:
-        yield estimator

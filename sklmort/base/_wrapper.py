@@ -10,7 +10,7 @@ from sklmort.base._attributes import members
 from sklmort.base._forecaster import MortalityForecaster
 from sklmort.base._optional import predict_fuzzy, predict_index
 from sklmort.base._projection import Projection
-from sklmort.base._unwrap import fit_inner, innermost, is_joint
+from sklmort.base._unwrap import check_not_frozen, fit_inner, innermost, is_joint
 from sklmort.base._year_weights import WHOLE_WEIGHTS, LeastWeights
 from sklmort.surface import Panel, YearWeights, read_year_weights
 
@@ -82,6 +82,7 @@ class _Reweighted(Wrapper):
 def with_year_weights(estimator: Any, year_weights: YearWeights) -> Any:
     """Return a forecaster, pipeline or search that gives no year more than these weights."""
     weights = read_year_weights(year_weights)
+    check_not_frozen(innermost(estimator))
     if not weights or not isinstance(innermost(estimator), MortalityForecaster):
         return estimator
     if "year_weights" not in innermost(estimator).get_params(deep=False):

@@ -21,6 +21,9 @@ def backtest(options: Namespace) -> None:
         )
     if options.score_ages and None in options.score_ages:
         raise ValueError("--score-ages needs both ends, as in 55-89.")
+    first, last = options.unscored_years or (0, -1)
+    if None in (first, last):
+        raise ValueError("--unscored-years needs both ends, as in 2020-2022.")
     cv = model_selection.RollingOrigin(
         options.horizon,
         options.splits,
@@ -37,6 +40,7 @@ def backtest(options: Namespace) -> None:
             data,
             cv=cv,
             ages=options.score_ages,
+            exclude_years=range(first, last + 1),
             level=options.level,
             life_expectancy_age=options.life_expectancy,
             n_jobs=options.jobs,

@@ -122,6 +122,7 @@ def _add_backtest_arguments(command: argparse.ArgumentParser) -> None:
     add("--window", type=int, help="train on a sliding window of this many periods")
     add("--origin", type=int, action="append", help="a last training year; may be repeated")
     add("--score-ages", type=span, metavar="FIRST-LAST", help="score only these ages")
+    add("--unscored-years", type=span, metavar="FIRST-LAST", help="score none of these years")
     add("--level", type=float, default=0.95, help="the bands' level (default: %(default)s)")
     add("--life-expectancy", type=int, metavar="AGE", help="score it at AGE, not the first age")
     add("--baseline", metavar="MODEL", help="the --model to test against (default: the first)")

@@ -4,6 +4,7 @@ from sklmort.metrics._cells import (
     Ages,
     Cells,
     bounds,
+    cells_of,
     choose_ages,
     compare,
     first_scored,
@@ -22,6 +23,8 @@ from sklmort.metrics._functions import (
     log_bias,
     log_mae,
     log_rmse,
+    mape,
+    mase,
     poisson_deviance,
 )
 from sklmort.metrics._scorer import SCORED_PATHS, ForecastScorer
@@ -38,5 +41,7 @@ __all__ = [
     "log_bias",
     "log_mae",
     "log_rmse",
+    "mape",
+    "mase",
     "poisson_deviance",
 ]

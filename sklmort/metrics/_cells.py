@@ -9,9 +9,17 @@ import pandas as pd
 
 from sklmort._utils import Array, check_count, list_words
 from sklmort.actuarial import first_expectancy, mend_oldest_ages, survive, years_of_rows
-from sklmort.base import check_same_populations, log_errors, read_truth
+from sklmort.base import (
+    Match,
+    Trial,
+    check_same_populations,
+    group_ages,
+    log_errors,
+    read_truth,
+    shared_edges,
+)
 from sklmort.families import poisson_deviances
-from sklmort.surface import Surface, as_frame, common_ages, split_columns
+from sklmort.surface import Surface, as_frame, split_columns
 
 Ages: TypeAlias = Iterable[int] | None
 
@@ -32,6 +40,30 @@ class Cells:
     def log_errors(self) -> Array:
         """Return ln(forecast / observed); like all losses here, NaN where there is none."""
         return log_errors(self.observed, self.forecasts[0])
+
+    def percentage_errors(self) -> Array:
+        """Return |forecast − observed| / observed."""
+        return np.abs(np.expm1(self.log_errors()))
+
+    def scaled_errors(self, training: Surface) -> Array:
+        """Return |forecast − observed| over that age's mean absolute change a training period."""
+        observed = self.observed
+        edges = shared_edges(training, [observed])
+        scales = np.full(len(observed.ages), np.nan)
+        past = group_ages(training, edges)
+        _, here, there = np.intersect1d(observed.ages, past.ages, return_indices=True)
+        scales[here] = mean(np.abs(np.diff(past.rates, axis=0)), axis=0)[there]
+        return np.abs(self.forecasts[0] - observed.rates) / np.where(scales > 0, scales, np.nan)
+
+    def as_series(self) -> tuple[pd.Series, pd.Series]:
+        """Return the observed and the forecast rates of the cells with deaths, by year and age."""
+        rows, columns = np.nonzero(self.observed.rates > 0)
+        labels = [self.observed.years[rows], self.observed.ages[columns]]
+        index = pd.MultiIndex.from_arrays(labels, names=["year", "age"])
+        return (
+            pd.Series(self.observed.rates[rows, columns], index),
+            pd.Series(self.forecasts[0][rows, columns], index),
+        )
 
     def deviances(self) -> Array:
         """Return each observed cell's Poisson deviance."""
@@ -127,31 +159,46 @@ def bounds(band: pd.DataFrame) -> list[pd.DataFrame]:
 
 
 def compare(observed: Any, forecasts: list[Any], ages: Ages) -> dict[Hashable, Cells]:
-    """Line up each population's observed cells with those of forecasts that share their labels."""
-    surfaces = read_truth(observed)
-    frames = [as_frame(forecast) for forecast in forecasts]
-    blocks = [split_columns(frame) for frame in frames]
-    check_same_populations(surfaces, blocks[0])
-    years = years_of_rows(frames[0].index)
+    """Line up each population's observed cells, or a trial's, with forecasts that share labels."""
+    frames = [_as_table(forecast) for forecast in forecasts]
+    blocks, years = [split_columns(frame) for frame in frames], years_of_rows(frames[0].index)
+    if isinstance(observed, Trial):
+        matches = observed.matches
+    else:
+        surfaces = read_truth(_as_table(observed))
+        check_same_populations(surfaces, blocks[0])
+        matches = {p: Match.of(surface, blocks[0][p]) for p, surface in surfaces.items()}
     cells = {}
-    for population, surface in surfaces.items():
-        _, observed_rows, rows = np.intersect1d(surface.years, years, return_indices=True)
-        if rows.size == 0:
+    for p, match in matches.items():
+        if not match.rows_within(years).any():
             raise ValueError(
-                f"The observed years ({list_words(surface.years)}) and the forecast's "
+                f"The observed years ({list_words(match.observed.years)}) and the forecast's "
                 f"({list_words(years)}) have none in common. Forecast with predict(observed)."
             )
-        observed_columns, columns = common_ages(surface.ages, blocks[0][population].ages)
-        surface = surface.rows(observed_rows).columns(observed_columns)
-        chosen = choose_ages(surface, ages)
-        values = (
-            _by_path(block[population].rates(), frame.index, len(years))[..., rows, :][
-                ..., columns[chosen]
-            ]
+        tables = [
+            _by_path(block[p].rates(), frame.index, len(years))
             for block, frame in zip(blocks, frames, strict=True)
-        )
-        cells[population] = Cells(surface.columns(chosen), tuple(values))
+        ]
+        cells[p] = cells_of(match, tables, years, ages)
     return cells
+
+
+def cells_of(match: Match, forecasts: list[Array], years: Array, ages: Ages) -> Cells:
+    """Return the chosen ages of the cells that forecasts (..., year, age) of those years fill."""
+    chosen = choose_ages(match.observed, ages)
+    observed = match.observed.rows(match.rows_within(years)).columns(chosen)
+    return Cells(
+        observed, tuple(match.forecast(own, years).take(chosen, axis=-1) for own in forecasts)
+    )
+
+
+def _as_table(values: Any) -> pd.DataFrame:
+    """Return a frame, also of a Series whose last level is the age."""
+    if not isinstance(values, pd.Series):
+        return as_frame(values)
+    if values.index.nlevels == 1:
+        return values.to_frame(0).T
+    return values.unstack([name for name in values.index.names if name != "year"])
 
 
 def _by_path(rates: Array, rows: pd.Index, n_years: int) -> Array:

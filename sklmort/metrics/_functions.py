@@ -7,15 +7,20 @@ import numpy as np
 import pandas as pd
 
 from sklmort._utils import Array, check_number
+from sklmort.base import check_same_populations
 from sklmort.metrics._cells import Ages, Cells, bounds, compare
+from sklmort.surface import read_training
 
 
 def pooled(
     loss: Callable[[Cells], Array], observed: Any, forecasts: list[Any], ages: Ages
 ) -> Array:
     """Return the losses of all populations' scorable cells."""
-    parts = [loss(cells).ravel() for cells in compare(observed, forecasts, ages).values()]
-    losses = np.concatenate(parts)
+    return _scorable([loss(cells) for cells in compare(observed, forecasts, ages).values()])
+
+
+def _scorable(parts: list[Array]) -> Array:
+    losses = np.concatenate([part.ravel() for part in parts])
     if np.isnan(losses).all():
         raise ValueError("There is nothing to score: no forecast cell has observed deaths.")
     return losses[~np.isnan(losses)]
@@ -29,7 +34,7 @@ def log_rmse(observed: Any, predicted: Any, *, ages: Ages = None) -> float:
     observed : DataFrame
         Rates or counts.
     predicted : DataFrame
-        Rates. The years and ages that both tables hold are compared.
+        Rates. The years and ages that both tables hold are compared, in the wider age groups.
     ages : (first, last) or list of int, optional
         The ages to score: a tuple of two is a range with both ends included.
 
@@ -72,6 +77,42 @@ def log_bias(observed: Any, predicted: Any, *, ages: Ages = None) -> float:
     0.3466
     """
     return float(pooled(Cells.log_errors, observed, [predicted], ages).mean())
+
+
+def mape(observed: Any, predicted: Any, *, ages: Ages = None) -> float:
+    """Return the mean absolute percentage error, |predicted − observed| / observed, as a share.
+
+    Cells without deaths are left out. The parameters are those of `log_rmse`.
+
+    Examples
+    --------
+    >>> from sklmort.metrics import mape
+    >>> round(mape([[0.01, 0.02]], [[0.011, 0.014]]), 4)
+    0.2
+    """
+    return float(pooled(Cells.percentage_errors, observed, [predicted], ages).mean())
+
+
+def mase(observed: Any, predicted: Any, *, training: Any, ages: Ages = None) -> float:
+    """Return the mean absolute scaled error of the rates.
+
+    Each |predicted − observed| is divided by the mean of |m(x, t) − m(x, t − 1)| at its age in
+    ``training``, the table that the model was fitted to. The rest is as in `log_rmse`.
+
+    References
+    ----------
+    Hyndman and Koehler (2006), Another look at measures of forecast accuracy, Int. J.
+    Forecasting 22.
+
+    Examples
+    --------
+    >>> from sklmort.metrics import mase
+    >>> round(mase([[0.010]], [[0.013]], training=[[0.016], [0.013], [0.012]]), 4)
+    1.5
+    """
+    past, cells = read_training(training, to_model=False), compare(observed, [predicted], ages)
+    check_same_populations(cells, past)
+    return float(_scorable([own.scaled_errors(past[p]) for p, own in cells.items()]).mean())
 
 
 def poisson_deviance(observed: Any, predicted: Any, *, ages: Ages = None) -> float:

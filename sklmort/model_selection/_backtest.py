@@ -1,7 +1,7 @@
 """Run models over populations and folds, and gather one tidy table."""
 
 import os
-from collections.abc import Hashable, Mapping
+from collections.abc import Callable, Hashable, Iterable, Mapping
 from itertools import chain
 from typing import Any, NamedTuple
 
@@ -10,15 +10,15 @@ from sklearn.base import clone
 from tqdm.auto import tqdm
 
 from sklmort._utils import check_count, check_number, list_words, warn
-from sklmort.base import is_joint
+from sklmort.base import check_not_frozen, is_joint
 from sklmort.exceptions import BacktestWarning
 from sklmort.metrics import SCORED_PATHS, Ages, choose_ages, first_scored
 from sklmort.model_selection._cache import FoldCache
 from sklmort.model_selection._dispatch import dispatch
-from sklmort.model_selection._evaluation import Outcome, Scoring
+from sklmort.model_selection._evaluation import CELL_COLUMNS, METRICS, NOT_METRICS, Outcome, Scoring
 from sklmort.model_selection._folds import Fold, joint_folds, separate_folds
 from sklmort.model_selection._split import RollingOrigin
-from sklmort.surface import PopulationKey, naming, read_training
+from sklmort.surface import PopulationKey, naming, plain_label, read_training
 
 
 class _Task(NamedTuple):
@@ -35,6 +35,8 @@ def backtest(
     *,
     cv: Any = None,
     ages: Ages = None,
+    exclude_years: Iterable[int] | None = None,
+    metrics: Any = None,
     level: float = 0.95,
     life_expectancy_age: int | None = None,
     n_paths: int = SCORED_PATHS,
@@ -44,20 +46,28 @@ def backtest(
 ) -> pd.DataFrame:
     """Fit each model at past origins, and score its forecasts of the years that followed.
 
-    Each population is split on its own years. A fold with nothing observed is skipped, and a
-    model that fails in a fold keeps its rows, with the reason; both give a warning. Models must
-    be scored on the same cells: if their pipelines select different ages, give ``ages``.
+    Every forecast is scored against X as it is given, in wider groups only where the forecast's
+    ages or periods are wider. Each population is split on its own years. A fold with nothing
+    observed is skipped, and a model that fails in a fold keeps its rows, with the reason; both give
+    a warning. Models must be scored on the same cells: if they forecast different ages, give
+    ``ages``.
 
     Parameters
     ----------
     estimators : dict, list or one estimator
-        Forecasters, pipelines or searches; a dict's keys name them. They are cloned.
+        Forecasters, pipelines or searches, or anything else with ``fit(X)`` and
+        ``predict(horizon)``; a dict's keys name them. They are cloned.
     X : DataFrame or 2-D array
         Rates or counts, of one population or several.
     cv : splitter, optional
         By default ``RollingOrigin()``.
     ages : (first, last) or list of int, optional
         The ages to score.
+    exclude_years : sequence of int, optional
+        Years that are not scored, such as ``range(2020, 2023)``. Models are still fitted to them.
+    metrics : function, or list or dict of functions, optional
+        Further losses ``metric(observed, predicted)``, each of which becomes a column. They get
+        one year's rates in the cells with deaths, as two Series by year and age.
     level : float, default 0.95
         The level of the bands.
     life_expectancy_age : int, optional
@@ -95,16 +105,86 @@ def backtest(
     2    lc    2010        1      100
     3    lc    2010        2      100
     """
-    models = name_models(estimators)
-    check_number("level", level, 0, 1, strict=True)
-    scoring = Scoring(ages, level, life_expectancy_age, check_count("n_paths", n_paths, 0))
-    surfaces = read_training(X)
+    scoring = Scoring(
+        ages, level, life_expectancy_age, check_count("n_paths", n_paths, 0), _name_metrics(metrics)
+    )
+    return _gather(estimators, X, cv, exclude_years, scoring, n_jobs, progress, cache_dir)
+
+
+def backtest_forecasts(
+    models: Any,
+    X: Any,
+    *,
+    cv: Any = None,
+    ages: Ages = None,
+    exclude_years: Iterable[int] | None = None,
+    level: float = 0.95,
+    n_jobs: int | None = None,
+    progress: bool | None = None,
+) -> pd.DataFrame:
+    """Return every forecast of a backtest beside its outcome, as ``cross_val_predict`` would.
+
+    The arguments are those of `backtest`. A model that fails in a fold has no rows there, and
+    gives a warning.
+
+    Returns
+    -------
+    DataFrame
+        A row for each ``model``, ``population``, ``origin``, ``year`` and ``age``, with the
+        ``horizon``, the ``observed`` rate, the ``forecast``, and its band, ``lower`` and ``upper``.
+
+    Examples
+    --------
+    >>> from sklmort import LeeCarter
+    >>> from sklmort.datasets import load_denmark
+    >>> from sklmort.model_selection import RollingOrigin, backtest_forecasts
+    >>> backtest_forecasts(LeeCarter(), load_denmark(), cv=RollingOrigin(5, 2), ages=(60, 69)).shape
+    (100, 10)
+    """
+    scoring = Scoring(ages, level, None, 0, {}, by_cell=True)
+    table = _gather(models, X, cv, exclude_years, scoring, n_jobs, progress, None)
+    if (failed := table["error"] != "").all():
+        raise ValueError(f"Every model failed in every fold: {table['error'].iloc[0]}")
+    labels = table.columns[: table.columns.get_loc("year") + 1]
+    return table.loc[~failed, [*labels, *CELL_COLUMNS]].astype({"age": int}).reset_index(drop=True)
+
+
+def _name_metrics(metrics: Any) -> dict[str, Callable[..., float]]:
+    if metrics is None:
+        return {}
+    listed = [metrics] if callable(metrics) or isinstance(metrics, str) else metrics
+    if not isinstance(listed, Mapping):
+        named = {getattr(one, "__name__", repr(one)): one for one in listed}
+        if len(named) < len(listed):
+            raise ValueError("Two metrics have the same name. Pass a dict that names each.")
+        listed = named
+    for name, metric in listed.items():
+        if not callable(metric) or name in {*METRICS, *NOT_METRICS}:
+            raise ValueError(
+                f"The metric {name} is no function, or has the name of a column that the table "
+                "always holds. Give functions of your own, in a dict that names them."
+            )
+    return dict(listed)
+
+
+def _gather(
+    estimators: Any,
+    X: Any,
+    cv: Any,
+    exclude_years: Iterable[int] | None,
+    scoring: Scoring,
+    n_jobs: int | None,
+    progress: bool | None,
+    cache_dir: str | os.PathLike[str] | None,
+) -> pd.DataFrame:
+    models, surfaces = name_models(estimators), read_training(X)
+    check_number("level", scoring.level, 0, 1, strict=True)
     for population, surface in surfaces.items():
         with naming(population):
-            scored = surface.columns(choose_ages(surface, ages))
-            if life_expectancy_age is not None:
-                first_scored(scored, life_expectancy_age)
-    folds = separate_folds(surfaces, RollingOrigin() if cv is None else cv)
+            scored = surface.columns(choose_ages(surface, scoring.ages))
+            if scoring.life_expectancy_age is not None:
+                first_scored(scored, scoring.life_expectancy_age)
+    folds = separate_folds(surfaces, RollingOrigin() if cv is None else cv, exclude_years)
     together = [] if None in surfaces else [name for name in models if is_joint(models[name])]
     # Joint fits are the longest; started last, they would leave the other workers idle.
     joint = joint_folds(surfaces, folds) if together else []
@@ -136,7 +216,7 @@ def backtest(
 
 def _labels(key: Hashable, columns: Mapping[str, Any]) -> dict[str, list[Hashable]]:
     """Return the column ``population``; with several levels, also a column for each."""
-    labels: dict[str, Hashable] = {"population": "all" if key is None else key}
+    labels: dict[str, Hashable] = {"population": "all" if key is None else plain_label(key)}
     if isinstance(key, PopulationKey):
         labels = {"population": str(key), **key.by_heading(["model", "population", *columns])}
     return {heading: [label] * len(columns["year"]) for heading, label in labels.items()}
@@ -164,7 +244,7 @@ def _run(
             if cache and number in fits:
                 cache.store(name, fold, outcome)
             outcomes[number] = outcome
-            for key, own_ages in outcome.ages.items():
+            for key, own_ages in () if scoring.by_cell else outcome.ages.items():
                 first = first_ages.setdefault(alone if key is None else key, (name, own_ages))
                 _check_same_ages(first, (name, own_ages))
     return [outcomes[number] for number in range(len(tasks))]
@@ -177,9 +257,15 @@ def name_models(estimators: Any) -> dict[Hashable, Any]:
         estimators = dict(pairs)
         if len(estimators) < len(pairs):
             raise ValueError("Two estimators have the same name. Pass a dict that names each.")
+    for name, one in estimators.items():
+        check_not_frozen(one)
+        if isinstance(one, type) or not hasattr(one, "fit"):
+            raise TypeError(
+                f"{name} is no estimator. Give an object with fit and predict, such as LeeCarter()."
+            )
     if not estimators:
         raise ValueError("estimators is empty. Give at least one forecaster.")
-    return {name: clone(estimator) for name, estimator in estimators.items()}
+    return {name: clone(estimator, safe=False) for name, estimator in estimators.items()}
 
 
 def _check_same_ages(*scored: tuple[Hashable, tuple[int, ...]]) -> None:

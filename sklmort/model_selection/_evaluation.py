@@ -1,7 +1,7 @@
 """Fit and score one model on one fold. This is what a worker runs."""
 
 import time
-from collections.abc import Hashable, Iterator, Mapping
+from collections.abc import Callable, Hashable, Iterator, Mapping
 from contextlib import suppress
 from dataclasses import dataclass, field
 from typing import Any, NamedTuple
@@ -13,20 +13,21 @@ from sklearn.base import clone
 from sklmort._utils import Array, collecting
 from sklmort.base import (
     NoPathsError,
-    Projection,
+    Trial,
     check_paths,
-    final_forecaster,
+    parts_of,
     paths_in_batches,
-    transform_truth,
 )
-from sklmort.metrics import Ages, Cells, bounds, compare, holds_zero, mean, ranked_score
+from sklmort.metrics import Ages, Cells, bounds, cells_of, compare, holds_zero, mean, ranked_score
 from sklmort.model_selection._folds import Fold
-from sklmort.surface import Surface
+from sklmort.surface import Surface, panel_frame
 
 METRICS = [
     "log_rmse",
     "log_mae",
     "log_bias",
+    "mape",
+    "mase",
     "poisson_deviance",
     "life_expectancy_error",
     "interval_coverage",
@@ -36,6 +37,8 @@ METRICS = [
     "life_expectancy_crps",
     "life_expectancy_coverage",
 ]
+NOT_METRICS = ["model", "population", "origin", "horizon", "year", "n_cells", "fit_time", "error"]
+CELL_COLUMNS = ["age", "observed", "forecast", "lower", "upper"]
 
 
 class Scoring(NamedTuple):
@@ -45,6 +48,9 @@ class Scoring(NamedTuple):
     level: float
     life_expectancy_age: int | None
     n_paths: int
+    metrics: Mapping[str, Callable[[pd.Series, pd.Series], float]]
+    # Whether to give each cell's forecast in place of each year's scores.
+    by_cell: bool = False
 
 
 @dataclass
@@ -71,12 +77,13 @@ def evaluate(estimator: Any, fold: Fold, scoring: Scoring) -> Outcome:
         if population in scored:
             observed, scores = scored[population]
             years, outcome.ages[population] = observed.years, tuple(observed.ages.tolist())
+            years = years.repeat(len(observed.ages) if scoring.by_cell else 1)
+        blanks = dict.fromkeys([*METRICS, *scoring.metrics], np.nan) | {"n_cells": 0}
         outcome.columns[population] = {
             "origin": fold.origin,
             "horizon": (years - fold.origin) // fold.training[population].step,
             "year": years,
-            **dict.fromkeys(METRICS, np.nan),
-            "n_cells": 0,
+            **({} if scoring.by_cell else blanks),
             **scores,
             "fit_time": seconds / len(fold.tests),
             "error": error,
@@ -87,42 +94,43 @@ def evaluate(estimator: Any, fold: Fold, scoring: Scoring) -> Outcome:
 def _score_fold(
     estimator: Any, fold: Fold, scoring: Scoring
 ) -> tuple[dict[Hashable, tuple[Surface, dict[str, Any]]], float]:
-    training, test = fold.frames()
+    fitted, training = clone(estimator, safe=False), panel_frame(fold.training).copy()
     start = time.perf_counter()
-    fitted = clone(estimator).fit(training)
+    fitted.fit(training)
     seconds = time.perf_counter() - start
-    forecaster, horizon = final_forecaster(fitted), pd.DataFrame(index=test.index)
-    tables = _forecasts(forecaster, horizon, scoring)
-    scored = {}
-    for p, cells in compare(
-        transform_truth(fitted, test), list(tables.values()), scoring.ages
-    ).items():
-        cells = cells.rows(np.isin(cells.observed.years, fold.tests[p].years))
+    if any(np.isnan(getattr(part, "best_score_", 0.0)) for part in parts_of(fitted)):
+        raise ValueError(
+            "No candidate of the search has a score, so its choice means nothing. "
+            'Fit it with error_score="raise" to see why.'
+        )
+    trial = Trial(fitted, fold.tests, fold.training)
+    tables, scored = _forecasts(trial, scoring), {}
+    for p, cells in compare(trial, list(tables.values()), scoring.ages).items():
         arrays = dict(zip(tables, cells.forecasts, strict=True))
-        scored[p] = cells.observed, _scores(cells.observed, arrays, scoring)
+        if scoring.by_cell:
+            scored[p] = cells.observed, _cells(cells.observed, arrays)
+        else:
+            scored[p] = cells.observed, _scores(cells.observed, arrays, fold.training[p], scoring)
     if scoring.n_paths and "lower" in tables:
-        observed = {p: own for p, (own, _) in scored.items()}
-        years = test.index.to_numpy()
-        for p, rows, cells in _paths(forecaster.projection_, observed, years, scoring.n_paths):
+        for p, rows, cells in _paths(trial, scoring):
             for name, values in _path_scores(cells, scoring).items():
                 scored[p][1].setdefault(name, np.full(len(rows), np.nan))[rows] = values
     return scored, seconds
 
 
-def _paths(
-    projection: Projection, observed: Mapping[Hashable, Surface], years: Array, n_paths: int
-) -> Iterator[tuple[Hashable, Array, Cells]]:
+def _paths(trial: Trial, scoring: Scoring) -> Iterator[tuple[Hashable, Array, Cells]]:
     """Yield a population, a mask of its test years, and its paths beside those years' cells."""
-    everyone, rng = projection.populations, np.random.default_rng(0)
-    for some, paths in paths_in_batches(projection, everyone, years, n_paths, rng, noisy=True):
+    projection, years, rng = trial.forecaster.projection_, trial.years, np.random.default_rng(0)
+    everyone = projection.populations
+    for some, paths in paths_in_batches(
+        projection, everyone, years, scoring.n_paths, rng, noisy=True
+    ):
         if some[-1] == years[-1]:
             check_paths(projection, some, paths)
         for p in list(paths):
-            drawn = paths.pop(p)
-            if p in observed and (rows := np.isin(observed[p].years, some)).any():
-                columns = np.searchsorted(everyone[p].data.ages, observed[p].ages)
-                drawn = drawn[:, np.isin(some, observed[p].years)].take(columns, axis=2)
-                yield p, rows, Cells(observed[p].rows(rows), (drawn,))
+            drawn, match = paths.pop(p), trial.matches.get(p)
+            if match and (rows := match.rows_within(some)).any():
+                yield p, rows, cells_of(match, [drawn], some, scoring.ages)
 
 
 def _path_scores(paths: Cells, scoring: Scoring) -> dict[str, Array]:
@@ -134,29 +142,46 @@ def _path_scores(paths: Cells, scoring: Scoring) -> dict[str, Array]:
     }
 
 
-def _forecasts(forecaster: Any, horizon: pd.DataFrame, scoring: Scoring) -> dict[str, pd.DataFrame]:
-    tables = {"rates": forecaster.predict(horizon)}
+def _forecasts(trial: Trial, scoring: Scoring) -> dict[str, pd.DataFrame]:
+    forecaster, horizon, tables = trial.forecaster, trial.horizon, {"forecast": trial.rates}
+    if not trial.is_ours:
+        return tables
     with suppress(NoPathsError):
         band = forecaster.predict_interval(horizon, level=scoring.level)
         tables["lower"], tables["upper"] = bounds(band)
-    if hasattr(forecaster, "predict_fuzzy"):
+    if hasattr(forecaster, "predict_fuzzy") and not scoring.by_cell:
         tables["fuzzy lower"], tables["fuzzy upper"] = bounds(forecaster.predict_fuzzy(horizon))
     return tables
 
 
-def _scores(observed: Surface, arrays: dict[str, Any], scoring: Scoring) -> dict[str, Any]:
+def _cells(observed: Surface, arrays: dict[str, Array]) -> dict[str, Any]:
+    found = {name: arrays[name].ravel() if name in arrays else np.nan for name in CELL_COLUMNS[2:]}
+    ages = np.tile(observed.ages, len(observed.years))
+    return {"age": ages, "observed": observed.rates.ravel(), **found}
+
+
+def _scores(
+    observed: Surface, arrays: dict[str, Any], training: Surface, scoring: Scoring
+) -> dict[str, Any]:
     def cells(*names: str) -> Cells:
         return Cells(observed, tuple(arrays[name] for name in names))
 
-    rates, age = cells("rates"), scoring.life_expectancy_age
+    rates, age = cells("forecast"), scoring.life_expectancy_age
     errors = rates.log_errors()
     scores = {
         "log_rmse": np.sqrt(mean(errors**2, axis=1)),
         "log_mae": mean(np.abs(errors), axis=1),
         "log_bias": mean(errors, axis=1),
+        "mape": mean(rates.percentage_errors(), axis=1),
+        "mase": mean(rates.scaled_errors(training), axis=1),
         "life_expectancy_error": np.abs(rates.life_expectancy_errors(age)[:, 0]),
         "n_cells": (~np.isnan(errors)).sum(axis=1),
     }
+    for name, metric in scoring.metrics.items():
+        years = (rates.rows(np.array([at])).as_series() for at in range(len(errors)))
+        scores[name] = np.array(
+            [float(metric(*pair)) if len(pair[0]) else np.nan for pair in years]
+        )
     if observed.deaths is not None:
         scores["poisson_deviance"] = mean(rates.deviances(), axis=1) * observed.mask.sum(axis=1)
     if "lower" in arrays:

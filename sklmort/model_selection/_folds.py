@@ -1,16 +1,15 @@
 """Cut each population into folds on its own years."""
 
-from collections.abc import Hashable, Iterator
+from collections.abc import Hashable, Iterable, Iterator
 from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
-import pandas as pd
 
-from sklmort._utils import warn
+from sklmort._utils import Array, is_count, warn
 from sklmort.exceptions import BacktestWarning
 from sklmort.model_selection._split import RollingOrigin
-from sklmort.surface import Surface, naming, panel_frame
+from sklmort.surface import Surface, naming
 
 
 @dataclass(frozen=True)
@@ -21,20 +20,33 @@ class Fold:
     training: dict[Hashable, Surface]
     tests: dict[Hashable, Surface]
 
-    def frames(self) -> tuple[pd.DataFrame, pd.DataFrame]:
-        """Return the training and the test table."""
-        return panel_frame(self.training), panel_frame(self.tests)
+
+def is_scored(years: Array, step: int, exclude_years: Iterable[int] | None) -> Array:
+    """Flag the periods that hold no excluded year."""
+    left_out = [] if exclude_years is None else exclude_years
+    left_out = list(left_out) if isinstance(left_out, Iterable) else [left_out]
+    if not all(map(is_count, left_out)):
+        raise ValueError(
+            f"exclude_years is {exclude_years!r}. Give years, as in range(2020, 2023)."
+        )
+    return np.isin(years[:, None] + np.arange(step), left_out).sum(axis=1) == 0
 
 
-def separate_folds(surfaces: dict[Hashable, Surface], cv: Any) -> list[tuple[Hashable, Fold]]:
+def separate_folds(
+    surfaces: dict[Hashable, Surface], cv: Any, exclude_years: Iterable[int] | None
+) -> list[tuple[Hashable, Fold]]:
     """Return each population's folds; within a fold the population has no name."""
     folds = []
     for population, surface in surfaces.items():
         with naming(population):
             for origin, train, test in _splits(surface, cv):
                 parts = [] if train is None else [surface.rows(train), surface.rows(test)]
+                if parts:
+                    parts[1] = parts[1].rows(is_scored(parts[1].years, surface.step, exclude_years))
                 if parts and all((part.rates > 0).any() for part in parts):
                     folds.append((population, Fold(origin, {None: parts[0]}, {None: parts[1]})))
+                    continue
+                if parts and not len(parts[1].years):
                     continue
                 whose = "" if population is None else f" of {population!r}"
                 message = f"The fold{whose} with origin {origin} has nothing observed: skipped."

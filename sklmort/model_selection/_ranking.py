@@ -1,12 +1,16 @@
 """Sum up a backtest."""
 
-import numpy as np
 import pandas as pd
 
 from sklmort._utils import check_choice
-from sklmort.model_selection._evaluation import METRICS
+from sklmort.model_selection._evaluation import METRICS, NOT_METRICS
 
 _FOLD = ["population", "origin"]
+
+
+def metrics_of(table: pd.DataFrame) -> list[str]:
+    """Return a backtest's columns of scores, the user's own included."""
+    return [name for name in table.select_dtypes("floating") if name not in NOT_METRICS]
 
 
 def rank_models(table: pd.DataFrame, by: str = "log_rmse") -> pd.DataFrame:
@@ -40,7 +44,15 @@ def rank_models(table: pd.DataFrame, by: str = "log_rmse") -> pd.DataFrame:
     poisson      5             0
     svd          5             0
     """
-    check_choice("by", by, [name for name in METRICS if not name.endswith("coverage")])
+    check_choice(
+        "by",
+        by,
+        [
+            name
+            for name in {**dict.fromkeys(METRICS), **dict.fromkeys(metrics_of(table))}
+            if not name.endswith("coverage")
+        ],
+    )
     failed = table["error"].fillna("") != ""
     scored = table[~failed]
     if (scored.groupby([*_FOLD, "horizon"], sort=False)["n_cells"].nunique() > 1).any():
@@ -54,11 +66,13 @@ def rank_models(table: pd.DataFrame, by: str = "log_rmse") -> pd.DataFrame:
         folds = rows.drop_duplicates(["model", *_FOLD])["model"].value_counts()
         return folds.reindex(summary.index, fill_value=0)
 
-    values = table.filter([*METRICS, "fuzzy_coverage", "fuzzy_width", "fit_time"])
+    values = table.filter([*metrics_of(table), "fit_time"])
     summary = values.groupby(table["model"], sort=False).mean()
     summary["folds"], summary["failed_folds"] = count_folds(scored), count_folds(table[failed])
     n_rows = scored["model"].value_counts().reindex(summary.index)
     complete = n_rows == len(table.drop_duplicates([*_FOLD, "horizon"]))
-    ranks = np.abs(summary[by]).where(complete).rank(method="min")
+    ranks = (
+        (summary[by].abs() if by == "log_bias" else summary[by]).where(complete).rank(method="min")
+    )
     summary.insert(0, "rank", ranks.astype("Int64"))
     return summary.sort_values("rank", kind="stable")

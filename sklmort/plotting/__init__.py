@@ -1,6 +1,6 @@
 """Pictures of data, fits, forecasts and backtests, drawn with matplotlib."""
 
-from sklmort.plotting._backtest import plot_backtest
+from sklmort.plotting._backtest import plot_backtest, plot_errors
 from sklmort.plotting._decomposition import plot_decomposition
 from sklmort.plotting._detector import plot_detector
 from sklmort.plotting._display import Display
@@ -16,6 +16,7 @@ __all__ = [
     "plot_backtest",
     "plot_decomposition",
     "plot_detector",
+    "plot_errors",
     "plot_forecast_parts",
     "plot_fuzzy_band",
     "plot_improvement",

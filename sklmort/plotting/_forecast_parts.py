@@ -75,7 +75,9 @@ def plot_forecast_parts(
             (display.lines_[age, part],) = panel.plot(own[part], **style)
         (display.lines_[age, "total"],) = panel.plot(own.sum(axis=1), color=DARK, linewidth=2.5)
         label_axes(panel, "Year", "Change of the log rate")
-        panel.set_title(f"Age {age}", loc="left")
+        whose = "" if population is None else f", {population}"
+        panel.set_title(f"Age {age}{whose}", loc="left", parse_math=False)
     names = {**{part: PART_NAMES[part] for part in styles}, "total": "Total"}
-    add_legend(display.ax_[0], [(name, display.lines_[ages[0], k]) for k, name in names.items()])
+    entries = [(name, display.lines_[ages[0], part]) for part, name in names.items()]
+    add_legend(display.ax_[-1], entries, loc="upper left", bbox_to_anchor=(1, 1))
     return display

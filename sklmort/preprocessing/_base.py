@@ -10,15 +10,17 @@ from sklearn.base import BaseEstimator, TransformerMixin
 from sklearn.utils import Tags
 from sklearn.utils.validation import check_is_fitted
 
-from sklmort._utils import Array, check_choice
+from sklmort._utils import Array, check_choice, collecting
 from sklmort.base import check_same_populations, label_array
 from sklmort.surface import (
     Block,
     as_frame,
+    find_levels,
     join_populations,
     names_ages,
     names_years,
     naming,
+    panel_frame,
     parse_years,
     read_training,
     split_columns,
@@ -53,6 +55,39 @@ class SurfaceTransformer(TransformerMixin, BaseEstimator, ABC, auto_wrap_output_
         self.n_features_in_, self._columns_in = frame.shape[1], frame.columns
         return self
 
+    @abstractmethod
+    def _transform_table(self, frame: pd.DataFrame) -> pd.DataFrame: ...
+
+    def transform(self, X: Any) -> Any:
+        """Return the transformed table; a count, or a frame of years alone, passes untouched.
+
+        Floats keep their precision, and integers their type while they stay whole.
+        """
+        check_is_fitted(self)
+        if is_horizon(X):
+            return X
+        frame = self._labelled(X)
+        given = frame if names_ages(X) else frame.astype(getattr(X, "dtype", float))
+        return _in_dtypes(self._transform_table(frame), given)
+
+    def get_feature_names_out(self, input_features: Any = None) -> Array:
+        """Return the names of the new columns, such as ``"65"`` or ``"male_deaths_65"``.
+
+        Parameters
+        ----------
+        input_features : sequence of str, optional
+            Only their number is checked, as the names come from the ages.
+        """
+        check_is_fitted(self)
+        if input_features is not None and len(input_features) != self.n_features_in_:
+            raise ValueError(
+                f"input_features should have length equal to the {self.n_features_in_} columns that "
+                f"were fitted, and has {len(input_features)}. Leave it out."
+            )
+        with collecting():
+            columns = self._transform_table(panel_frame(self._training_panel)).columns
+        return np.array(["_".join(map(str, np.atleast_1d(own))) for own in columns], dtype=object)
+
     def set_output(self, *, transform: str | None = None) -> Self:
         """Accept scikit-learn's request for pandas output, which is the only kind there is."""
         check_choice("transform", transform, ("default", "pandas", None))
@@ -61,6 +96,7 @@ class SurfaceTransformer(TransformerMixin, BaseEstimator, ABC, auto_wrap_output_
     def __sklearn_tags__(self) -> Tags:
         tags = super().__sklearn_tags__()
         tags.input_tags.allow_nan = tags.input_tags.positive_only = True
+        tags.transformer_tags.preserves_dtype = ["float64", "float32"]
         return tags
 
     def _labelled(self, X: Any) -> pd.DataFrame:
@@ -78,12 +114,7 @@ class BlockTransformer(SurfaceTransformer):
     def _transform(self, block: Block, years: Array, training: Array) -> tuple[Block, Array]:
         """Return one population's new block and its years; rows come sorted by year."""
 
-    def transform(self, X: Any) -> Any:
-        """Return the transformed table; a count, or a frame of years alone, passes untouched."""
-        check_is_fitted(self)
-        if is_horizon(X):
-            return X
-        frame = self._labelled(X)
+    def _transform_table(self, frame: pd.DataFrame) -> pd.DataFrame:
         years = parse_years(frame.index)
         order = np.argsort(years)
         # Values are not validated: a frame that only names the horizon comes this way too.
@@ -101,6 +132,36 @@ class BlockTransformer(SurfaceTransformer):
             key: frame.attrs[key] for key in ("appended_from", "amount") if key in frame.attrs
         }
         return result
+
+
+def _in_dtypes(result: pd.DataFrame, given: pd.DataFrame) -> pd.DataFrame:
+    """Give each quantity its dtype back, where no value is lost."""
+    if (given.dtypes == np.float64).all():
+        return result
+    before, after = (_quantities(table.columns) for table in (given, result))
+    wanted: dict[Any, Any] = {}
+    for quantity in before.unique():
+        (dtype, *others), own = (
+            set(given.dtypes[before == quantity]),
+            result.loc[:, after == quantity],
+        )
+        is_whole = (
+            dtype.kind in "iu"
+            and (own % 1 == 0).all(axis=None)
+            and own.max(axis=None) <= np.iinfo(dtype.type).max
+        )
+        if not others and (dtype.kind == "f" or is_whole):
+            wanted |= dict.fromkeys(own.columns, dtype)
+    return result.astype(wanted)
+
+
+def _quantities(columns: pd.Index) -> pd.Index:
+    level = find_levels(columns)[1]
+    return (
+        pd.Index([""] * len(columns))
+        if level is None
+        else columns.get_level_values(level).str.lower()
+    )
 
 
 def _fingerprint(frame: pd.DataFrame) -> str | None:

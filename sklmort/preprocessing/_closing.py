@@ -1,12 +1,11 @@
 """Extend rates to the oldest ages with a law."""
 
 from collections.abc import Hashable
-from typing import Any
 
 import numpy as np
+import pandas as pd
 from scipy.special import expit, logit
 from sklearn.exceptions import ConvergenceWarning
-from sklearn.utils.validation import check_is_fitted
 
 from sklmort._utils import (
     Array,
@@ -17,7 +16,7 @@ from sklmort._utils import (
     warn,
 )
 from sklmort.laws import Kannisto, MortalityLaw, check_law, extend_rates
-from sklmort.preprocessing._base import SurfaceTransformer, is_horizon
+from sklmort.preprocessing._base import SurfaceTransformer
 from sklmort.surface import (
     COUNTS,
     Block,
@@ -87,12 +86,7 @@ class OldAgeCloser(SurfaceTransformer):
         self.replace_from = replace_from
         self.coherent = coherent
 
-    def transform(self, X: Any) -> Any:
-        """Return the extended table; a count, or a frame of years alone, passes untouched."""
-        check_is_fitted(self)
-        if is_horizon(X):
-            return X
-        frame = self._labelled(X)
+    def _transform_table(self, frame: pd.DataFrame) -> pd.DataFrame:
         blocks = split_columns(frame)
         tails: dict[Hashable, Array] = {}
         check_simulation_size(len(frame) * len(blocks) * self.max_age)

@@ -5,9 +5,9 @@ from collections.abc import Sequence
 import numpy as np
 
 from sklmort._utils import Array, check_count, check_flag, is_count, list_words
-from sklmort.actuarial import mend_oldest_ages, survive, survivors_of
+from sklmort.base import life_table_exposure
 from sklmort.preprocessing._base import BlockTransformer
-from sklmort.surface import COUNTS, Block, age_widths, ends_open
+from sklmort.surface import COUNTS, Block, ends_open
 
 
 class AgeGrouper(BlockTransformer):
@@ -62,7 +62,7 @@ class AgeGrouper(BlockTransformer):
         starts = self._first_ages(block.ages)
         is_open = ends_open(block.ages, block.open_age)
         if "rate" in block.quantities:
-            exposure = _stationary_population(block.rates(), block.ages, is_open)
+            exposure = life_table_exposure(block.rates(), block.ages, is_open)
             deaths = exposure * block.rates()
         else:
             deaths, exposure = (block.quantities[name] for name in COUNTS)
@@ -79,14 +79,3 @@ class AgeGrouper(BlockTransformer):
         if "rate" in block.quantities:
             grouped = Block(starts, grouped.open_age, {"rate": grouped.rates()})
         return grouped, years
-
-
-def _stationary_population(rates: Array, ages: Array, is_open: bool) -> Array:
-    """Return life-table person-years; a constant force keeps them above zero at any rate."""
-    widths = age_widths(ages, is_open)
-    rates = np.nan_to_num(mend_oldest_ages(np.abs(rates), widths))
-    if is_open:
-        # Row by row, so that no year depends on another.
-        rates[:, -1] = np.where(rates[:, -1] > 0, rates[:, -1], 1.0)
-    surviving, lived = survive(rates, ages, widths, None, "constant_force")
-    return lived * survivors_of(surviving)

@@ -4,7 +4,6 @@ from typing import Any, Self
 
 import numpy as np
 import pandas as pd
-from sklearn.utils.validation import check_is_fitted
 
 from sklmort._utils import (
     check_count,
@@ -16,7 +15,7 @@ from sklmort._utils import (
     warn,
 )
 from sklmort.exceptions import DataWarning
-from sklmort.preprocessing._base import SurfaceTransformer, is_horizon
+from sklmort.preprocessing._base import SurfaceTransformer
 from sklmort.preprocessing._splitting import single_ages, split_ages, split_periods
 from sklmort.surface import (
     Block,
@@ -89,12 +88,7 @@ class AgeUngrouper(SurfaceTransformer):
             )
         return self
 
-    def transform(self, X: Any) -> Any:
-        """Return the table by single ages; a count, or a frame of years alone, passes untouched."""
-        check_is_fitted(self)
-        if is_horizon(X):
-            return X
-        frame = self._labelled(X)
+    def _transform_table(self, frame: pd.DataFrame) -> pd.DataFrame:
         check_orientation(frame)
         blocks, rows = split_columns(frame), frame.index
         for block in blocks.values():

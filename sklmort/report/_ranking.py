@@ -4,7 +4,6 @@ from collections.abc import Hashable, Iterator, Mapping
 from typing import Any
 
 import pandas as pd
-from sklearn.pipeline import make_pipeline
 
 from sklmort import plotting
 from sklmort._utils import list_words
@@ -17,6 +16,7 @@ from sklmort.model_selection import (
     name_models,
     rank_models,
 )
+from sklmort.pipeline import make_pipeline
 from sklmort.preprocessing import RecentYears
 from sklmort.report._blocks import Block, Notice, Table, Text, number, one_line, percent
 from sklmort.report._pictures import picture

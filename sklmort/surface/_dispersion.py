@@ -23,7 +23,7 @@ _NEARBY_AGES = 2.0
 # Years are compared over a lag, as many tables are means of three years.
 _BAND_YEARS, _LAG_YEARS = 8, 3
 # What real change leaves in the contrast of two bands, and the ages over which bands are pooled.
-_BAND_SCATTER, _NEARBY_BANDS = 0.01, 12.0
+_BAND_SCATTER, _NEARBY_BANDS = 0.005, 12.0
 
 
 def standard_log_rates(ages: Array) -> Array:

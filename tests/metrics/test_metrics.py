@@ -32,10 +32,15 @@ def test_interval_score_charges_for_width_and_for_misses():
     assert metrics.interval_score(observed, band, level=0.8) == pytest.approx(1 + 10 * 0.2 / 2)
 
 
-def test_scorers_pass_the_truth_through_the_pipeline(denmark):
+def test_scorers_score_the_ages_that_a_pipeline_forecasts(denmark):
     model = make_pipeline(AgeSelector(50, 90), LeeCarter()).fit(denmark[:30])
     assert ForecastScorer()(model, denmark[30:]) == pytest.approx(model.score(denmark[30:]))
-    for name in ("log_bias", "interval_coverage", "interval_score", "life_expectancy_error"):
+    for name in (
+        "log_bias",
+        "interval_coverage_distance",
+        "interval_score",
+        "life_expectancy_error",
+    ):
         assert ForecastScorer(name, ages=(55, 89))(model, denmark[30:]) < 0
     with pytest.raises(ValueError, match="share only 50–90"):
         ForecastScorer(ages=(40, 89))(model, denmark[30:])

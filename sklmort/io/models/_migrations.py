@@ -32,6 +32,7 @@ from sklmort.ensemble._ensemble import are_alike, average
 from sklmort.factor._regimes import join_regimes
 from sklmort.families import choose_family
 from sklmort.fuzzy._base import FuzzyForecaster
+from sklmort.metrics import ForecastScorer
 from sklmort.multipopulation._coherent import CoherentForecaster, project_group
 from sklmort.multipopulation._future import GroupFuture
 
@@ -59,22 +60,28 @@ def upgraded(content: dict[str, Any], version: int) -> dict[str, Any]:
     """Return a saved model's content in today's version."""
     if version > 1:
         return content
-    model = _without_method(content["model"])
+    model = _recipe_of_today(content["model"])
     return {**content, "model": model, "chosen": None, "past": None, "underlying_band": None}
 
 
-def _without_method(node: Any) -> Any:
-    """Drop `AutoForecaster`'s ``method`` from a recipe, and from the grid of any search in it."""
+def _recipe_of_today(node: Any) -> Any:
+    """Drop `AutoForecaster`'s ``method``, also from any grid, and rename the coverage scorers."""
     if isinstance(node, list):
-        return [_without_method(item) for item in node]
+        return [_recipe_of_today(item) for item in node]
     if not isinstance(node, dict):
         return node
-    node = {name: _without_method(part) for name, part in node.items()}
+    node = {name: _recipe_of_today(part) for name, part in node.items()}
     if node.get("class") == "sklmort.ensemble.AutoForecaster":
         node["arguments"].pop("method", None)
+    if node.get("class") == "sklmort.metrics.ForecastScorer" and "metric" in node["arguments"]:
+        node["arguments"]["metric"] = _scorer_name(node["arguments"]["metric"])
     if node.get("kind") == "dict":
         node["items"] = [pair for pair in node["items"] if not _names_method(*pair)]
     return node
+
+
+def _scorer_name(metric: Any) -> Any:
+    return f"{metric}_distance" if str(metric).endswith("_coverage") else metric
 
 
 def _names_method(key: Any, values: Any) -> bool:
@@ -108,6 +115,8 @@ class _Unpickler(NumpyUnpickler):
 def _upgrade(value: Any) -> None:
     if type(value) is _Errors and vars(value).get("lasting_periods", np.inf) < np.inf:
         object.__setattr__(value, "__class__", _FadingErrors)
+    if isinstance(value, ForecastScorer):
+        vars(value)["metric"] = _scorer_name(value.metric)
     if isinstance(value, Marginal):
         vars(value).update(_optional_fields(value))
     if not isinstance(value, BaseEstimator) or type(value).__module__.startswith("sklearn."):

@@ -20,7 +20,7 @@ from sklmort.surface import PopulationKey, joint_attrs, plain_label
 
 _OUR_PACKAGES = (
     "compose dynamic ensemble factor families fuzzy laws metrics model_selection "
-    "multipopulation preprocessing switching timeseries trend "
+    "multipopulation pipeline preprocessing switching timeseries trend "
 )
 # Those whose estimators touch no file, once a pipeline's cache is left out.
 _SCIKIT_LEARN = (
@@ -120,7 +120,7 @@ def _arguments(value: Any) -> dict[str, Any]:
         if hasattr(value, "get_params")
         else {name: getattr(value, name) for name in declared}
     )
-    if type(value).__module__.startswith("sklearn."):
+    if type(value).__module__.startswith(("sklearn.", "sklmort.pipeline.")):
         # Their defaults are left out, so that a release which drops an argument can still build it.
         given = {
             name: one
