@@ -8,8 +8,10 @@ import numpy as np
 import pandas as pd
 
 from sklmort._utils import Array, check_choice, list_words
+from sklmort.actuarial._closures import AT_ONCE
 from sklmort.actuarial._conversions import probability_to_rate, rate_to_probability
-from sklmort.actuarial._schedules import AT_ONCE, read_blocks
+from sklmort.actuarial._open_group import stands_for_group, with_open_rate
+from sklmort.actuarial._schedules import read_blocks
 from sklmort.actuarial._survival import rates_of_probabilities, survive
 from sklmort.surface import (
     Block,
@@ -31,6 +33,8 @@ class BaseTable:
     open_age: int | None
     quantity: str
     assumption: str = "uniform"
+    # Whether the last q of 1 is an open group's, whose rate follows from the ages before it.
+    extends: bool = False
 
     @classmethod
     def of(cls, block: Block, quantity: str, assumption: str = "uniform") -> Self:
@@ -49,7 +53,8 @@ class BaseTable:
         if (certain := np.flatnonzero((values == 1).all(axis=0))).size:
             end = certain[0] + 1
             values, ages, open_age = values[:, :end], ages[:end], int(ages[end - 1])
-        return cls(values, ages, open_age, quantity, assumption)
+        extends = bool(certain.size) and stands_for_group(ages, values)
+        return cls(values, ages, open_age, quantity, assumption, extends)
 
     def rated(self, years: int) -> Self:
         """Give each age the value of the age so many years older."""
@@ -74,7 +79,7 @@ class BaseTable:
     def rates(self, factors: Array, of: str) -> Array:
         """Return central rates (…, age), after the factors have scaled q or m."""
         if of == "m":
-            closes = (self.values == 1) & (self.quantity == "q")
+            closes = (self.values == 1) & (self.quantity == "q" and not self.extends)
             return self._central() * np.where(closes, 1.0, factors)
         if self.quantity == "q":
             return self.times(factors)._central()
@@ -95,6 +100,10 @@ class BaseTable:
     def _central(self) -> Array:
         if self.quantity == "m":
             return self.values
+        rates = self._converted()
+        return with_open_rate(rates, self.ages, self.assumption) if self.extends else rates
+
+    def _converted(self) -> Array:
         widths = self._widths()
         if self.assumption == "constant_force":
             rates = probability_to_rate(self.values, width=widths, assumption=self.assumption)

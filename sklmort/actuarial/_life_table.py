@@ -1,6 +1,6 @@
 """Life tables and life expectancy."""
 
-from collections.abc import Sequence
+from collections.abc import Hashable, Sequence
 from functools import partial
 from typing import Any
 
@@ -9,7 +9,13 @@ import pandas as pd
 
 from sklmort._utils import check_choice, check_number, check_simulation_size
 from sklmort.actuarial._conversions import ASSUMPTIONS
-from sklmort.actuarial._schedules import at_each_age, for_each_population, holding, make_schedules
+from sklmort.actuarial._schedules import (
+    at_each_age,
+    for_each_name,
+    holding,
+    make_schedules,
+    read_table_of_rates,
+)
 from sklmort.actuarial._survival import (
     expectancies,
     first_expectancy,
@@ -17,7 +23,7 @@ from sklmort.actuarial._survival import (
     survive,
     survivors_of,
 )
-from sklmort.surface import SEXES, Block
+from sklmort.surface import SEXES, Block, split_name
 
 _COLUMNS = ["mx", "qx", "ax", "lx", "dx", "Lx", "Tx", "ex"]
 
@@ -40,16 +46,17 @@ def life_expectancy(
         A surface of rates or counts, a forecast, simulated paths, or one year's rates by age.
     age : float or list of float, default 0
         The exact age x, which may lie inside a year or a group. A list gives a column for each.
+        Inside an open group, rates rise along a logistic curve that keeps its life expectancy.
     sex : {"female", "male", "total"}, optional
-        Chooses the rule for the years lived by infants who die. By default, and for
-        ``"total"``, the mean of both sexes' rules.
+        Chooses the rule for the years lived by infants who die. By default each population's
+        name gives it. Where it gives none, and for ``"total"``, both sexes' rules are averaged.
     basis : {"period", "cohort"}, default "period"
         A period value uses one year's rates. A cohort value follows those aged ``age`` in that
         year through the later rows, and is given for the years whose cohort ends in the table.
     year : int, optional
         Compute for this year alone.
     closure : {"open", "kannisto", "truncate"}, optional
-        What happens after the last age: it is an open group with a constant rate; the rates are
+        What happens after the last age: it is an open group that lives 1 / m years; the rates are
         extended to 120 by Kannisto's law; or nobody lives past it. By default the last age is
         open if it is 100 or more or equals ``rates.attrs["open_age"]``; otherwise one must choose.
     assumption : {"uniform", "constant_force"}, default "uniform"
@@ -75,16 +82,18 @@ def life_expectancy(
     """
     check_conventions(sex, assumption)
 
-    def compute(block: Block, rows: pd.Index, age: float) -> pd.Series:
-        own, values = make_schedules(block, rows, age, basis, closure, year=year, any_age=True), []
+    def compute(name: Hashable, block: Block, rows: pd.Index, age: float) -> pd.Series:
+        own = make_schedules(block, rows, age, basis, closure, year=year, any_age=True)
+        own, values = own.from_inside(assumption), []
         for chunk in own.chunks():
-            p, lived = survive(chunk, own.ages, own.widths, sex, assumption)
+            p, lived = survive(chunk, own.ages, own.widths, sex_of(name, sex), assumption)
             if own.elapsed and np.isfinite(width := own.widths[0]):
                 p[:, 0], lived[:, 0] = rest_of_group(p[:, 0], lived[:, 0], width, own.elapsed)
             values.append(first_expectancy(p, lived))
         return pd.Series(np.concatenate(values), index=own.index, name="life_expectancy")
 
-    result = for_each_population(rates, lambda *own: at_each_age(age, partial(compute, *own)), year)
+    table = read_table_of_rates(rates)
+    result = for_each_name(table, lambda *own: at_each_age(age, partial(compute, *own)), year)
     return holding("life_expectancy", result)
 
 
@@ -133,17 +142,17 @@ def life_table(
     check_conventions(sex, assumption)
     check_number("radix", radix, 0, strict=True)
 
-    def compute(block: Block, rows: pd.Index) -> pd.DataFrame:
+    def compute(name: Hashable, block: Block, rows: pd.Index) -> pd.DataFrame:
         schedules = make_schedules(
             block, rows, block.ages[0] if age is None else age, basis, closure, year=year
-        )
+        ).from_inside(assumption)
         ages, widths, index = schedules.ages, schedules.widths, schedules.index
         if isinstance(rows, pd.MultiIndex):
             check_simulation_size(len(index) * len(ages) * len(_COLUMNS))
         table = np.empty((len(index), len(ages), len(_COLUMNS)))
         done = 0
         for m in schedules.chunks():
-            p, lived = survive(m, ages, widths, sex, assumption)
+            p, lived = survive(m, ages, widths, sex_of(name, sex), assumption)
             alive = radix * survivors_of(p)
             n, q, e = np.where(np.isinf(widths), 0.0, widths), 1 - p, expectancies(p, lived)
             a = np.divide(lived - n * p, q, out=np.tile(n / 2, (len(m), 1)), where=~(q < 1e-7))
@@ -157,7 +166,12 @@ def life_table(
         )
         return pd.DataFrame(table.reshape(len(labels), -1), labels, _COLUMNS, copy=False)
 
-    return for_each_population(rates, compute, year)
+    return for_each_name(read_table_of_rates(rates), compute, year)
+
+
+def sex_of(population: Hashable, sex: str | None) -> str | None:
+    """Return the sex that was given, or else the one in the population's name."""
+    return sex or split_name(population)[0]
 
 
 def check_conventions(sex: str | None, assumption: str) -> None:

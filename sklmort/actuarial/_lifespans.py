@@ -9,11 +9,10 @@ from scipy.stats import norm
 
 from sklmort._utils import Array, check_number, list_words
 from sklmort.actuarial._cells import read_experience
-from sklmort.actuarial._life_table import check_conventions, life_expectancy
+from sklmort.actuarial._life_table import check_conventions, life_expectancy, sex_of
 from sklmort.actuarial._schedules import (
     Schedules,
     for_each_name,
-    for_each_population,
     make_schedules,
     read_table_of_rates,
     years_of_rows,
@@ -63,10 +62,11 @@ def lifespan_disparity(
     """
     check_conventions(sex, assumption)
 
-    def compute(block: Block, rows: pd.Index) -> pd.Series:
-        schedules, values = make_schedules(block, rows, age, basis, closure, year=year), []
+    def compute(name: Hashable, block: Block, rows: pd.Index) -> pd.Series:
+        schedules = make_schedules(block, rows, age, basis, closure, year=year).spread(assumption)
+        own_sex, values = sex_of(name, sex), []
         for chunk in schedules.chunks():
-            surviving, lived = survive(chunk, schedules.ages, schedules.widths, sex, assumption)
+            surviving, lived = survive(chunk, schedules.ages, schedules.widths, own_sex, assumption)
             dying, remaining = 1 - surviving, expectancies(surviving, lived)
             # This is q a / n, which is 0 in an open group.
             part = lived / schedules.widths - surviving
@@ -74,7 +74,7 @@ def lifespan_disparity(
             values.append((survivors_of(surviving) * lost).sum(axis=1))
         return pd.Series(np.concatenate(values), schedules.index, name="lifespan_disparity")
 
-    return for_each_population(rates, compute, year)
+    return for_each_name(read_table_of_rates(rates), compute, year)
 
 
 def decompose_life_expectancy(
@@ -140,14 +140,14 @@ def decompose_life_expectancy(
         blocks = [side.get(population) or side[None] for side in (firsts, seconds)]
         start = int(max(block.ages[0] for block in blocks)) if age is None else age
         one, other = (
-            make_schedules(block, own, start, "period", closure)
+            make_schedules(block, own, start, "period", closure).from_inside(assumption)
             for block, own in zip(blocks, (rows_a, rows_b), strict=True)
         )
         if not np.array_equal(one.ages, other.ages):
             raise ValueError("a and b differ in their ages. Select and group both alike.")
         (l_a, e_a), (l_b, e_b) = (
-            _columns(one, sexes[0], assumption),
-            _columns(other, sexes[1], assumption),
+            _columns(one, sex_of(None if None in firsts else population, sexes[0]), assumption),
+            _columns(other, sex_of(None if None in seconds else population, sexes[1]), assumption),
         )
         parts = -np.diff((l_a + l_b) / 2 * (e_b - e_a), append=0.0)
         open_age = int(one.ages[-1]) if np.isinf(one.widths[-1]) else None
@@ -206,7 +206,7 @@ def life_expectancy_interval(
     [82.0, 0.1, 81.9, 82.2]
     """
     z = norm.ppf((1 + check_number("level", level, 0, 1, strict=True)) / 2)
-    conventions: dict[str, Any] = {"sex": sex, "closure": closure, "assumption": assumption}
+    conventions: dict[str, Any] = {"closure": closure, "assumption": assumption}
     table = read_table_of_rates(X)
     if any("rate" in block.quantities for block in table[0].values()):
         raise ValueError("A sampling interval needs deaths and exposure, and X holds rates.")
@@ -222,7 +222,8 @@ def life_expectancy_interval(
         # Each row as it is, and then with each age's rate raised in turn.
         raised = (rates[:, None] * (1 + _STEP * np.eye(n + 1, n, k=-1))).reshape(-1, n)
         trials = label_columns(raised, pd.RangeIndex(len(raised)), block.ages, block.open_age)
-        values = life_expectancy(trials, age, **conventions).to_numpy().reshape(-1, n + 1)
+        values = life_expectancy(trials, age, sex=sex_of(population, sex), **conventions)
+        values = values.to_numpy().reshape(-1, n + 1)
         central, slopes = values[:, 0], (values[:, 1:] - values[:, :1]) / _STEP
         error = np.sqrt((sizes * slopes**2 / np.where(deaths > 0, deaths, np.inf)).sum(axis=1))
         columns = {"life_expectancy": central, "standard_error": error}

@@ -9,7 +9,7 @@ import numpy as np
 import pandas as pd
 
 from sklmort._utils import Array, check_choice, list_words
-from sklmort.actuarial._life_table import check_conventions
+from sklmort.actuarial._life_table import check_conventions, sex_of
 from sklmort.actuarial._schedules import (
     RateTable,
     Schedules,
@@ -70,14 +70,19 @@ class Lives:
 
         def at_age(name: Hashable, block: Block, rows: pd.Index, age: float) -> Any:
             schedules = [self._schedules(replace(self.first, age=age), block, rows)]
+            sexes = [sex_of(name, self.first.sex)]
             if self.other is not None:
-                schedules.append(self._of_other(self.other, others, name))
+                own = self._population_of_other(self.other, others, name)
+                schedules.append(self._schedules(self.other, others[0][own], others[1]))
+                sexes.append(sex_of(own, self.other.sex))
             index = schedules[0].index[schedules[0].index.isin(schedules[-1].index)]
             if index.empty:
                 raise ValueError(
                     "The two tables have no row in common. Give both the same years and paths."
                 )
-            values = [compute(curves) for curves in self._curves(schedules, index, frequency)]
+            values = [
+                compute(curves) for curves in self._curves(schedules, sexes, index, frequency)
+            ]
             if values[0].ndim == 1:
                 return pd.Series(np.concatenate(values), index=index, name="value")
             longest = max(part.shape[1] for part in values)
@@ -95,10 +100,10 @@ class Lives:
         check_conventions(life.sex, self.assumption)
         return make_schedules(
             block, rows, life.age, self.basis, self.closure, self.years, self.year, any_age=True
-        )
+        ).spread(self.assumption)
 
-    def _of_other(self, other: Life, table: RateTable, population: Hashable) -> Schedules:
-        blocks, rows, _ = table
+    def _population_of_other(self, other: Life, table: RateTable, population: Hashable) -> Hashable:
+        blocks = table[0]
         sex, rest = split_name(population)
         of_sex = [name for name in blocks if other.sex and split_name(name)[0] == other.sex]
         fitting = [name for name in of_sex if split_name(name)[1] == rest] or of_sex
@@ -111,13 +116,12 @@ class Lives:
                 f"Among {list_words(blocks)}, there is no one table for the second life. Give "
                 "other_sex, or one population as other_rates, as in rates['female']."
             )
-        return self._schedules(other, blocks[fitting[0]], rows)
+        return fitting[0]
 
     def _curves(
-        self, schedules: list[Schedules], index: pd.Index, frequency: int
+        self, schedules: list[Schedules], sexes: list[str | None], index: pd.Index, frequency: int
     ) -> Iterator[Array]:
         size = max(1, _CHUNK_CELLS // (150 * frequency))
-        sexes = [life.sex for life in (self.first, self.other) if life is not None]
         positions = [
             np.arange(len(index)) if own.index.equals(index) else own.index.get_indexer(index)
             for own in schedules

@@ -2,16 +2,18 @@
 
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Hashable, Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from functools import partial
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from sklmort._utils import Array, argument, check_choice, check_count, check_number
+from sklmort._utils import Array, check_choice, check_count, check_number
+from sklmort.actuarial._closures import ALL_DIE, AT_ONCE, close_table, reopened
+from sklmort.actuarial._open_group import KANNISTO_FROM, KANNISTO_TO, MEET_AT, spread_rates
 from sklmort.actuarial._survival import mend_oldest_ages
 from sklmort.surface import (
-    OPEN_FROM,
     Block,
     Surface,
     age_widths,
@@ -27,9 +29,6 @@ from sklmort.surface import (
     split_columns,
 )
 
-_KANNISTO_FITS_YEARS, KANNISTO_FROM, KANNISTO_TO = 15, 75, 120
-# The rate at which q is 1 in a year of evenly spread deaths, and one that stands for infinity.
-_ALL_DIE, AT_ONCE = 2 - 1e-9, 1e12
 # Cells at a time: small enough for the processor's cache.
 _CHUNK_CELLS = 50_000
 _CHUNK_ROWS = 2_000
@@ -49,6 +48,29 @@ class Schedules:
     rates_of: Callable[[Array], Array]
     # The years of the first group that the life has behind it.
     elapsed: float = 0.0
+    # Whether the table itself says that its rates have stopped rising.
+    ends_level: bool = False
+
+    def spread(self, assumption: str) -> "Schedules":
+        """Return the schedules with single ages in an open group, whose e stays 1 / m."""
+        start = int(self.ages[-1])
+        if np.isfinite(self.widths[-1]):
+            return self
+        past = int(self.elapsed) if len(self.ages) == 1 else 0
+        if start >= MEET_AT or self.ends_level:
+            return replace(self, ages=self.ages + past, elapsed=self.elapsed - past)
+
+        def rates_of(rows: Array) -> Array:
+            rates = self.rates_of(rows)
+            inside = spread_rates(rates[:, -1], start, assumption)
+            return np.hstack([rates[:, :-1], inside[:, past:]])
+
+        ages = np.append(self.ages[:-1], np.arange(start + past, KANNISTO_TO + 1))
+        return Schedules(self.index, ages, age_widths(ages, True), rates_of, self.elapsed - past)
+
+    def from_inside(self, assumption: str) -> "Schedules":
+        """Spread an open group only for a life inside it: life tables up to it need no more."""
+        return self.spread(assumption) if len(self.ages) == 1 and self.elapsed else self
 
     def chunks(self) -> Iterator[Array]:
         """Yield the rates of consecutive rows of ``index``, as (row, age) arrays."""
@@ -160,27 +182,35 @@ def make_schedules(
     """Return the schedules from ``age`` on, for life or for ``n_years``.
 
     They start in ``year``, or in each row for which they are complete. The values of
-    ``trusted`` rates are not checked. With ``any_age``, the age may lie inside a group.
+    ``trusted`` rates are not checked. With ``any_age``, the age may lie inside a closed
+    group. It may always lie inside an open one, which the caller then spreads.
     """
     check_choice("basis", basis, ("period", "cohort"))
     check_choice("closure", closure, (None, "open", "kannisto", "truncate"))
     (check_number if any_age else check_count)("age", age, 0)
     rates = block.rates() if trusted else _checked_rates(block, rows)
+    if closure != "truncate" and (opened := reopened(block, rates)) is not block:
+        block, rates = opened, opened.rates()
     # What follows the last age does not matter to a span that ends before it, or if all die in it.
     ends_early = n_years is not None and age + n_years <= block.ages[-1] + 1
-    all_die = bool((rates[:, -1] * age_widths(block.ages, False)[-1] >= _ALL_DIE).all())
+    all_die = bool((rates[:, -1] * age_widths(block.ages, False)[-1] >= ALL_DIE).all())
     is_cut = not ends_open(block.ages, block.open_age)
-    ages, widths, close = _closure(
+    ages, widths, close = close_table(
         block, closure or ("truncate" if is_cut and (ends_early or all_die) else None)
     )
     first = np.searchsorted(ages, age, side="right") - 1
     elapsed = float(age - ages[first])
-    # An open group says nothing of the ages far inside it.
-    if first < 0 or (elapsed and not any_age) or elapsed >= np.nan_to_num(widths[first], posinf=1):
+    is_open = np.isinf(widths[first])
+    span = max(KANNISTO_TO - ages[first], 1) if is_open else widths[first]
+    if first < 0 or (elapsed and not (any_age or is_open)) or elapsed >= span:
         raise ValueError(
             f"No age group starts at {age}. The ages are {ages[0]} to {ages[-1]}; give one as age."
         )
     columns = np.flatnonzero((ages >= ages[first]) & (ages < age + (n_years or np.inf)))
+    is_level = len(block.ages) > 1 and np.array_equal(rates[:, -1], rates[:, -2])
+    make = partial(
+        Schedules, ages=ages[columns], widths=widths[columns], elapsed=elapsed, ends_level=is_level
+    )
 
     if basis == "period":
         starts = (
@@ -193,13 +223,7 @@ def make_schedules(
             closed = mend_oldest_ages(close(rates[starts[chunk]]), widths)
             return closed[:, columns[0] : columns[-1] + 1]
 
-        return Schedules(
-            rows if year is None else rows[starts],
-            ages[columns],
-            widths[columns],
-            period_rates,
-            elapsed,
-        )
+        return make(rows if year is None else rows[starts], rates_of=period_rates)
 
     whole, part = divmod(elapsed, 1)
     ahead = np.where(columns == first, int(whole), 0)
@@ -218,7 +242,7 @@ def make_schedules(
             pieces.append(closed[some - some.min(), columns])
         return np.concatenate(pieces)
 
-    return Schedules(rows[starts], ages[columns], widths[columns], cohort_rates, elapsed)
+    return make(rows[starts], rates_of=cohort_rates)
 
 
 def _checked_rates(block: Block, rows: pd.Index) -> Array:
@@ -234,54 +258,8 @@ def _checked_rates(block: Block, rows: pd.Index) -> Array:
             check_values(values, name, rows, block.ages)
     # Rates per 1,000 show in the first years. Paths are a model's, which has judged them itself.
     if "path" not in rows.names:
-        check_scale(rates[:3], block.ages, stray=True)
+        check_scale(rates[:3], block.ages, "rate" not in block.quantities, stray=True)
     return rates
-
-
-def _closure(block: Block, closure: str | None) -> tuple[Array, Array, Callable[[Array], Array]]:
-    """Return the ages and widths of the closed table, and the function that closes rows."""
-    last = block.ages[-1]
-    if closure == "kannisto":
-        return _kannisto(block)
-    if closure is None and not ends_open(block.ages, block.open_age):
-        raise ValueError(
-            f"The table ends at age {last}, and nothing says what happens after it. Give "
-            f"{_closing('open')} if {last} stands for {last} and over, or "
-            f"{_closing('kannisto')} to extend the rates to older ages."
-        )
-    return block.ages, age_widths(block.ages, closure != "truncate"), lambda rates: rates
-
-
-def _closing(closure: str) -> str:
-    return argument("closure", closure, quote='"')
-
-
-def _kannisto(block: Block) -> tuple[Array, Array, Callable[[Array], Array]]:
-    """Extend each row by a straight line through the logits of its oldest closed groups."""
-    # Imported here so that reading a file does not load scikit-learn.
-    from sklmort.laws import Kannisto, extend_rates
-
-    block.check_last_age()
-    widths = age_widths(block.ages, block.open_age is not None)
-    kept = np.isfinite(widths) & (block.ages < OPEN_FROM)
-    ages, widths = block.ages[kept], widths[kept]
-    end = int(ages[-1] + widths[-1]) if kept.any() else 0
-    used = np.flatnonzero(ages >= end - _KANNISTO_FITS_YEARS)
-    if end < KANNISTO_FROM or len(used) < 2:
-        raise ValueError(
-            f"Kannisto's law describes old ages: it needs two closed age groups that reach "
-            f"{KANNISTO_FROM}. Give older ages, or use {_closing('open')} or "
-            f"{_closing('truncate')}."
-        )
-    new_ages = np.arange(end, KANNISTO_TO + 1)
-    law = Kannisto(method="logit")
-
-    def close(rates: Array) -> Array:
-        tail = extend_rates(law, ages[used], widths[used], rates[:, used], None, new_ages)[0]
-        return np.hstack([rates[:, : len(ages)], tail])
-
-    all_ages = np.concatenate([ages, new_ages])
-    return all_ages, age_widths(all_ages, True), close
 
 
 def _cohort_rows(

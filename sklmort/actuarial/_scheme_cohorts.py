@@ -87,9 +87,10 @@ class _Table:
         closure: str | None,
         assumption: str,
     ) -> None:
-        self._schedules = make_schedules(block, rows, int(block.ages[0]), "period", closure)
+        grouped = make_schedules(block, rows, int(block.ages[0]), "period", closure)
+        self._schedules = grouped.spread(assumption)
         self.cohorts, self._sex, self._assumption = cohorts, sex, assumption
-        ages, width = self._schedules.ages, self._schedules.widths[-1]
+        ages, width = grouped.ages, grouped.widths[-1]
         self._first = int(ages[0])
         self._last = int(ages[-1] + (0 if np.isinf(width) else width - 1))
         self.end = max(_LAST_AGE, self._last + 1) if np.isinf(width) else self._last + 1
@@ -128,9 +129,10 @@ class _Table:
         rates = self._schedules.rates_of((paths[:, None] * self._n_rows + self._rows).ravel())
         surviving = survive_single_years(rates, self._schedules, self._sex, self._assumption)
         surviving = surviving.reshape(len(paths), len(self._rows), -1)
-        # In the open group, a cohort keeps the rate of the year in which it entered.
+        # In the open group, a cohort keeps the rates of the year in which it entered.
         steps = np.minimum(np.arange(n_years), (self._last - self.cohorts[:, None]).clip(0))
-        ages = (self.cohorts[:, None] + steps).clip(self._first, self._last)
+        ages = self.cohorts[:, None] + np.arange(n_years)
+        ages = ages.clip(self._first, self._first + surviving.shape[-1] - 1)
         met = surviving[:, steps, ages - self._first]
         if np.isnan(met).any():
             age = ages[np.isnan(met).any(axis=0)].min()

@@ -14,7 +14,7 @@ from sklmort.laws._base import MortalityLaw
 from sklmort.laws._childhood import Harper, Oppermann, Steffensen
 from sklmort.laws._declaration import AgeGroups
 from sklmort.laws._growth import GrowthCurve
-from sklmort.laws._rows import check_law, extend_rates, fit_each_row
+from sklmort.laws._rows import check_law, extend_rates, fit_each_row, least_logit_slope
 from sklmort.laws._whole_life import HeligmanPollard, Lambert, Siler, Thiele, Wittstein
 
 __all__ = [

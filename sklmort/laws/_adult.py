@@ -9,6 +9,7 @@ from sklmort._utils import Array, check_choice
 from sklmort.laws._base import MortalityLaw, Values
 from sklmort.laws._declaration import AgeGroups, Parameter, Sketch
 from sklmort.laws._fitter import Observations
+from sklmort.laws._rows import least_logit_slope
 
 _POSITIVE, _BASE = Parameter(), Parameter(1.0, 3.0)
 
@@ -348,6 +349,15 @@ class Kannisto(MortalityLaw):
 
     def _starts(self, data: Sketch) -> dict[str, Any]:
         return {"a": data.level, "b": data.slope}
+
+    def _for_older_ages(self, groups: AgeGroups, data: Observations, points: Array) -> Array:
+        # A line that is too flat turns about the centre of its data, where it is best known.
+        weights, b = data.weights * (data.rates if data.poisson else 1), self._parameters["b"]
+        total = weights.sum(axis=1)
+        centre = weights @ groups.mean(groups.points) / np.where(total > 0, total, np.nan)
+        slope = b.decode(points[:, 1])
+        turn = np.fmax(least_logit_slope(points[:, 0] + slope * centre, centre) - slope, 0)
+        return points + np.column_stack([-turn * centre, b.encode(turn)])
 
     def _fit_rows(
         self, groups: AgeGroups, data: Observations, starts: Array

@@ -89,6 +89,10 @@ class MortalityLaw(RegressorMixin, BaseEstimator, ABC):
         """Return the one that is reported, of the search's points that give the same curve."""
         return point
 
+    def _for_older_ages(self, groups: AgeGroups, data: Observations, points: Array) -> Array:
+        """Return the fitted points (row, parameter) as they are to be carried past the data."""
+        return points
+
     def _rate(self, x: Array, p: Values) -> Array:
         return self._hazard(x, p)
 

@@ -10,6 +10,8 @@ from sklmort.laws._declaration import AgeGroups
 from sklmort.laws._fitter import Observations
 
 _CHUNK_CELLS = 100_000
+# By this age the rate is at least a half; and the range of the slope that this may ask for.
+_HALF_BY, _LEAST_SLOPES = 120, (0.03, 0.1)
 
 
 def check_law(law: Any) -> MortalityLaw:
@@ -27,7 +29,7 @@ def fit_each_row(
     The law is searched for once, on the rows' mean, and all rows start from there. That also
     keeps neighbouring rows in one basin, so that their parameters form a series.
     """
-    data = law._observations(rates, exposure if law.method in ("auto", "poisson") else None)
+    data = _observations(law, rates, exposure)
     enough = np.flatnonzero((data.weights * data.rates > 0).sum(axis=1) >= len(law._declared()))
     points, converged = (
         np.full((len(rates), len(law._declared())), np.nan),
@@ -46,6 +48,15 @@ def fit_each_row(
     return points, converged
 
 
+def _observations(law: MortalityLaw, rates: Array, exposure: Array | None) -> Observations:
+    return law._observations(rates, exposure if law.method in ("auto", "poisson") else None)
+
+
+def least_logit_slope(level: Array, age: Array) -> Array:
+    """Return the least yearly rise with which to extend a rate that has this logit at this age."""
+    return np.clip(-level / np.maximum(_HALF_BY - age, 1), *_LEAST_SLOPES)
+
+
 def extend_rates(
     law: MortalityLaw, ages: Array, widths: Array, rates: Array, exposure: Array | None, new: Array
 ) -> tuple[Array, Array]:
@@ -53,5 +64,7 @@ def extend_rates(
     if (rates > 0).any(axis=0).sum() < len(law._declared()):
         # Such as a frame that only names the horizon.
         return np.full((len(rates), len(new)), np.nan), np.ones(len(rates), dtype=bool)
-    points, converged = fit_each_row(law, AgeGroups.of(ages, widths), rates, exposure)
+    groups = AgeGroups.of(ages, widths)
+    points, converged = fit_each_row(law, groups, rates, exposure)
+    points = law._for_older_ages(groups, _observations(law, rates, exposure), points)
     return law._curve(AgeGroups.of(new, np.ones(len(new))), points), converged

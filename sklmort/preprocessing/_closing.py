@@ -15,7 +15,7 @@ from sklmort._utils import (
     check_table_size,
     warn,
 )
-from sklmort.laws import Kannisto, MortalityLaw, check_law, extend_rates
+from sklmort.laws import Kannisto, MortalityLaw, check_law, extend_rates, least_logit_slope
 from sklmort.preprocessing._base import SurfaceTransformer
 from sklmort.surface import (
     COUNTS,
@@ -40,7 +40,8 @@ class OldAgeCloser(SurfaceTransformer):
     Parameters
     ----------
     law : MortalityLaw, optional
-        By default ``Kannisto()``; with counts it is fitted by Poisson likelihood.
+        By default ``Kannisto()``; with counts it is fitted by Poisson likelihood. Its slope is
+        bounded below, so that the new rates rise even where the given ones fall.
     max_age : int, default 120
         The new last age, which is open.
     fit_from : int, optional
@@ -159,7 +160,7 @@ class OldAgeCloser(SurfaceTransformer):
     def _parallel_tails(self, blocks: list[Block]) -> list[Array]:
         """Return the new rates of lines through the logits that have one slope in each row."""
         lines = []
-        covariance = variance = np.zeros(1)
+        covariance = variance = least = np.zeros(1)
         for block in blocks:
             widths, used, new = self._spans(block)
             ages, rates = (block.ages + (widths - 1) / 2)[used], block.rates()[:, used]
@@ -171,8 +172,9 @@ class OldAgeCloser(SurfaceTransformer):
             age, level = ((weights * x).sum(axis=1, keepdims=True) / total for x in (ages, logits))
             covariance = covariance + np.nansum(weights * (ages - age) * (logits - level), axis=1)
             variance = variance + np.nansum(weights * (ages - age) ** 2, axis=1)
+            least = np.fmax(least, least_logit_slope(level, age)[:, 0])
             lines.append((level, new - age))
-        slope = covariance / np.where(variance > 0, variance, np.nan)
+        slope = np.maximum(covariance / np.where(variance > 0, variance, np.nan), least)
         return [expit(level + slope[:, None] * distance) for level, distance in lines]
 
     def _tail(self, block: Block) -> Array:

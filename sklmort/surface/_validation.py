@@ -18,7 +18,12 @@ FIRST_CALENDAR_YEAR = 1000
 # A handful of person-years at the oldest ages gives rates of 6 and more.
 _HIGHEST_RATE, _HIGHEST_YOUNG_RATE, _OLD = 50.0, 1.5, 85
 # Makeham's law for a rich country today, roughly. Rates in percent are some 100 times as high.
-_BACKGROUND, _SENESCENT, _SLOPE, _TIMES_MODERN = 2e-4, 2e-5, 0.1, 10
+_BACKGROUND, _SENESCENT, _SLOPE = 2e-4, 2e-5, 0.1
+_TIMES_IN_PERCENT, _TIMES_PER_THOUSAND = 25, 250
+# A wrong unit keeps the usual rise of adults' log rates, which the very ill do not have.
+_ADULT, _USUAL_RISE, _SLIGHT_RISE = 40, 0.065, 0.05
+# No group that is followed by years of age lives, on the whole, less than two months.
+_HIGHEST_TYPICAL_RATE = 6.0
 # A wrong unit lifts every age, and a forecast that has run away only some.
 _NEARLY_ALL = 0.9
 
@@ -197,12 +202,9 @@ def check_scale(
 
     high = mostly_above(np.inf if stray else _HIGHEST_RATE)
     if ages is not None and (suspect := mostly_above(_HIGHEST_YOUNG_RATE) & (ages <= _OLD)).any():
-        young = ages <= _OLD
         # A table may end with q = 1, which is a rate of 2 or more.
         suspect[-1] &= len(ages) == 1
-        modern = _BACKGROUND + _SENESCENT * np.exp(_SLOPE * np.minimum(ages, _OLD))
-        far_too_high = (rates > _TIMES_MODERN * modern)[:, young].sum()
-        if far_too_high >= _NEARLY_ALL * (rates[:, young] > 0).sum():
+        if _is_other_unit(rates[:, ages <= _OLD], ages[ages <= _OLD], from_counts):
             high |= suspect
     if not high.any():
         return
@@ -216,3 +218,26 @@ def check_scale(
         f"Rates at age {column if ages is None else ages[column]} are typically "
         f"{np.nanmedian(rates[:, column]):.4g}, too high for deaths per person-year. {way_out}"
     )
+
+
+def _is_other_unit(rates: Array, ages: Array, from_counts: bool) -> bool:
+    """Whether high rates are a usual population's in another unit, and not those of the ill."""
+    known = rates > 0
+    modern = _BACKGROUND + _SENESCENT * np.exp(_SLOPE * ages)
+
+    def is_above(times: float) -> bool:
+        return bool((rates > times * modern).sum() >= _NEARLY_ALL * known.sum())
+
+    if not is_above(_TIMES_IN_PERCENT):
+        return False
+    if np.median(rates[known]) > _HIGHEST_TYPICAL_RATE:
+        return True
+    adult = known & (ages >= _ADULT)
+    at = np.broadcast_to(ages, rates.shape)[adult]
+    if not at.size:
+        return not from_counts or is_above(_TIMES_PER_THOUSAND)
+    rise = np.polyfit(at, np.log(rates[adult]), 1)[0] if np.ptp(at) >= 5 else np.nan
+    if is_above(_TIMES_PER_THOUSAND):
+        return not abs(rise) < _SLIGHT_RISE
+    # Nobody counts exposure in hundreds.
+    return not from_counts and bool(rise > _USUAL_RISE)

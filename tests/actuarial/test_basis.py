@@ -127,7 +127,7 @@ def test_a_basis_follows_its_formula_by_sex():
 
 
 @pytest.mark.parametrize("assumption", ["uniform", "constant_force"])
-@pytest.mark.parametrize("ages", [[0, 1, 2, 3, 4], [0, 1, 5, 10, 15]])
+@pytest.mark.parametrize("ages", [[0, 1, 2, 3, 4], [0, 1, 5, 10, 11]])
 def test_the_life_table_of_a_basis_has_its_q(ages, assumption):
     q = pd.Series([0.05, 0.01, 0.004, 0.006, 1.0], ages)
     basis = Basis(q, year=2000, quantity="q", assumption=assumption)
@@ -207,9 +207,10 @@ def test_a_stress_may_vary_with_age():
 
 def test_scaling_may_try_rates_that_look_like_another_unit(denmark):
     with pytest.raises(ValueError, match="per 1,000"):
-        life_expectancy(np.exp(2.25) * death_rates(denmark), 70)
-    scaled = act.scale_to_life_expectancy(denmark, 4.2, 70, year=2012)
-    assert life_expectancy(scaled.loc[2012, 70:], 70) == pytest.approx(4.2)
+        life_expectancy(50 * death_rates(denmark), 70)
+    scaled = act.scale_to_life_expectancy(denmark, 1.1, 70, year=2012)
+    m = scaled.loc[2012, 70:].dropna().clip(upper=2)
+    assert 0.5 + ((2 - m) / (2 + m)).cumprod().sum() == pytest.approx(1.1)
     with pytest.raises(ValueError, match="per 1,000"):
         act.scale_to_life_expectancy(1000 * death_rates(denmark), 4.2, 70)
 

@@ -1,10 +1,12 @@
 import calendar
+import functools
 import math
 
 import numpy as np
 import pandas as pd
 import pytest
 from numpy.testing import assert_allclose
+from scipy.optimize import brentq
 
 from sklmort import LeeCarter, annuity_value
 from sklmort.actuarial import value_scheme
@@ -38,6 +40,19 @@ def as_years(date):
     return date.year + (date.month - 1 + (date.day - 1) / days) / 12
 
 
+@functools.cache
+def inside_open_group(rate):
+    def curve(level):
+        slope = min(max((math.log(4) - level) / (110 - OPEN), 0.08), 0.2)
+        return 1 / (1 + np.exp(-level - slope * np.arange(121 - OPEN)))
+
+    def expectancy(m):
+        alive = np.cumprod([1, *((2 - m) / (2 + m))[:-1]])
+        return (alive[:-1] + alive[1:]).sum() / 2 + alive[-1] / m[-1]
+
+    return curve(brentq(lambda level: expectancy(curve(level)) - 1 / rate, -9, 9))
+
+
 def plain_survival(sex, born, now):
     """The manual's rule, a year at a time."""
     year, age = math.floor(now), math.floor(now) - as_years(born)
@@ -46,8 +61,9 @@ def plain_survival(sex, born, now):
     def cohort(x):
         alive = [1.0]
         for k in range(200):
-            k = min(k, max(OPEN - x, 0))
-            rate = m[min(x + k, OPEN)][year + k]
+            rate = m[min(x + k, OPEN)][year + min(k, max(OPEN - x, 0))]
+            if x + k >= OPEN:
+                rate = inside_open_group(rate)[min(x + k, 120) - OPEN]
             alive.append(alive[-1] * (1 - rate / (1 + rate / 2)))
         at = lambda t: np.interp(t, range(201), alive) * (x + t < 150)  # noqa: E731
         return lambda t: at(now - year + t) / at(now - year)

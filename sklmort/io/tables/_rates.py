@@ -31,6 +31,8 @@ def rate_surface(records: Records, quantity: str, sex: str | None) -> pd.DataFra
     open_age = (
         request.open_age if request.open_age is not None or starts.empty else int(starts.min())
     )
+    if open_age is None and quantity == "rate" and _all_die_at(records, groups.last_closed):
+        open_age = groups.last_closed
     if request.open_age is None and starts.nunique() > 1:
         request.account.warn(
             f"{records.name} has an open age group that moves, so all years end in {open_age}+. "
@@ -104,6 +106,18 @@ def _central(
             open_rates = open_rates if expectancy is None else 1 / expectancy
         values = rates_of_probabilities(values, ages, widths, sex, open_rates)
     return label_columns(values, table.index, ages, open_age)
+
+
+def _all_die_at(records: Records, age: int) -> bool:
+    """Whether a column of probabilities beside the rates marks this age as open, with q = 1."""
+    if "probability" not in records.held("quantity"):
+        return False
+    try:
+        closed = read_groups(only(records, "probability")).closed
+    except ValueError:
+        # The probabilities were not asked for, so their faults stop nothing.
+        return False
+    return age in closed and closed[age].min() == 1 == closed.max(axis=None)
 
 
 def _expectancy(records: Records, years: pd.Index, age: int) -> np.ndarray | None:
