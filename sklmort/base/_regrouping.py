@@ -97,6 +97,8 @@ class Match:
     years: Array
     table: Any
     edges: Array
+    # The length in years of the periods that are scored.
+    period: int
 
     @classmethod
     def of(
@@ -112,7 +114,7 @@ class Match:
         if length > step:
             observed = _longer_periods(observed, step, start, length)
         years = observed.years[:, None] + np.arange(0, step, length)
-        return cls(group_ages(observed, edges), years, table, edges)
+        return cls(group_ages(observed, edges), years, table, edges, max(step, length))
 
     def rows_within(self, years: Array) -> Array:
         """Flag the observed periods that these years of a forecast fill."""
@@ -123,6 +125,40 @@ class Match:
         order = np.argsort(years)
         rows = order[np.searchsorted(years, self.years[self.rows_within(years)], sorter=order)]
         return group_rates(rates[..., rows, :].mean(axis=-2), self.table, self.edges)
+
+
+def check_not_picked(table: Surface, data: Surface) -> None:
+    """Refuse every nth age or year of the data, which would be scored as groups or periods."""
+    rows, own_rows = np.intersect1d(data.years, table.years, return_indices=True)[1:]
+    if not rows.size:
+        rows, own_rows = np.array([np.abs(data.years - table.years[-1]).argmin()]), np.array([-1])
+    groups = group_ages(data, edges := shared_edges(data, [table]))
+    own = group_rates(table.rates[own_rows], table, edges)
+    at = np.searchsorted(data.ages, edges)
+    wide = np.diff(at) > 1
+    if _is_nearer(own[:, wide], data.rates[rows][:, at[:-1][wide]], groups.rates[rows][:, wide]):
+        raise ValueError(
+            f"The model has single ages picked from the table ({list_words(table.ages)}), but "
+            "ages with gaps stand for groups. Fit it to adjacent ages and score some with "
+            "ages=[...], or add them up with AgeGrouper."
+        )
+    if table.step > data.step and table.step % data.step == 0:
+        periods = _longer_periods(groups, data.step, table.years[-1], table.step)
+        whole, here = np.intersect1d(table.years[own_rows], periods.years, return_indices=True)[:2]
+        firsts = groups.rates[np.isin(groups.years, whole)]
+        if _is_nearer(own[here], firsts, periods.rates[np.isin(periods.years, whole)]):
+            raise ValueError(
+                f"The model has one year in every {table.step} of the table, but years with gaps "
+                "stand for periods. Fit it to adjacent years, or add the years of each period up."
+            )
+
+
+def _is_nearer(rates: Array, picked: Array, pooled: Array) -> bool:
+    known = (rates > 0) & (picked > 0) & (pooled > 0)
+    if not known.any():
+        return False
+    near, far = (np.median(np.abs(np.log(rates[known] / one[known]))) for one in (picked, pooled))
+    return bool(near < far / 2)
 
 
 def _longer_periods(data: Surface, step: int, start: int, length: int) -> Surface:

@@ -9,12 +9,13 @@ import pandas as pd
 
 from sklmort._utils import Array, list_words, warn
 from sklmort.base._horizon import label_array
-from sklmort.base._regrouping import Match
+from sklmort.base._regrouping import Match, check_not_picked
 from sklmort.base._scoring import check_same_populations, log_errors, read_truth
 from sklmort.base._steps import keeper_of_data, steps_of
 from sklmort.exceptions import DataWarning
 from sklmort.surface import (
     Panel,
+    Surface,
     as_frame,
     is_panel,
     join_populations,
@@ -74,6 +75,7 @@ class Trial:
                 if p in given
                 else min(fit.step, observed.step if len(years) > 1 else fit.step)
             )
+            check_not_picked(fit, given.get(p, observed))
             matches[p] = Match.of(observed, fit, step, (fit.years[-1], fit.step))
         # A total that the model has added to the training table is not expected in the test's.
         self.untested = [p for p in self.forecaster._training_panel if p not in tests]
@@ -104,6 +106,9 @@ class Trial:
                     "for cells that were observed. Return a rate for each year and age, or leave "
                     "the age out."
                 )
+            own, index = blocks[p], self.rates.index.to_numpy()
+            first_year = Surface(index[:1], own.ages, own.rates()[:1], open_age=own.open_age)
+            check_not_picked(first_year, like[p])
         return matches
 
     def _ask(self, like: Panel, first: int, step: int, last: int) -> pd.DataFrame:

@@ -1,7 +1,7 @@
 """Observed cells beside forecast ones, and the loss of each cell."""
 
 from collections.abc import Hashable, Iterable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any, TypeAlias
 
 import numpy as np
@@ -16,7 +16,6 @@ from sklmort.base import (
     group_ages,
     log_errors,
     read_truth,
-    shared_edges,
 )
 from sklmort.families import poisson_deviances
 from sklmort.surface import Surface, as_frame, split_columns
@@ -30,12 +29,18 @@ class Cells:
 
     observed: Surface
     forecasts: tuple[Array, ...]
+    # Where each age group ends, which the next age does not say if some were left out.
+    ends: Array
+
+    def are_adjacent(self, age: int | None) -> bool:
+        """Say whether the ages from this one on have no gaps, as a life table needs."""
+        ages = self.observed.ages
+        return bool(((self.ends[:-1] == ages[1:]) | (ages[:-1] < (age or 0))).all())
 
     def rows(self, rows: Array) -> "Cells":
         """Return some of the years."""
-        return Cells(
-            self.observed.rows(rows), tuple(values[..., rows, :] for values in self.forecasts)
-        )
+        forecasts = tuple(values[..., rows, :] for values in self.forecasts)
+        return replace(self, observed=self.observed.rows(rows), forecasts=forecasts)
 
     def log_errors(self) -> Array:
         """Return ln(forecast / observed); like all losses here, NaN where there is none."""
@@ -48,7 +53,10 @@ class Cells:
     def scaled_errors(self, training: Surface) -> Array:
         """Return |forecast − observed| over that age's mean absolute change a training period."""
         observed = self.observed
-        edges = shared_edges(training, [observed])
+        own = np.append(training.ages, training.ages[-1] + training.widths[-1])
+        edges = np.intersect1d(own, np.union1d(observed.ages, np.minimum(self.ends, own[-1])))
+        if len(edges) < 2:
+            raise ValueError("The training table lacks the ages scored. Pass the one fitted.")
         scales = np.full(len(observed.ages), np.nan)
         past = group_ages(training, edges)
         _, here, there = np.intersect1d(observed.ages, past.ages, return_indices=True)
@@ -80,6 +88,11 @@ class Cells:
         """Return forecast less observed life expectancy, as (..., year, 1)."""
         ages = self.observed.ages
         first = 0 if age is None else first_scored(self.observed, age)
+        if not self.are_adjacent(age):
+            raise ValueError(
+                f"The ages scored ({list_words(ages)}) have gaps, so they give no life "
+                "expectancy. Give ages=(first, last)."
+            )
         ages, widths = ages[first:], self.observed.life_table_widths[first:]
 
         def expectancy(rates: Array) -> Array:
@@ -187,9 +200,8 @@ def cells_of(match: Match, forecasts: list[Array], years: Array, ages: Ages) -> 
     """Return the chosen ages of the cells that forecasts (..., year, age) of those years fill."""
     chosen = choose_ages(match.observed, ages)
     observed = match.observed.rows(match.rows_within(years)).columns(chosen)
-    return Cells(
-        observed, tuple(match.forecast(own, years).take(chosen, axis=-1) for own in forecasts)
-    )
+    chosen_rates = tuple(match.forecast(own, years).take(chosen, axis=-1) for own in forecasts)
+    return Cells(observed, chosen_rates, match.edges[chosen + 1])
 
 
 def _as_table(values: Any) -> pd.DataFrame:
@@ -212,12 +224,18 @@ def choose_ages(surface: Surface, ages: Ages) -> Array:
     is_range = isinstance(ages, tuple) and len(ages) == 2
     wanted = np.array(list(ages) if isinstance(ages, Iterable) else [])
     if wanted.size == 0 or wanted.dtype.kind not in "iu":
-        raise ValueError(f"ages is {ages!r}. Give a pair (first, last), or a list of ages.")
+        raise ValueError(f"ages is {ages!r}. Give a pair (first, last), or a list of whole ages.")
     first, last = wanted.min(), wanted.max()
     chosen = np.isin(surface.ages, np.arange(first, last + 1) if is_range else wanted)
-    if first < surface.ages[0] or last >= surface.ages[-1] + surface.widths[-1] or not chosen.any():
+    if first < surface.ages[0] or last >= surface.ages[-1] + surface.widths[-1]:
         raise ValueError(
             f"Ages {first}–{last} are to be scored, but the forecast and the data share only "
             f"{surface.ages[0]}–{surface.ages[-1]}. Choose ages that every model forecasts."
+        )
+    has_gaps = not is_range and len(np.unique(wanted)) <= last - first
+    if not chosen.any() or (has_gaps and not np.isin(wanted, surface.ages).all()):
+        raise ValueError(
+            f"ages is {ages!r}, but the groups that can be scored start at "
+            f"{list_words(surface.ages)}. Choose among these."
         )
     return np.flatnonzero(chosen)

@@ -236,7 +236,7 @@ def _run(
     fits = {i: (models[t.name], t.fold) for i, t in enumerate(tasks) if i not in outcomes}
     arrivals = chain(list(outcomes.items()), dispatch(fits, scoring, n_jobs))
     hidden = None if progress is None else not progress
-    first_ages: dict[Hashable, tuple[Hashable, tuple[int, ...]]] = {}
+    first_cells: dict[Hashable, tuple[Hashable, tuple[int, ...]]] = {}
     with tqdm(arrivals, "backtest", len(tasks), unit="fit", disable=hidden) as bar:
         for number, outcome in bar:
             name, alone, fold = tasks[number]
@@ -244,9 +244,9 @@ def _run(
             if cache and number in fits:
                 cache.store(name, fold, outcome)
             outcomes[number] = outcome
-            for key, own_ages in () if scoring.by_cell else outcome.ages.items():
-                first = first_ages.setdefault(alone if key is None else key, (name, own_ages))
-                _check_same_ages(first, (name, own_ages))
+            for key, cells in () if scoring.by_cell else outcome.cells.items():
+                first = first_cells.setdefault(alone if key is None else key, (name, cells))
+                _check_same_cells(first, (name, cells))
     return [outcomes[number] for number in range(len(tasks))]
 
 
@@ -268,14 +268,16 @@ def name_models(estimators: Any) -> dict[Hashable, Any]:
     return {name: clone(estimator, safe=False) for name, estimator in estimators.items()}
 
 
-def _check_same_ages(*scored: tuple[Hashable, tuple[int, ...]]) -> None:
+def _check_same_cells(*scored: tuple[Hashable, tuple[int, ...]]) -> None:
     if scored[0][1] != scored[1][1]:
         sides = [
-            f"{name!r} on {len(ages)} ages from {ages[0]} to {ages[-1]}" for name, ages in scored
+            f"{name!r} on {len(ages)} ages from {ages[0]} to {ages[-1]}"
+            + f" in periods of {period} years" * (period > 1)
+            for name, (period, *ages) in scored
         ]
         raise ValueError(
             f"Models scored on different cells cannot be ranked: {list_words(sides)}. Pass "
-            "ages=(first, last) that all of them forecast, and group ages alike in all."
+            "ages=(first, last) that all of them forecast, and group ages and years alike in all."
         )
 
 

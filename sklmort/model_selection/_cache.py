@@ -116,7 +116,7 @@ def _encode(outcome: Outcome, fold: Fold) -> dict[str, Any]:
             }
             for population in fold.tests
         ],
-        "ages": [list(outcome.ages.get(population, ())) for population in fold.tests],
+        "cells": [list(outcome.cells.get(population, ())) for population in fold.tests],
         "warnings": [
             [[[base.__module__, base.__name__] for base in kind.__mro__], text]
             for kind, text in dict(outcome.warnings).items()  # Only the last of a kind is shown.
@@ -126,13 +126,13 @@ def _encode(outcome: Outcome, fold: Fold) -> dict[str, Any]:
 
 def _decode(content: dict[str, Any], fold: Fold) -> Outcome:
     outcome = Outcome(warnings=[(_category(bases), text) for bases, text in content["warnings"]])
-    for p, columns, ages in zip(fold.tests, content["columns"], content["ages"], strict=True):
+    for p, columns, cells in zip(fold.tests, content["columns"], content["cells"], strict=True):
         outcome.columns[p] = {
             column: np.array(values, dtype) if isinstance(values, list) else values
             for column, (dtype, values) in columns.items()
         }
-        if ages:
-            outcome.ages[p] = tuple(ages)
+        if cells:
+            outcome.cells[p] = tuple(cells)
     return outcome
 
 

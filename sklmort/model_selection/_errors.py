@@ -38,7 +38,8 @@ def errors_by_age(forecasts: pd.DataFrame, by: str | Sequence[str] = ()) -> pd.D
         name for name in (*keys, *CELL_COLUMNS) if name not in getattr(forecasts, "columns", ())
     ]:
         raise ValueError(
-            f"The table has no column {missing[0]!r}. Give what backtest_forecasts returns."
+            f"The table has no column {missing[0]!r}. Give what backtest_forecasts returns, and "
+            'columns of it for by, such as "horizon" or "population".'
         )
     rows = forecasts[forecasts["observed"] > 0]
     errors = np.log(rows["forecast"] / rows["observed"])

@@ -3,7 +3,7 @@
 import time
 from collections.abc import Callable, Hashable, Iterator, Mapping
 from contextlib import suppress
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -53,12 +53,17 @@ class Scoring(NamedTuple):
     by_cell: bool = False
 
 
+class MetricError(ValueError):
+    """A user's metric has failed, which is no fault of the model."""
+
+
 @dataclass
 class Outcome:
-    """Each tested population's columns of the table and ages scored, and any warnings."""
+    """Each tested population's columns of the table and cells scored, and any warnings."""
 
     columns: dict[Hashable, dict[str, Any]] = field(default_factory=dict)
-    ages: dict[Hashable, tuple[int, ...]] = field(default_factory=dict)
+    # The length of the periods, and then the ages.
+    cells: dict[Hashable, tuple[int, ...]] = field(default_factory=dict)
     warnings: list[tuple[type[Warning], str]] = field(default_factory=list)
 
 
@@ -69,15 +74,17 @@ def evaluate(estimator: Any, fold: Fold, scoring: Scoring) -> Outcome:
         try:
             scored, seconds = _score_fold(estimator, fold, scoring)
             error = ""
+        except MetricError:
+            raise
         except Exception as failure:
             scored, seconds, error = {}, np.nan, f"{type(failure).__name__}: {failure}"
     outcome.warnings = [(warning.kind, str(warning)) for warning in caught]
     for population, test in fold.tests.items():
         years, scores = test.years, dict[str, Any]()
         if population in scored:
-            observed, scores = scored[population]
-            years, outcome.ages[population] = observed.years, tuple(observed.ages.tolist())
-            years = years.repeat(len(observed.ages) if scoring.by_cell else 1)
+            observed, scores, period = scored[population]
+            outcome.cells[population] = (int(period), *observed.ages.tolist())
+            years = observed.years.repeat(len(observed.ages) if scoring.by_cell else 1)
         blanks = dict.fromkeys([*METRICS, *scoring.metrics], np.nan) | {"n_cells": 0}
         outcome.columns[population] = {
             "origin": fold.origin,
@@ -93,7 +100,7 @@ def evaluate(estimator: Any, fold: Fold, scoring: Scoring) -> Outcome:
 
 def _score_fold(
     estimator: Any, fold: Fold, scoring: Scoring
-) -> tuple[dict[Hashable, tuple[Surface, dict[str, Any]]], float]:
+) -> tuple[dict[Hashable, tuple[Surface, dict[str, Any], int]], float]:
     fitted, training = clone(estimator, safe=False), panel_frame(fold.training).copy()
     start = time.perf_counter()
     fitted.fit(training)
@@ -108,9 +115,10 @@ def _score_fold(
     for p, cells in compare(trial, list(tables.values()), scoring.ages).items():
         arrays = dict(zip(tables, cells.forecasts, strict=True))
         if scoring.by_cell:
-            scored[p] = cells.observed, _cells(cells.observed, arrays)
+            columns = _cells(cells.observed, arrays)
         else:
-            scored[p] = cells.observed, _scores(cells.observed, arrays, fold.training[p], scoring)
+            columns = _scores(cells, arrays, fold.training[p], scoring)
+        scored[p] = cells.observed, columns, trial.matches[p].period
     if scoring.n_paths and "lower" in tables:
         for p, rows, cells in _paths(trial, scoring):
             for name, values in _path_scores(cells, scoring).items():
@@ -133,8 +141,14 @@ def _paths(trial: Trial, scoring: Scoring) -> Iterator[tuple[Hashable, Array, Ce
                 yield p, rows, cells_of(match, [drawn], some, scoring.ages)
 
 
+def _expectancy_errors(cells: Cells, scoring: Scoring) -> Array:
+    if cells.are_adjacent(scoring.life_expectancy_age):
+        return cells.life_expectancy_errors(scoring.life_expectancy_age)[..., 0]
+    return np.full(cells.forecasts[0].shape[:-1], np.nan)
+
+
 def _path_scores(paths: Cells, scoring: Scoring) -> dict[str, Array]:
-    errors = paths.life_expectancy_errors(scoring.life_expectancy_age)[..., 0]
+    errors = _expectancy_errors(paths, scoring)
     return {
         "crps": mean(paths.ranked_scores(), axis=1),
         "life_expectancy_crps": ranked_score(errors),
@@ -161,12 +175,12 @@ def _cells(observed: Surface, arrays: dict[str, Array]) -> dict[str, Any]:
 
 
 def _scores(
-    observed: Surface, arrays: dict[str, Any], training: Surface, scoring: Scoring
+    scored: Cells, arrays: dict[str, Any], training: Surface, scoring: Scoring
 ) -> dict[str, Any]:
     def cells(*names: str) -> Cells:
-        return Cells(observed, tuple(arrays[name] for name in names))
+        return replace(scored, forecasts=tuple(arrays[name] for name in names))
 
-    rates, age = cells("forecast"), scoring.life_expectancy_age
+    rates, observed = cells("forecast"), scored.observed
     errors = rates.log_errors()
     scores = {
         "log_rmse": np.sqrt(mean(errors**2, axis=1)),
@@ -174,14 +188,19 @@ def _scores(
         "log_bias": mean(errors, axis=1),
         "mape": mean(rates.percentage_errors(), axis=1),
         "mase": mean(rates.scaled_errors(training), axis=1),
-        "life_expectancy_error": np.abs(rates.life_expectancy_errors(age)[:, 0]),
+        "life_expectancy_error": np.abs(_expectancy_errors(rates, scoring)),
         "n_cells": (~np.isnan(errors)).sum(axis=1),
     }
     for name, metric in scoring.metrics.items():
         years = (rates.rows(np.array([at])).as_series() for at in range(len(errors)))
-        scores[name] = np.array(
-            [float(metric(*pair)) if len(pair[0]) else np.nan for pair in years]
-        )
+        try:
+            losses = [float(metric(*pair)) if len(pair[0]) else np.nan for pair in years]
+        except Exception as failure:
+            raise MetricError(
+                f"The metric {name} failed with {failure!r}. It must take two Series, observed "
+                "and predicted, and return a number."
+            ) from failure
+        scores[name] = np.array(losses)
     if observed.deaths is not None:
         scores["poisson_deviance"] = mean(rates.deviances(), axis=1) * observed.mask.sum(axis=1)
     if "lower" in arrays:

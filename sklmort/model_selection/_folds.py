@@ -29,6 +29,12 @@ def is_scored(years: Array, step: int, exclude_years: Iterable[int] | None) -> A
         raise ValueError(
             f"exclude_years is {exclude_years!r}. Give years, as in range(2020, 2023)."
         )
+    if isinstance(exclude_years, tuple) and len(left_out) == 2 and np.ptp(left_out) > 1:
+        first, last = sorted(left_out)
+        raise ValueError(
+            f"exclude_years is {exclude_years!r}. Write range({first}, {last + 1}) for all years "
+            f"from {first} to {last}, or [{first}, {last}] for these two."
+        )
     return np.isin(years[:, None] + np.arange(step), left_out).sum(axis=1) == 0
 
 

@@ -158,14 +158,20 @@ class ForecastSearchCV(Forwarding, GridSearchCV):
         self, frame: pd.DataFrame, surfaces: Mapping[Hashable, Surface], train: Array, test: Array
     ) -> dict[Hashable, Array]:
         """Return each population's shared age groups, which only a fit of each candidate shows."""
-        tables = Parallel(self.n_jobs)(
-            delayed(_ages_forecast)(self.estimator, settings, frame.iloc[train], frame.iloc[test])
+        matches = Parallel(self.n_jobs)(
+            delayed(_matches)(self.estimator, settings, frame.iloc[train], frame.iloc[test])
             for settings in ParameterGrid(self.param_grid)
         )
         edges = {}
         for p, surface in surfaces.items():
             with naming(p):
-                edges[p] = shared_edges(surface, [own[p] for own in tables if p in own])
+                own = [one[p] for one in matches if p in one]
+                if len(periods := sorted({match.period for match in own})) > 1:
+                    raise ValueError(
+                        f"The candidates forecast periods of {list_words(periods)} years, so their "
+                        "errors cannot be compared. Group the years alike in all."
+                    )
+                edges[p] = shared_edges(surface, [match.table for match in own])
         return edges
 
     def _ties(self) -> list[dict[str, Any]]:
@@ -191,13 +197,13 @@ class ForecastSearchCV(Forwarding, GridSearchCV):
         return ties
 
 
-def _ages_forecast(
+def _matches(
     estimator: Any, settings: dict[str, Any], train: Any, test: Any
 ) -> dict[Hashable, Any]:
     # The search itself reports this fit's warnings, and its failure.
     with suppress(Exception), collecting():
         fitted = clone(estimator).set_params(**clone(settings, safe=False)).fit(train.copy())
-        return {p: match.table for p, match in Trial(fitted, test).matches.items()}
+        return Trial(fitted, test).matches
     return {}
 
 

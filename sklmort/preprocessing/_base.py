@@ -81,8 +81,8 @@ class SurfaceTransformer(TransformerMixin, BaseEstimator, ABC, auto_wrap_output_
         check_is_fitted(self)
         if input_features is not None and len(input_features) != self.n_features_in_:
             raise ValueError(
-                f"input_features should have length equal to the {self.n_features_in_} columns that "
-                f"were fitted, and has {len(input_features)}. Leave it out."
+                f"input_features should have length equal to the {self.n_features_in_} columns "
+                f"that were fitted, and has {len(input_features)}. Leave it out."
             )
         with collecting():
             columns = self._transform_table(panel_frame(self._training_panel)).columns

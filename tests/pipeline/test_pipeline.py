@@ -256,3 +256,55 @@ def test_transformers_keep_dtypes_and_name_their_columns(step):
     assert_allclose(whole, step.fit_transform(COUNTS.iloc[-4:].round()))
     if isinstance(step, AgeSelector | AgeGrouper | RecentYears):
         assert set(whole.dtypes) == {np.dtype(int)}
+
+
+def _in_periods(X):
+    return X.groupby(X.index[-1] - 4 - (X.index[-1] - X.index) // 5 * 5).mean().iloc[1:]
+
+
+@pytest.mark.parametrize("make", [make_pipeline, theirs.make_pipeline])
+@pytest.mark.parametrize("pick", [lambda X: X.iloc[:, ::5], lambda X: X[[60, 65, 80]]])
+def test_picked_ages_are_not_scored_as_groups(make, pick):
+    rates = death_rates(load_denmark())
+    model = make(FunctionTransformer(pick), LeeCarter()).fit(rates.iloc[:-5])
+    with pytest.raises(ValueError, match="single ages picked"):
+        ForecastScorer()(model, rates.iloc[-5:])
+
+
+def test_picked_years_are_not_scored_as_periods():
+    rates = death_rates(load_denmark())
+    model = make_pipeline(FunctionTransformer(lambda X: X.iloc[4::5]), LeeCarter())
+    with pytest.raises(ValueError, match="one year in every 5"):
+        model.fit(rates.iloc[:-9]).score(rates.iloc[-9:])
+
+
+def test_models_of_different_periods_are_not_ranked():
+    rates, cv = death_rates(load_denmark()), RollingOrigin(5, 1)
+    model = make_pipeline(FunctionTransformer(_in_periods), LeeCarter())
+    with pytest.raises(ValueError, match="in periods of 5 years"):
+        backtest({"periods": model, "years": LeeCarter()}, rates, cv=cv, n_paths=0)
+    grid = {"functiontransformer__func": [_in_periods, None]}
+    with pytest.raises(ValueError, match="periods of 1 and 5"):
+        ForecastSearchCV(model, grid, cv=cv).fit(rates)
+
+
+def test_listed_ages_have_their_own_scales_and_no_life_expectancy():
+    rates, ages = death_rates(load_denmark()), [60, 65, 80]
+    row = backtest(NaiveForecaster(strategy="last"), rates, cv=RollingOrigin(1, 1), ages=ages).iloc[
+        0
+    ]
+    changes = rates[ages].diff().abs()
+    assert_allclose(row["mase"], (changes.iloc[-1] / changes.iloc[:-1].mean()).mean())
+    assert np.isnan(row["life_expectancy_error"]) and np.isnan(row["life_expectancy_crps"])
+
+
+@pytest.mark.parametrize(
+    ("settings", "message"),
+    [
+        ({"exclude_years": (2009, 2011)}, r"range\(2009, 2012\)"),
+        ({"metrics": {"mine": lambda observed: 0}}, "The metric mine failed"),
+    ],
+)
+def test_a_backtest_stops_at_its_own_arguments(settings, message):
+    with pytest.raises(ValueError, match=message):
+        backtest(LeeCarter(), load_denmark(), **settings)
