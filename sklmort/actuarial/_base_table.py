@@ -10,7 +10,7 @@ import pandas as pd
 from sklmort._utils import Array, check_choice, list_words
 from sklmort.actuarial._closures import AT_ONCE
 from sklmort.actuarial._conversions import probability_to_rate, rate_to_probability
-from sklmort.actuarial._open_group import stands_for_group, with_open_rate
+from sklmort.actuarial._open_group import rates_up_to_open_group, stands_for_group, with_open_rate
 from sklmort.actuarial._schedules import read_blocks
 from sklmort.actuarial._survival import rates_of_probabilities, survive
 from sklmort.surface import (
@@ -100,6 +100,8 @@ class BaseTable:
     def _central(self) -> Array:
         if self.quantity == "m":
             return self.values
+        if self.extends and self.assumption == "uniform":
+            return rates_up_to_open_group(self.values, self.ages, None)
         rates = self._converted()
         return with_open_rate(rates, self.ages, self.assumption) if self.extends else rates
 

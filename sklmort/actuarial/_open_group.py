@@ -1,6 +1,6 @@
 """The inside of an open age group: its rates by single age, and its own rate where q is 1."""
 
-from functools import cache
+from functools import cache, partial
 from itertools import pairwise
 from typing import Any
 
@@ -9,7 +9,7 @@ from scipy.interpolate import CubicSpline
 from scipy.special import expit, logit
 
 from sklmort._utils import Array
-from sklmort.actuarial._survival import first_expectancy, survive
+from sklmort.actuarial._survival import first_expectancy, rates_of_probabilities, survive
 from sklmort.surface import OPEN_FROM, age_widths
 
 KANNISTO_FITS_YEARS, KANNISTO_FROM, KANNISTO_TO = 15, 75, 120
@@ -85,7 +85,7 @@ def stands_for_group(ages: Array, values: Array) -> bool:
 
 
 def with_open_rate(rates: Array, ages: Array, assumption: str = "uniform") -> Array:
-    """Give the last age the rate 1 / e, with e from Kannisto's law through the ages before it."""
+    """Give the last age the rate 1 / e of the curve that starts where the ages before it lead."""
     if ages[-1] < _EXTENDS_FROM or (ages[:-1] >= ages[-1] - KANNISTO_FITS_YEARS).sum() < 2:
         raise ValueError(
             f"q is 1 at {ages[-1]} and over, which does not say how long that group lives, and "
@@ -93,4 +93,16 @@ def with_open_rate(rates: Array, ages: Array, assumption: str = "uniform") -> Ar
             "as that group's."
         )
     tail = kannisto_tail(rates[:, :-1], ages[:-1], np.diff(ages).astype(float))
-    return np.column_stack([rates[:, :-1], _pooled(tail, assumption)])
+    # Kannisto's line gives only the start: carried on, it rises too slowly and adds a tenth to e.
+    inside = _curves(logit(tail[:, :1]), int(ages[-1]))
+    return np.column_stack([rates[:, :-1], _pooled(inside, assumption)])
+
+
+def rates_up_to_open_group(dying: Array, ages: Array, sex: str | None) -> Array:
+    """Return the rates whose life table has these q (row, age), the last of which is 1."""
+    convert = partial(rates_of_probabilities, dying, ages, age_widths(ages, True), sex)
+    rates = convert(np.full(len(dying), np.nan))
+    # The open group's rate and that of a wide group before it depend a little on each other.
+    for _ in range(2):
+        rates = convert(with_open_rate(rates, ages)[:, -1])
+    return rates

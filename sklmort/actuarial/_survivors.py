@@ -7,7 +7,7 @@ import pandas as pd
 
 from sklmort._utils import Array
 from sklmort.actuarial._life_table import check_conventions
-from sklmort.actuarial._open_group import stands_for_group, with_open_rate
+from sklmort.actuarial._open_group import rates_up_to_open_group, stands_for_group
 from sklmort.actuarial._schedules import read_blocks
 from sklmort.actuarial._survival import rates_of_probabilities
 from sklmort.surface import Block, join_populations, label_columns, split_name
@@ -65,7 +65,8 @@ def survivors_to_rates(
             n = np.count_nonzero(~np.isnan(dying).all(axis=0))
             rates = rates_of_probabilities(dying[:, :n], ages[:n], widths[:n], sex, dying[:, -1])
             if n and (dying[:, n - 1] == 1).all() and stands_for_group(ages[:n], rates):
-                return label_columns(with_open_rate(rates, ages[:n]), rows, ages[:n], ages[n - 1])
+                rates = rates_up_to_open_group(dying[:, :n], ages[:n], sex)
+                return label_columns(rates, rows, ages[:n], ages[n - 1])
             return label_columns(rates, rows, ages[:n], None)
         open_rates = 1 / np.broadcast_to(np.asarray(last_expectancy, dtype=float), len(rows))
         dying = np.column_stack([dying, np.ones(len(rows))])

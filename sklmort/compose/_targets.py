@@ -18,7 +18,15 @@ from sklmort.base import (
 )
 from sklmort.exceptions import DataWarning
 from sklmort.factor import expectancies_of, matching_shifts
-from sklmort.surface import Panel, Surface, YearWeights, couples_among, naming, parse_years
+from sklmort.surface import (
+    Panel,
+    Surface,
+    YearWeights,
+    couples_among,
+    naming,
+    parse_years,
+    split_name,
+)
 
 # The years over which the added pace of improvement sets in, and fades after the last target.
 _EASING_YEARS = 5.0
@@ -101,7 +109,7 @@ class TargetLifeExpectancy(Wrapper):
             with naming(p):
                 targets = _read(given.get(p, {}), own.data)
                 shares = taper_shares(self.taper_ages, own.data.ages) * np.ones(len(own.data.ages))
-                shifts = self._shifts(own, targets, shares)
+                shifts = self._shifts(own, targets, shares, split_name(p)[0])
             bends[p] = _Bend(own.data.years[-1], targets.index.to_numpy(), shifts, shares)
             parameters[p] = {"target_factors_": pd.Series(np.exp(shifts), targets.index)}
         return around(inner, inner.projection_.rescaled(_Bends(bends)), parameters)
@@ -127,12 +135,12 @@ class TargetLifeExpectancy(Wrapper):
             )
         return given
 
-    def _shifts(self, own: Marginal, targets: pd.Series, shares: Array) -> Array:
+    def _shifts(self, own: Marginal, targets: pd.Series, shares: Array, sex: str | None) -> Array:
         if targets.empty:
             return np.empty(0)
 
         def expectancies(logs: Array) -> Array:
-            return expectancies_of(np.exp(logs), own.data, self.age, self.closure)
+            return expectancies_of(np.exp(logs), own.data, self.age, self.closure, sex)
 
         logs = np.log(own.central(targets.index.to_numpy()))
         shifts, misses = matching_shifts(expectancies, logs, shares, targets.to_numpy())

@@ -14,12 +14,14 @@ _MOST_STEPS, _MET_WITHIN, _NUDGE = 40, 1e-9, 1e-5
 _LONGEST_STEP, _FURTHEST = 0.5, 5.0
 
 
-def expectancies_of(rates: Array, surface: Surface, age: int, closure: str | None) -> Array:
+def expectancies_of(
+    rates: Array, surface: Surface, age: int, closure: str | None, sex: str | None = None
+) -> Array:
     """Return the period life expectancy of each row of rates at a surface's ages."""
     # As paths, because the unit of trial rates is not to be doubted.
     rows = pd.MultiIndex.from_product([range(len(rates)), [0]], names=["path", "year"])
     table = label_columns(rates, rows, surface.ages, surface.open_age)
-    return life_expectancy(table, age, closure=closure).to_numpy()
+    return life_expectancy(table, age, sex=sex, closure=closure).to_numpy()
 
 
 def matching_shifts(

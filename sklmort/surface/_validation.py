@@ -236,7 +236,7 @@ def _is_other_unit(rates: Array, ages: Array, from_counts: bool) -> bool:
     at = np.broadcast_to(ages, rates.shape)[adult]
     if not at.size:
         return not from_counts or is_above(_TIMES_PER_THOUSAND)
-    rise = np.polyfit(at, np.log(rates[adult]), 1)[0] if np.ptp(at) >= 5 else np.nan
+    rise = np.polyfit(at, np.log(rates[adult]), 1)[0] if np.ptp(at) >= 4 else np.nan
     if is_above(_TIMES_PER_THOUSAND):
         return not abs(rise) < _SLIGHT_RISE
     # Nobody counts exposure in hundreds.

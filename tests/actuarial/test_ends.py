@@ -6,19 +6,20 @@ from scipy.special import expit
 
 import sklmort as sm
 from sklmort import actuarial as act
-from sklmort.datasets import load_denmark
+from sklmort.datasets import load_denmark, load_usa
 from sklmort.io import read_table
 from sklmort.laws import Kannisto
 from sklmort.preprocessing import AgeGrouper, OldAgeCloser
 
 FULL = pd.Series(2e-4 + expit(-3.1 + 0.135 * (np.arange(121) - 80)))
-TABLE = sm.life_table(FULL)
+DANISH = sm.death_rates(load_denmark("female")).loc[2008:].mean()
+TABLE = sm.life_table(DANISH)
 PERIOD = {"interest": 0.03, "basis": "period"}
 
 
-def collapsed(open_age, width, table=TABLE):
-    ages = table.index.to_numpy()
-    sums = table.groupby(np.minimum(ages // width * width, open_age)).sum()
+def collapsed(open_age, width):
+    ages = TABLE.index.to_numpy()
+    sums = TABLE.groupby(np.minimum(ages // width * width, open_age)).sum()
     rates = (sums["dx"] / sums["Lx"]).loc[40:]
     rates.attrs["open_age"] = open_age
     return rates
@@ -26,14 +27,13 @@ def collapsed(open_age, width, table=TABLE):
 
 @pytest.mark.parametrize(("open_age", "width"), [(80, 5), (85, 1), (85, 5), (90, 1)])
 def test_ages_inside_an_open_group_have_nearly_the_full_tables_values(open_age, width):
-    full = sm.death_rates(load_denmark("female")).loc[2008:].mean()
-    rates, ages = collapsed(open_age, width, sm.life_table(full)), [65, 85, 92.5, 95]
+    rates, ages = collapsed(open_age, width), [65, 85, 92.5, 95]
     for value, rules in [
         (sm.annuity_value, PERIOD),
         (sm.insurance_value, PERIOD),
         (sm.life_expectancy, {}),
     ]:
-        assert_allclose(value(rates, ages, **rules), value(full, ages, **rules), rtol=0.1)
+        assert_allclose(value(rates, ages, **rules), value(DANISH, ages, **rules), rtol=0.1)
     inside = sm.life_table(rates, open_age + 1)
     assert inside.index[0] == open_age + 1
     assert (np.diff(inside["mx"]) > 0).all()
@@ -65,8 +65,10 @@ def test_a_scheme_a_basis_and_paths_agree_inside_an_open_group():
 @pytest.mark.parametrize("width", [1, 5])
 def test_a_last_q_of_one_is_an_open_group(width):
     table = sm.life_table(collapsed(80, width))
-    q, right = table["qx"], pytest.approx(TABLE.loc[80, "ex"], rel=0.05)
-    assert sm.life_expectancy(act.Basis(q, year=2000, quantity="q"), 80, year=2000) == right
+    q = table["qx"]
+    back = sm.life_table(act.Basis(q, year=2000, quantity="q"), year=2000)
+    right = pytest.approx(back.loc[80, "ex"], rel=0.02)
+    assert_allclose(back["qx"], q, rtol=1e-9)
     assert sm.life_expectancy(act.probability_to_rate(q, width=width), 80) == right
     alive = pd.concat([table["lx"], pd.Series({80 + width: 0.0})])
     assert sm.life_expectancy(act.survivors_to_rates(alive), 80) == right
@@ -75,6 +77,20 @@ def test_a_last_q_of_one_is_an_open_group(width):
     for own in ("mx", "ex"):
         X = read_table(table[["qx", own]].reset_index().assign(year=2000))
         assert sm.life_expectancy(X, 80).item() == pytest.approx(TABLE.loc[80, "ex"])
+
+
+@pytest.mark.parametrize("width", [1, 5])
+@pytest.mark.parametrize("open_age", [80, 85])
+def test_a_last_q_of_one_gives_real_tables_their_life_expectancy_on_average(open_age, width):
+    errors = []
+    for X in (load(sex) for load in (load_denmark, load_usa) for sex in ("female", "male")):
+        for year in (1975, 1990, 2005):
+            full = sm.life_table(X, year=year)
+            alive = full.loc[range(40, open_age + 1, width), "lx"]
+            q = (1 - alive.shift(-1) / alive).fillna(1.0)
+            own = sm.life_expectancy(act.Basis(q, year=year, quantity="q"), open_age, year=year)
+            errors.append(own / full.loc[open_age, "ex"] - 1)
+    assert np.abs(errors).mean() < 0.05
 
 
 def test_a_young_last_q_of_one_is_refused():
@@ -127,3 +143,8 @@ def test_the_sex_comes_from_the_populations_name():
     ):
         assert_allclose(value(X)["male"], value(X["male"], sex="male"), rtol=1e-14)
     assert (sm.life_expectancy(X)["male"] != sm.life_expectancy(X, sex="total")["male"]).all()
+
+
+def test_percentages_at_five_ages_are_refused():
+    with pytest.raises(ValueError, match="too high"):
+        sm.life_expectancy(100 * DANISH.loc[70:74], 70, closure="open")

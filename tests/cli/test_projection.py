@@ -49,7 +49,8 @@ def test_a_life_table_gains_an_interval_a_disparity_and_contributions(run):
     table, known = run("lifetable", *DENMARK, *flags), life_expectancy(load_denmark(), 90)
     assert table["contribution"].sum() == pytest.approx(known[2012] - known[1990], abs=1e-6)
     assert ((table["ex_lower"] < table["ex"]) & (table["ex"] < table["ex_upper"])).all()
-    assert table["disparity"].iloc[-1] == pytest.approx(table["ex"].iloc[-1])
+    # A level rate in the open group would make the two equal, and a rising one lowers the first.
+    assert 0.8 < table["disparity"].iloc[-1] / table["ex"].iloc[-1] < 0.95
 
 
 @pytest.mark.parametrize("flags", [["--standardized", "who"], ["--disparity", 0]])
