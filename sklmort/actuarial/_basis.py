@@ -1,7 +1,6 @@
 """A mortality basis: a base table, its adjustments and its improvement."""
 
 from collections.abc import Hashable, Iterable, Mapping
-from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -12,36 +11,27 @@ from sklmort._utils import (
     Seed,
     check_choice,
     check_count,
+    check_flag,
     check_horizon,
     check_simulation_size,
     is_count,
     list_words,
     make_generator,
 )
-from sklmort.actuarial._base_table import (
-    BaseTable,
-    is_select,
-    quantity_of,
-    read_base_tables,
-    selected_at,
-)
-from sklmort.actuarial._by_age import joined_by_age
+from sklmort.actuarial._basis_parts import Part, read_part
 from sklmort.actuarial._conversions import ASSUMPTIONS
 from sklmort.actuarial._improvements import (
     Forecast,
-    Scale,
     key_for,
     populations_of,
-    read_improvement,
 )
-from sklmort.actuarial._schedules import KANNISTO_TO, RateSource, years_of_rows
+from sklmort.actuarial._schedules import KANNISTO_TO, RateSource
 from sklmort.surface import age_span, join_populations, label_columns
 
 # By default a table serves valuations up to this year, or this long after a later base year.
 _VALUED_UNTIL, _VALUED_FOR = 2050, 20
-# A larger multiple is surely a percentage.
-_LARGEST_MULTIPLIER = 20
-_QUANTITIES = {"q": "probabilities of dying q", "m": "central death rates m"}
+# Pickles of a basis look its parts up by this name.
+_Part = Part
 
 
 class Basis(RateSource):
@@ -58,11 +48,12 @@ class Basis(RateSource):
 
     Parameters
     ----------
-    table : Series or DataFrame
+    table : Series or DataFrame, optional
         Values by age, or a table from `sklmort.io.read_xtbml`. Of a frame with several years,
         the row of ``year`` is improved; without ``improvement`` its own rows are used, and the
-        last one continues.
-    year : int
+        last one continues. Without a table, the rates are those of the forecaster in
+        ``improvement``, such as a nation's.
+    year : int, optional
         The base year, to which the table applies.
     quantity : {"q", "m"}, optional
         What the table holds. It is needed unless the table says so itself.
@@ -82,6 +73,11 @@ class Basis(RateSource):
         rate is tapered only if ages are given.
     assumption : {"uniform", "constant_force"}, default "uniform"
         How q and m are converted. Value with the same one, and the table's q are met exactly.
+
+    Attributes
+    ----------
+    settings : dict
+        The arguments, as they were given.
 
     References
     ----------
@@ -104,9 +100,9 @@ class Basis(RateSource):
 
     def __init__(
         self,
-        table: Any,
+        table: Any = None,
         *,
-        year: Any,
+        year: Any = None,
         quantity: str | None = None,
         improvement: Any = None,
         multiplier: Any = 1.0,
@@ -126,6 +122,8 @@ class Basis(RateSource):
             "age_rating": age_rating,
             "select_age": select_age,
         }
+        rules = {"quantity": quantity, "taper_ages": taper_ages, "assumption": assumption}
+        self.settings: dict[str, Any] = given | rules
         by_sex = {name: _by_sex(value) for name, value in given.items()}
         named = [[key for key in values if key is not None] for values in by_sex.values()]
         named[0] = named[0] or populations_of(table)
@@ -133,9 +131,7 @@ class Basis(RateSource):
         self._parts = {}
         for population in populations:
             own = {name: one[key_for(population, one, name)] for name, one in by_sex.items()}
-            self._parts[population] = _read_part(
-                population, quantity, taper_ages, assumption, **own
-            )
+            self._parts[population] = read_part(population, quantity, taper_ages, assumption, **own)
         for name, values in by_sex.items():
             if unused := values.keys() - {key_for(p, values, name) for p in populations}:
                 raise ValueError(
@@ -146,7 +142,16 @@ class Basis(RateSource):
     def __repr__(self) -> str:
         return f"<Basis of {'; '.join(part.texts['Base table'] for part in self._parts.values())}>"
 
-    def rates(self, years: Iterable[int] | None = None) -> pd.DataFrame:
+    @property
+    def forecasters(self) -> list[Any]:
+        """The fitted forecasters that improve the table: none, one, or one for each sex."""
+        return list({id(one.model): one.model for one in self._forecasts().values()}.values())
+
+    def replace(self, **changes: Any) -> "Basis":
+        """Return a basis with other arguments, as in ``basis.replace(multiplier=0.9)``."""
+        return Basis(**self.settings | changes)
+
+    def rates(self, years: Iterable[int] | None = None, *, shocks: bool = False) -> pd.DataFrame:
         """Return the generational table of central rates.
 
         Parameters
@@ -154,6 +159,9 @@ class Basis(RateSource):
         years : sequence of int, optional
             Calendar years, which may precede the base year. By default from the base year on,
             far enough to follow any life from 2050, or from 20 years after the base year.
+        shocks : bool, default False
+            Keep the temporary effects that a forecaster found in the years of its data. The
+            deaths of those years are to be compared with such rates.
 
         Returns
         -------
@@ -162,6 +170,8 @@ class Basis(RateSource):
         """
         wanted = self._years(years)
         rates = {p: part.rates(wanted) for p, part in self._parts.items()}
+        for p, source in self._forecasts().items() if check_flag("shocks", shocks) else ():
+            rates[p] = rates[p] * source.shocks(wanted, self._parts[p].table.ages)
         return self._label(rates, pd.Index(wanted, name="year"))
 
     def simulate(
@@ -185,26 +195,40 @@ class Basis(RateSource):
             Central rates, with rows ``(path, year)``.
         """
         wanted, parts = self._years(years), self._parts
-        models = {
-            p: one.source.model for p, one in parts.items() if isinstance(one.source, Forecast)
-        }
-        if not models:
+        if not (sources := self._forecasts()):
             raise ValueError("This basis has no paths. Give a fitted forecaster as improvement.")
         n_ages = sum(len(part.table.ages) for part in parts.values())
         check_simulation_size(check_count("n_paths", n_paths) * len(wanted) * n_ages)
         rng, drawn = make_generator(random_state), {}
         span = np.union1d(wanted, [part.year for part in parts.values()])
-        for model in models.values():
-            future = span[span >= model.predict(1).index[0]]
+        for source in sources.values():
+            model, periods = source.model, np.unique(source.periods(span))
+            future = periods[periods >= model.predict(1).index[0]]
             if future.size and id(model) not in drawn:
                 horizon = pd.DataFrame(index=future)
                 drawn[id(model)] = model.simulate(horizon, n_paths=n_paths, random_state=rng)
+        paths = {p: drawn.get(id(source.model)) for p, source in sources.items()}
+        return self._along(paths, wanted, range(n_paths))
+
+    def along(self, paths: pd.DataFrame, years: Iterable[int]) -> pd.DataFrame:
+        """Return `simulate`'s tables for given paths of the basis's one forecaster."""
+        if len(self.forecasters) != 1:
+            raise ValueError(
+                "The basis needs one forecaster as its improvement. Fit one to all its sexes."
+            )
+        numbers = paths.index.unique("path")
+        return self._along(dict.fromkeys(self._forecasts(), paths), self._years(years), numbers)
+
+    def _along(self, paths: Mapping[Hashable, Any], years: Array, numbers: Any) -> pd.DataFrame:
         rates = {}
-        for p, part in parts.items():
-            own = part.rates(wanted, drawn.get(id(models.get(p))))
-            rates[p] = own if own.ndim == 3 else np.tile(own, (n_paths, 1))
-        rows = pd.MultiIndex.from_product([range(n_paths), wanted], names=["path", "year"])
+        for p, part in self._parts.items():
+            own = part.rates(years, paths.get(p))
+            rates[p] = own if own.ndim == 3 else np.tile(own, (len(numbers), 1))
+        rows = pd.MultiIndex.from_product([numbers, years], names=["path", "year"])
         return self._label(rates, rows)
+
+    def _forecasts(self) -> dict[Hashable, Forecast]:
+        return {p: one.source for p, one in self._parts.items() if isinstance(one.source, Forecast)}
 
     def assumptions(self) -> dict[str, str]:
         """Return each assumption in words, for a report; by sex where the sexes differ."""
@@ -242,90 +266,8 @@ class Basis(RateSource):
         )
 
 
-@dataclass(frozen=True)
-class _Part:
-    """One sex's basis. The table has one row, or a row for each of ``table_years``."""
-
-    table: BaseTable
-    table_years: Array | None
-    year: int
-    source: Scale | Forecast
-    texts: dict[str, str]
-
-    def rates(self, years: Array, paths: Any = None) -> Array:
-        table, source = self.table, self.source
-        if self.table_years is not None:
-            rows = np.searchsorted(self.table_years, years, side="right") - 1
-            if rows[0] < 0:
-                raise ValueError(f"The table starts in {self.table_years[0]}. Ask for later years.")
-            table = replace(table, values=table.values[rows])
-        if isinstance(source, Forecast):
-            return table.rates(source.factors(self.year, years, table.ages, paths), "m")
-        return table.rates(source.factors(self.year, years, table.ages), source.applies_to)
-
-
 def _by_sex(value: Any) -> Mapping[Hashable, Any]:
     """Return a dict by sex as it is, and anything else, such as a dict by age, under None."""
     if isinstance(value, Mapping) and value and all(age_span(key) is None for key in value):
         return value
     return {None: value}
-
-
-def _read_part(
-    population: Hashable,
-    quantity: str | None,
-    taper_ages: Any,
-    assumption: str,
-    *,
-    table: Any,
-    year: int,
-    improvement: Any,
-    multiplier: Any,
-    age_rating: int,
-    select_age: int | None,
-) -> _Part:
-    year = check_count("year", year)
-    if not is_count(age_rating):
-        raise ValueError(f"age_rating is {age_rating!r}. Give a whole number of years.")
-    table = pd.Series(table) if isinstance(table, Mapping) else table
-    if not isinstance(table, pd.Series | pd.DataFrame):
-        raise ValueError("table must be a Series by age or a frame. For a file, see read_xtbml.")
-    quantity, name = quantity_of(table, quantity), table.attrs.get("name", "a table")
-    if is_select(table):
-        rated = (
-            None if select_age is None else check_count("select_age", select_age, 0) + age_rating
-        )
-        table, name = selected_at(table, rated), f"{name}, selected at age {select_age}"
-    elif select_age is not None:
-        raise ValueError("select_age needs a select table, whose rows are durations. Leave it out.")
-    tables, rows = read_base_tables(table, quantity, assumption)
-    base, years = tables[key_for(population, tables, "table")], None
-    span = f"{name}: {_QUANTITIES[quantity]} at ages {base.ages[0]} to {base.ages[-1]}"
-    if rows is not None:
-        years = years_of_rows(rows)
-        if year not in years:
-            raise ValueError(f"The table runs from {years.min()} to {years.max()}, without {year}.")
-        kept = np.argsort(years) if improvement is None else years == year
-        base, years = replace(base, values=base.values[kept]), years[kept]
-        years = years if improvement is None else None
-    base = base.rated(age_rating)
-    multiples = joined_by_age("multiplier", multiplier, base.ages, 1e-6, _LARGEST_MULTIPLIER)
-    source = read_improvement(improvement, population, base.ages, quantity, taper_ages)
-    texts = {
-        "Base table": span,
-        "Base year": str(year),
-        "Multiplier": f"{_percentages(multiplier)} of {quantity}",
-        "Age rating": f"{age_rating:+d} years" if age_rating else "none",
-        "Improvement": source.text if years is None else f"the table's own, to {years[-1]}",
-        **({"Shocks": source.about_shocks(year)} if isinstance(source, Forecast) else {}),
-        "Deaths within a year of age": "evenly spread"
-        if assumption == "uniform"
-        else "at a constant force",
-    }
-    return _Part(base.times(multiples), years, year, source, texts)
-
-
-def _percentages(multiplier: Any) -> str:
-    if isinstance(multiplier, Mapping | pd.Series):
-        return ", ".join(f"{100 * value:g}% at age {age}" for age, value in multiplier.items())
-    return f"{100 * multiplier:g}%"

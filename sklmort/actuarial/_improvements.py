@@ -11,7 +11,7 @@ import pandas as pd
 from sklmort._utils import Array, check_number, list_words
 from sklmort.actuarial._by_age import TAPER_AGES, spread_factors, taper_shares
 from sklmort.actuarial._schedules import read_blocks, years_of_rows
-from sklmort.actuarial._trend_rates import forecaster_in, shock_years, temporary_effect
+from sklmort.actuarial._trend_rates import forecaster_in, jump_off, shock_years, temporary_effect
 from sklmort.surface import split_name, stated_quantity
 
 # No population has kept up such a yearly change, so a larger one is in per cent, or is a factor.
@@ -59,6 +59,7 @@ class Forecast:
 
     def factors(self, base_year: int, years: Array, ages: Array, paths: Any = None) -> Array:
         """Return the trend's m(x, t) / m(x, base year), as (year, age) or by path."""
+        years, base_year = self.periods(years), self.periods(base_year)
         span = np.union1d(years, [base_year])
         if span[0] < (first := getattr(self.model, "years_", span)[0]):
             raise ValueError(
@@ -66,7 +67,9 @@ class Forecast:
                 "that reach back to the base year and to every year asked for."
             )
         block = read_blocks(self.model.predict(pd.DataFrame(index=span)))[0][self.population]
-        rates = block.rates() / np.exp(temporary_effect(self._own, span))
+        rates = block.rates() * np.exp(
+            jump_off(self._own, span) - temporary_effect(self._own, span)
+        )
         if (unknown := ~(rates > 0).all(axis=1)).any():
             raise ValueError(
                 f"The forecaster has no rates for {list_words(span[unknown])}. Fit it to data "
@@ -81,6 +84,16 @@ class Forecast:
         factors = rates[..., np.searchsorted(span, years), :]
         factors /= rates[..., span == base_year, :]
         return spread_factors(factors, block.ages, ages, self.taper_ages)
+
+    def periods(self, years: Any) -> Any:
+        """Return the first year of the forecaster's period that holds each year."""
+        last, step = self.model.projection_.calendar
+        return years - (years - last) % step
+
+    def shocks(self, years: Array, ages: Array) -> Array:
+        """Return the fitted rates over the trend, as (year, age)."""
+        effect = np.exp(temporary_effect(self._own, self.periods(years)))
+        return spread_factors(effect, self._own.surface.ages, ages, None)
 
     def about_shocks(self, base_year: int) -> str:
         """Say what was done about the shocks that may bear on a table of this year."""

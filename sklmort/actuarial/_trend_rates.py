@@ -8,6 +8,10 @@ import pandas as pd
 from sklmort._utils import Array
 from sklmort.surface import information, shock_rows
 
+# A forecast starts from observed rates if the kink at its start is this many times the next one,
+# and the last residuals explain this share of it.
+_KINK, _EXPLAINED = 4, 0.25
+
 
 def trend_rates(model: Any) -> pd.DataFrame:
     """Return a forecaster's fitted rates without the temporary effects of single years.
@@ -15,6 +19,8 @@ def trend_rates(model: Any) -> pd.DataFrame:
     They are m(x, t) exp(−e(x, t)), where e is the model's own temporary effect if it has one, as
     the default does. Otherwise the log rates of shock years are replaced by a straight line
     between the years on either side. If the data end in a shock, the line leads to the forecast.
+    Where the forecast starts from observed rates, all years are moved by its gap from the fitted
+    ones, so that the trend runs on into the forecast without a jump.
 
     Parameters
     ----------
@@ -37,7 +43,7 @@ def trend_rates(model: Any) -> pd.DataFrame:
     forecaster = forecaster_in(model)
     years, projection = forecaster.fitted_rates_.index.to_numpy(), forecaster.projection_
     rates = {
-        p: own.central(years) / np.exp(temporary_effect(own, years))
+        p: own.central(years) * np.exp(jump_off(own, years) - temporary_effect(own, years))
         for p, own in projection.populations.items()
     }
     return projection.label(rates, years)
@@ -47,6 +53,31 @@ def temporary_effect(own: Any, years: Array) -> Array:
     """Return what a population's central log rates (year, age) hold beyond the trend."""
     effect = _above_bridges(own) if own.temporary is None else own.temporary
     return pd.DataFrame(effect, own.surface.years).reindex(years, fill_value=0.0).to_numpy()
+
+
+def jump_off(own: Any, years: Array) -> Array:
+    """Return the log gap (year, age) from the fit to the forecast's start; 0 after the data."""
+    surface, gap = own.surface, np.zeros(own.fitted.shape[1])
+    with np.errstate(divide="ignore", invalid="ignore"):
+        first, second, third = np.log(own.central(surface.next_years(3)))
+        trend = np.log(own.fitted) - temporary_effect(own, surface.years)
+        last = np.flatnonzero(surface.year_weights)[-1]
+        kink, later, residual = (
+            np.nan_to_num(one, posinf=0.0, neginf=0.0)
+            for one in (
+                2 * first - second - trend[-1],
+                first - 2 * second + third,
+                surface.log_rates[last] - np.log(own.fitted[last]),
+            )
+        )
+    size = np.linalg.norm(kink)
+    if (
+        own.temporary is None
+        and size > _KINK * np.linalg.norm(later) + 1e-9
+        and kink @ residual > np.sqrt(_EXPLAINED) * size * np.linalg.norm(residual)
+    ):
+        gap = kink
+    return np.outer(years <= surface.years[-1], gap)
 
 
 def shock_years(own: Any) -> Array:

@@ -8,8 +8,9 @@ import pandas as pd
 from scipy.special import gammaincinv
 
 from sklmort._utils import Array, check_choice, check_count, check_number, is_count
-from sklmort.actuarial import Cells, divide, read_experience
+from sklmort.actuarial import Cells, divide
 from sklmort.experience._standard import standard_rates
+from sklmort.experience._weights import read_weighted
 from sklmort.surface import concat_populations, population_index
 
 
@@ -21,6 +22,7 @@ def actual_to_expected(
     by: str | Sequence[str] | None = None,
     age_bands: int | Sequence[int] | None = None,
     lives: Any = None,
+    year_weights: Any = None,
 ) -> pd.Series | pd.DataFrame:
     """Compute Σ deaths / Σ (exposure × rate), with its confidence interval.
 
@@ -33,10 +35,10 @@ def actual_to_expected(
     experience : DataFrame
         Counts, from `exposure` or `sklmort.make_surface`, of one population or several. An age
         group takes the mean of the table's rates, weighted by the table's own survivors.
-    rates : DataFrame, Series or dict
+    rates : DataFrame, Series, Basis or dict
         The standard table of central rates: by year and age, or by age for all years. It must
         cover every cell with exposure. Of several tables, a population takes that of its name,
-        or else that of its sex.
+        or else that of its sex. A basis gives each year's rates, with its forecaster's shocks.
     level : float, default 0.95
         The confidence level.
     by : {"age", "year"} or a list of both, optional
@@ -47,6 +49,9 @@ def actual_to_expected(
         For amounts that did not come from `exposure`: the same experience by lives, from which s
         is estimated. Without it, deaths that scatter like amounts are warned of, and s is
         estimated from that scatter.
+    year_weights : mapping, optional
+        A weight w from 0 to 1 for some years, such as ``{2020: 0}``. The ratio is then
+        Σ w A / Σ w E, and the variance of its numerator Σ w² s E.
 
     Returns
     -------
@@ -72,7 +77,7 @@ def actual_to_expected(
         check_choice("by", key, ("age", "year"))
     keys = list(dict.fromkeys(keys + ["age"] * (age_bands is not None)))
     results = {}
-    for population, cells in read_experience(experience, lives).items():
+    for population, cells in read_weighted(experience, lives, year_weights).items():
         sums = sum_cells(cells, standard_rates(cells, population, rates), keys, age_bands)
         sizes = sums.pop("size").to_numpy()
         expected = sums["expected"].to_numpy()

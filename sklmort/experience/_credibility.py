@@ -7,10 +7,11 @@ import pandas as pd
 from scipy.special import ndtri
 
 from sklmort._utils import Array, check_choice, check_number, warn
-from sklmort.actuarial import divide, read_experience
+from sklmort.actuarial import divide
 from sklmort.exceptions import DataWarning
 from sklmort.experience._comparison import sum_cells
 from sklmort.experience._standard import standard_rates
+from sklmort.experience._weights import read_weighted
 from sklmort.surface import population_index
 
 # Within 5% with a probability of 90%: the classical standard of 1,082 deaths.
@@ -26,6 +27,7 @@ def credibility(
     tolerance: float | None = None,
     spread: float | None = None,
     lives: Any = None,
+    year_weights: Any = None,
 ) -> pd.Series | pd.DataFrame:
     """Blend the ratio of actual to expected deaths with a prior: Z A/E + (1 − Z) prior.
 
@@ -39,7 +41,7 @@ def credibility(
 
     Parameters
     ----------
-    experience, rates, lives
+    experience, rates, lives, year_weights
         As for `actual_to_expected`.
     method : {"limited_fluctuation", "buhlmann"}, default "limited_fluctuation"
         The rule for Z.
@@ -73,7 +75,7 @@ def credibility(
         raise ValueError("level and tolerance belong to limited fluctuation. Leave them out.")
     if method != "buhlmann" and spread is not None:
         raise ValueError("spread belongs to method='buhlmann'. Choose that, or leave spread out.")
-    populations = read_experience(experience, lives)
+    populations = read_weighted(experience, lives, year_weights)
     result = pd.concat(
         sum_cells(cells, standard_rates(cells, population, rates))
         for population, cells in populations.items()

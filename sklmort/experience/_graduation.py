@@ -10,11 +10,12 @@ from scipy.special import ndtri
 from sklearn.base import clone
 
 from sklmort._utils import Array, check_count, check_number, list_words, warn
-from sklmort.actuarial import Cells, divide, read_experience
+from sklmort.actuarial import Cells, divide
 from sklmort.exceptions import DataWarning
 from sklmort.experience._comparison import stack, sum_cells
 from sklmort.experience._fit_tests import tests_of_fit
 from sklmort.experience._standard import standard_rates
+from sklmort.experience._weights import read_weighted
 from sklmort.experience._whittaker import fit_whittaker
 from sklmort.laws import AgeGroups, MortalityLaw, check_law
 from sklmort.surface import joint_attrs, naming, population_index
@@ -78,6 +79,7 @@ def graduate(
     order: int | None = None,
     level: float = 0.95,
     lives: Any = None,
+    year_weights: Any = None,
 ) -> Graduation:
     """Graduate the rates by age, with all years pooled, and test the fit.
 
@@ -102,7 +104,7 @@ def graduate(
         The order of its differences, from 1 to 4. The default, 2, smooths towards Gompertz's law.
     level : float, default 0.95
         The confidence level.
-    lives : DataFrame, optional
+    lives, year_weights : optional
         As for `actual_to_expected`.
 
     Returns
@@ -138,7 +140,7 @@ def graduate(
     check_number("order", order, 1, _HIGHEST_ORDER)
 
     results = {}
-    for population, cells in read_experience(experience, lives).items():
+    for population, cells in read_weighted(experience, lives, year_weights).items():
         table = None if standard is None else standard_rates(cells, population, standard)
         with naming(population):
             ages = _Ages.of(cells)

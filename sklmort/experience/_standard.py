@@ -8,7 +8,7 @@ import pandas as pd
 from scipy.special import exprel
 
 from sklmort._utils import Array, argument, list_words
-from sklmort.actuarial import Cells, divide, read_table_of_rates, years_of_rows
+from sklmort.actuarial import Basis, Cells, divide, read_table_of_rates, years_of_rows
 from sklmort.surface import age_widths, check_values, naming, split_name
 
 
@@ -16,6 +16,8 @@ def standard_rates(cells: Cells, population: Hashable, rates: Any) -> Array:
     """Return the table's rates (year, age); NaN only where there is no exposure."""
     if isinstance(rates, Mapping):
         rates = rates[_matching(population, list(rates))]
+    if isinstance(rates, Basis):
+        rates = rates.rates(cells.years.tolist(), shocks=True)
     blocks, rows, one_row = read_table_of_rates(rates)
     if rows.nlevels > 1:
         raise ValueError("These rates are simulated paths. Compare with one table.")

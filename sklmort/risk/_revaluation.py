@@ -1,6 +1,7 @@
 """Value many simulated futures, a batch at a time."""
 
 from collections.abc import Iterator
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -9,6 +10,7 @@ from joblib import Parallel, delayed
 from sklearn.exceptions import ConvergenceWarning
 
 from sklmort._utils import Array, Seed, check_count, collecting, make_generator, warn
+from sklmort.actuarial import Basis
 from sklmort.base import (
     MortalityForecaster,
     final_forecaster,
@@ -18,7 +20,7 @@ from sklmort.base import (
     troubles_of,
 )
 from sklmort.risk._next_year import NextYear, heeding_next_year
-from sklmort.risk._valuation import Valuation, by_path
+from sklmort.risk._valuation import Valuation, by_path, calendar_years
 
 _REFITS_AT_A_TIME = 250
 
@@ -36,7 +38,8 @@ def simulate_in_batches(
 
     Parameters
     ----------
-    model : fitted forecaster, pipeline or search
+    model : fitted forecaster, pipeline, search or Basis
+        A basis needs a forecaster as its improvement, from whose data ``horizon`` counts.
     horizon, n_paths, observation_noise, random_state
         As in ``simulate``.
     batch_size : int, default 2000
@@ -56,12 +59,17 @@ def simulate_in_batches(
     >>> [len(paths) for paths in simulate_in_batches(model, 10, n_paths=5, batch_size=3)]
     [30, 20]
     """
-    forecaster, rng = final_forecaster(model), make_generator(random_state)
+    if not isinstance(model, Basis):
+        noise = {"observation_noise": observation_noise}
+        draw = partial(final_forecaster(model).simulate, horizon, **noise)
+    elif observation_noise:
+        raise ValueError("A basis has no observations. Leave observation_noise out.")
+    else:
+        draw = partial(model.simulate, calendar_years(model, horizon))
+    rng = make_generator(random_state)
     for start in range(0, check_count("n_paths", n_paths), check_count("batch_size", batch_size)):
         size = min(batch_size, n_paths - start)
-        paths = forecaster.simulate(
-            horizon, n_paths=size, observation_noise=observation_noise, random_state=rng
-        )
+        paths = draw(n_paths=size, random_state=rng)
         paths.index = paths.index.set_levels(range(start, start + size), level="path")
         yield paths
 
@@ -79,7 +87,7 @@ def run_off_values(
 
     Parameters
     ----------
-    model : fitted forecaster, pipeline or search
+    model : fitted forecaster, pipeline, search or Basis
     value : callable
         From rates with the rows ``(path, year)`` to values by path, or by path and year, of which
         the first year counts: ``lambda rates: annuity_value(rates, 65, interest=0.03)``. Or to
@@ -111,7 +119,7 @@ def run_off_values(
 def one_year_revaluation(
     model: Any,
     value: Valuation,
-    horizon: int,
+    horizon: Any,
     *,
     n_paths: int = 5000,
     n_jobs: int | None = None,
@@ -127,12 +135,14 @@ def one_year_revaluation(
 
     Parameters
     ----------
-    model : fitted forecaster, pipeline or search
+    model : fitted forecaster, pipeline, search or Basis
         The forecaster inside is refitted, on the table that reached it plus the new year.
+        A basis's table and multiplier are taken as known.
     value : callable
         As in `run_off_values`.
     horizon : int
-        The periods that ``value`` needs, the simulated one included.
+        The periods that ``value`` needs, the simulated one included. For a basis, also a frame
+        whose index names the years.
     n_paths : int, default 5000
         The number of refits.
     n_jobs : int, optional
@@ -160,6 +170,11 @@ def one_year_revaluation(
     >>> one_year_revaluation(model, value, 35, n_paths=50).shape
     (50,)
     """
+    if isinstance(model, Basis):
+        wanted = calendar_years(model, horizon)
+        value, model = partial(_on_basis, value, model, wanted), model.forecasters[0]
+        last, step = model.projection_.calendar
+        horizon = max((wanted[-1] - last) // step, 2)
     forecaster = final_forecaster(model)
     years = future_years(forecaster, check_count("horizon", horizon, 2))
     if len({member.years_[-1] for member in members(forecaster).values()}) > 1:
@@ -177,6 +192,10 @@ def one_year_revaluation(
         message = f"{n_troubled} of {n_paths} refits warned, most likely of no convergence."
         warn(message, ConvergenceWarning, stacklevel=2)
     return pd.concat([values for values, _ in results])
+
+
+def _on_basis(value: Valuation, basis: Basis, years: range, paths: pd.DataFrame) -> Any:
+    return value(basis.along(paths, years))
 
 
 def _revalue(

@@ -6,7 +6,19 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from sklmort.actuarial import Basis
+from sklmort.base import future_years
+
 Valuation = Callable[..., Any]
+
+
+def calendar_years(basis: Basis, horizon: Any) -> range:
+    """Return every year of the periods that a horizon stands for, by the basis's forecaster."""
+    if not basis.forecasters:
+        raise ValueError("This basis has no paths. Give a fitted forecaster as improvement.")
+    spans = [future_years(model, horizon) for model in basis.forecasters]
+    step = basis.forecasters[0].projection_.calendar[1] if np.isscalar(horizon) else 1
+    return range(int(np.min(spans)), int(np.max(spans)) + step)
 
 
 def first_value(result: Any) -> Any:

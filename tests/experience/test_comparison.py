@@ -5,7 +5,8 @@ import pandas as pd
 import pytest
 from numpy.testing import assert_allclose
 
-from sklmort import make_surface
+from sklmort import LeeCarter, make_surface
+from sklmort.actuarial import Basis
 from sklmort.exceptions import DataWarning
 from sklmort.experience import actual_to_expected, credibility, exposure, graduate
 from sklmort.preprocessing import AgeGrouper
@@ -121,3 +122,32 @@ def test_a_large_nations_deaths_are_not_taken_for_amounts(years):
         assert result["upper"] / result["ratio"] - 1 == pytest.approx(
             1.96 / result["actual"] ** 0.5, rel=0.01
         )
+
+
+def test_years_count_by_their_weights():
+    deaths = pd.DataFrame({70: [100, 400, 900]}, [2019, 2020, 2021])
+    X = make_surface(deaths, 0 * deaths + 10_000)
+    table, weights = pd.Series({70: 0.01}), {2020: 0.5, 2021: 0}
+    result = actual_to_expected(X, table, year_weights=weights)
+    # The size of a death is Σ w² E / Σ w E = 5/6, so the 300 deaths count as 360.
+    alike = actual_to_expected(make_surface([[360]], [[18_000]]), pd.Series([0.01]))
+    assert result[["actual", "expected"]].tolist() == pytest.approx([300, 150])
+    assert result["ratio":].tolist() == pytest.approx(alike["ratio":].tolist())
+    with pytest.raises(ValueError, match="2030 cannot be weighted"):
+        actual_to_expected(X, table, year_weights={2030: 0})
+
+
+def test_a_nations_pandemic_does_not_raise_the_multiplier_of_a_basis():
+    years, ages = np.arange(1990, 2024), np.arange(60, 90)
+    rates = 2e-5 * np.exp(0.1 * ages - 0.02 * (years[:, None] - 1990))
+    rates[np.isin(years, [2020, 2021])] *= 1.25
+    lives = pd.DataFrame(1e6, years, ages)
+    deaths = pd.DataFrame(np.random.default_rng(0).poisson(rates * lives), years, ages)
+    nation = LeeCarter().fit(make_surface(deaths, lives))
+    scheme = make_surface(0.9 * rates * lives, lives).loc[2019:]
+    table = pd.Series(rates[20], ages)
+    for basis in (
+        Basis(improvement=nation),
+        Basis(table, year=2010, quantity="m", improvement=nation),
+    ):
+        assert actual_to_expected(scheme, basis)["ratio"] == pytest.approx(0.9, abs=0.005)

@@ -112,7 +112,7 @@ def test_a_scheme_is_rolled_forward_first():
     steps = analyse_change(old, MODEL, opening, 60, interest=0.03, new_value=scheme())
     assert steps["opening"] == pytest.approx(opening(old.predict(63)).present_value)
     assert steps["closing"] == pytest.approx(scheme()(MODEL.predict(60)).present_value)
-    assert steps["time and members"] < 0 == steps["assumptions"] == steps["interest"]
+    assert steps["payments"] < 0 == steps["assumptions"] == steps["interest"]
     assert steps.iloc[:-1].sum() == pytest.approx(steps["closing"])
 
 
