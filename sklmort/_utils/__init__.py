@@ -23,7 +23,7 @@ from sklmort._utils._limits import (
     limit,
     most_simulated_values,
 )
-from sklmort._utils._spelling import argument, spelling_flags, spells_flags
+from sklmort._utils._spelling import argument, argument_for_each, spelling_flags, spells_flags
 from sklmort._utils._typing import Array, Path, Seed
 
 if TYPE_CHECKING:

@@ -30,11 +30,9 @@ def parse_dates(
     if day_first is not None:
         check_flag("day_first", day_first)
     if values.dtype.kind == "M":
-        local = (
-            values
-            if values.dt.tz is None
-            else pd.to_datetime(values.astype(object)).dt.tz_localize(None)
-        )
+        # Arrow would drop a time zone by way of UTC, where a local midnight may be the day before.
+        is_arrow = isinstance(values.dtype, pd.ArrowDtype)
+        local = (pd.to_datetime(values.astype(object)) if is_arrow else values).dt.tz_localize(None)
         days = local.to_numpy(dtype="datetime64[us]").astype("datetime64[D]")
         return pd.Series(days.astype("datetime64[s]"), values.index, name=values.name)
 

@@ -11,9 +11,9 @@ _AS_FLAGS = ContextVar("as_flags", default=False)
 
 
 @contextmanager
-def spelling_flags() -> Iterator[None]:
-    """Within this, messages name the command's flags."""
-    token = _AS_FLAGS.set(True)
+def spelling_flags(on: bool = True) -> Iterator[None]:
+    """Within this, messages name the command's flags; or, if not ``on``, Python's arguments."""
+    token = _AS_FLAGS.set(on)
     try:
         yield
     finally:
@@ -46,6 +46,11 @@ def argument(name: str, value: Any = None, quote: str = "'") -> str:
     if isinstance(value, tuple):
         value = f"{value[0]}-{'LAST' if value[1] is None else value[1]}"
     return flag if value is None or value is True else f"{flag} {_quoted(str(value))}"
+
+
+def argument_for_each(name: str, value: Any = None) -> str:
+    """Return ``columns={…}``, or its flag where that is in the singular: ``--column``."""
+    return argument(name.removesuffix("s") if _AS_FLAGS.get() else name, value)
 
 
 def _quoted(text: str, always: bool = False) -> str:

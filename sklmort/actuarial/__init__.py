@@ -26,6 +26,17 @@ from sklmort.actuarial._schedules import (
     years_of_rows,
 )
 from sklmort.actuarial._scheme import SchemeValue, value_scheme
+from sklmort.actuarial._scheme_reconciliation import Reconciliation
+from sklmort.actuarial._scheme_words import (
+    MEMBER_COLUMNS,
+    PERIOD_WORDS,
+    PERIODS,
+    STATUSES,
+    TRANCHE,
+    frequency_named,
+    refuse_unread_columns,
+    status_named,
+)
 from sklmort.actuarial._standardization import standardized_rate
 from sklmort.actuarial._survival import (
     first_expectancy,
@@ -40,6 +51,7 @@ from sklmort.actuarial._values import annuity_value, insurance_value, survival_p
 
 __all__ = [
     "Basis",
+    "Reconciliation",
     "SchemeValue",
     "amortize_deficit",
     "annuity_value",

@@ -18,12 +18,15 @@ from sklmort._utils import (
     parse_date,
 )
 from sklmort.actuarial._life_table import check_conventions
-from sklmort.actuarial._scheme_benefits import Membership, Rules, decimal_year, read_membership
+from sklmort.actuarial._scheme_benefits import MOST_PAYMENTS, Membership, Rules, read_membership
 from sklmort.actuarial._scheme_cohorts import Cohorts
 from sklmort.actuarial._scheme_payments import Calendar, DrawnPayments, ExpectedPayments
+from sklmort.actuarial._scheme_reconciliation import Reconciliation, reconcile
+from sklmort.actuarial._scheme_records import Roll, decimal_year
+from sklmort.actuarial._scheme_statement import state_assumptions
 from sklmort.actuarial._values import discount_factors
 
-_PATHS_AT_A_TIME, _DEFAULT_PATHS, _MOST_PAYMENTS = 10, 1000, 52
+_PATHS_AT_A_TIME, _DEFAULT_PATHS = 10, 1000
 # Cash flows end with the last year that holds this share of the largest year's.
 _NOTHING = 1e-12
 
@@ -44,6 +47,8 @@ class SchemeValue:
         Each member's present value with the spouse's pension; for paths, its mean.
     assumptions : dict
         The counts of members, and every assumption but mortality, in words.
+    reconciliation : Reconciliation
+        Heads, pensions and liability by status and sex; who was left out; each column's role.
 
     Examples
     --------
@@ -61,6 +66,7 @@ class SchemeValue:
     cash_flows: Any = field(repr=False)
     by_member: pd.Series = field(repr=False)
     assumptions: dict[str, str] = field(repr=False)
+    reconciliation: Reconciliation = field(repr=False)
 
     def __float__(self) -> float:
         return float(self.present_value)
@@ -84,6 +90,8 @@ def value_scheme(
     spouse_fraction: float = 0.0,
     married: float | None = None,
     age_gap: float = 3.0,
+    tranches: bool = False,
+    unisex: bool = False,
     closure: str | None = None,
     assumption: str = "uniform",
     random_lifetimes: bool = False,
@@ -99,13 +107,13 @@ def value_scheme(
     Parameters
     ----------
     members : DataFrame
-        ``birth_date`` and ``pension``, the yearly amount on the valuation date. Optional columns
-        are ``sex``, ``population``, ``retirement_date``, ``spouse_birth_date`` and ``spouse_sex``;
-        and ``retirement_age``, ``guarantee_years`` and ``spouse_fraction``, which override the
-        arguments. Those who are absent by ``entry_date``, ``exit_date`` or ``died`` have value 0.
-    rates : DataFrame, Series or Basis
-        A generational table, a forecast or simulated paths, with a population for each sex or one
-        for all. A Series by age holds in every year.
+        As from `sklmort.io.read_members`: ``birth_date``, ``pension`` (the yearly amount on the
+        valuation date) and any other roles. A column overrides the argument of its name. The dead
+        and the gone have the value 0. A column without a role is refused if it may matter.
+    rates : DataFrame, Series, Basis or dict
+        A generational table, a forecast or simulated paths, with a population for each sex. A
+        Series by age holds in every year. A dict has such rates for "pensioner", "deferred",
+        "active", "dependant" (which then serves spouses too) or any "other" status.
     date : date or str
         The valuation date. 31 December stands for the end of the year.
     interest : float, list, Series or callable
@@ -114,11 +122,12 @@ def value_scheme(
         The payments a year, counted from the valuation date.
     timing : {"due", "immediate"}, default "due"
         Pay at the start of each interval, or at its end.
-    increase, revaluation : float, list, Series or callable, default 0
+    increase, revaluation : float, list, Series, callable or dict, default 0
         The growth of pensions in payment and in deferment, granted on each anniversary of the
-        valuation date. A curve holds spot rates, as for ``interest``.
+        valuation date. A curve holds spot rates, as for ``interest``. A dict has a rate or a curve
+        for each tranche's name.
     retirement_age : float, optional
-        Younger members are deferred to this age. By default all pensions are in payment.
+        When the pensions of deferred and active members start, and of younger ones with no status.
     guarantee_years : float, default 0
         A pension is paid for this long from retirement, whether or not the member lives on. Where
         the time of retirement is not given, these are the years that are left.
@@ -129,6 +138,10 @@ def value_scheme(
         the members have that column, and otherwise all.
     age_gap : float, default 3
         The years by which a man is older than his wife, where the spouse's age is unknown.
+    tranches : bool, default False
+        Rows with one ``member_id`` are parts of one pension. Otherwise a repeated ID is refused.
+    unisex : bool, default False
+        One table is meant for men and women. Otherwise it is refused where there are both.
     closure, assumption
         As in `life_expectancy`.
     random_lifetimes : bool, default False
@@ -141,7 +154,7 @@ def value_scheme(
     Returns
     -------
     SchemeValue
-        With ``present_value``, ``duration``, ``cash_flows`` and ``by_member``.
+        With ``present_value``, ``duration``, ``cash_flows``, ``by_member`` and ``reconciliation``.
 
     References
     ----------
@@ -163,7 +176,7 @@ def value_scheme(
     [90000.0, 40000.0]
     """
     check_choice("timing", timing, ("due", "immediate"))
-    check_number("frequency", check_count("frequency", frequency), 1, _MOST_PAYMENTS)
+    check_number("frequency", check_count("frequency", frequency), 1, MOST_PAYMENTS)
     check_conventions(None, assumption)
     rules = Rules(
         None if retirement_age is None else check_number("retirement_age", retirement_age, 0, 100),
@@ -171,50 +184,68 @@ def value_scheme(
         check_number("spouse_fraction", spouse_fraction, 0, 1),
         None if married is None else check_number("married", married, 0, 1),
         check_number("age_gap", age_gap, -50, 50),
+        frequency,
+        increase,
+        revaluation,
+        check_flag("tranches", tranches),
     )
     day = parse_date(date, name="date")
     now = day.year + 1.0 if day.is_year_end else decimal_year(day)
-    membership = read_membership(members, day, now, rules)
-    cohorts = Cohorts(rates, [membership.members, membership.spouses], now, closure, assumption)
+    membership = read_membership(Roll(members, day, now), rules)
+    lives = [membership.members, membership.spouses]
+    cohorts = Cohorts(rates, lives, closure, assumption, check_flag("unisex", unisex))
     paths = _paths(cohorts, check_flag("random_lifetimes", random_lifetimes), n_paths, random_state)
+    seed = int(make_generator(random_state).integers(2**63)) if random_lifetimes else None
 
-    n_years = max(cohorts.n_years, int(membership.guarantee_end.max()) + 1)
-    times = np.arange(n_years * frequency + 1) / frequency
-    late = int(timing == "immediate")
-    paid_at = times[late:][: len(times) - 1]
-    calendar = Calendar(len(paid_at), frequency, late, discount_factors(interest, paid_at))
-    streams = membership.streams(
-        1 / discount_factors(revaluation, np.arange(n_years), "revaluation"),
-        1 / discount_factors(increase, np.arange(n_years), "increase"),
-    )
-    payments: ExpectedPayments | DrawnPayments
-    if random_lifetimes:
-        seed = int(make_generator(random_state).integers(2**63))
-        payments = DrawnPayments(streams, calendar, cohorts.places, seed)
-    else:
-        payments = ExpectedPayments(streams, calendar, cohorts.places)
-
-    years, firsts = np.unique(np.round(now + paid_at, 9).astype(int), return_index=True)
-    weights = np.column_stack([calendar.discount, calendar.discount * paid_at])
-    labels = pd.RangeIndex(1) if paths is None else paths
-    check_simulation_size(len(labels) * len(years))
-    keys, totals, flows = pd.util.hash_pandas_object(labels).to_numpy(), [], []
-    for start in range(0, len(labels), _PATHS_AT_A_TIME):
-        some = np.arange(start, min(start + _PATHS_AT_A_TIME, len(labels)))
-        paid = payments.add(cohorts.survival(some % cohorts.n_paths, times), keys[some])
-        totals.append(paid @ weights)
-        flows.append(np.add.reduceat(paid, firsts, axis=1))
-
-    stated = _assumptions(membership, rules, day, frequency, timing)
-    stated |= {
-        "Interest": _curve_in_words(interest),
-        "Increases in payment": _curve_in_words(increase),
-        "Revaluation in deferment": _curve_in_words(revaluation),
+    labels, late = pd.RangeIndex(1) if paths is None else paths, int(timing == "immediate")
+    parts = [
+        _pay(membership, cohorts, labels, int(own), late, interest, seed)
+        for own in np.unique(membership.frequency[membership.members.is_valued])
+    ]
+    totals, values = (np.sum([part[at] for part in parts], axis=0) for at in (0, 1))
+    flows = pd.concat([part[2] for part in parts]).groupby("year").sum().T
+    stated = state_assumptions(membership, rules, timing, interest) | {
         "Deaths within a year": "spread evenly" if assumption == "uniform" else "constant force",
         "After the table's last age": closure or "as the table ends",
     }
-    by_member = pd.Series(payments.by_member() / len(labels), members.index, name="present_value")
-    return _labelled(np.vstack(totals), np.vstack(flows), years, paths, by_member, stated)
+    by_member = pd.Series(values, members.index, name="present_value")
+    return SchemeValue(
+        *_labelled(totals, flows, paths), by_member, stated, reconcile(membership, values)
+    )
+
+
+def _pay(
+    membership: Membership,
+    cohorts: Cohorts,
+    paths: pd.Index,
+    frequency: int,
+    late: int,
+    interest: Any,
+    seed: int | None,
+) -> tuple[Array, Array, pd.DataFrame]:
+    """Return the value and its moment by path, by member, and the flows, of one frequency."""
+    n_years = max(cohorts.n_years, int(membership.guarantee_end.max()) + 1)
+    times = np.arange(n_years * frequency + 1) / frequency
+    paid_at = times[late:][: len(times) - 1]
+    calendar = Calendar(len(paid_at), frequency, late, discount_factors(interest, paid_at))
+    streams = membership.streams(n_years, membership.frequency == frequency)
+    payments = (
+        ExpectedPayments(streams, calendar, cohorts.places)
+        if seed is None
+        else DrawnPayments(streams, calendar, cohorts.places, seed, membership.first_row)
+    )
+    now = membership.members.roll.now
+    years, firsts = np.unique(np.round(now + paid_at, 9).astype(int), return_index=True)
+    weights = np.column_stack([calendar.discount, calendar.discount * paid_at])
+    check_simulation_size(len(paths) * len(years))
+    keys, totals, flows = pd.util.hash_pandas_object(paths).to_numpy(), [], []
+    for start in range(0, len(paths), _PATHS_AT_A_TIME):
+        some = np.arange(start, min(start + _PATHS_AT_A_TIME, len(paths)))
+        paid = payments.add(cohorts.survival(some, times), keys[some])
+        totals.append(paid @ weights)
+        flows.append(np.add.reduceat(paid, firsts, axis=1))
+    by_year = pd.DataFrame(np.vstack(flows).T, pd.Index(years, name="year"))
+    return np.vstack(totals), payments.by_member() / len(paths), by_year
 
 
 def _paths(
@@ -230,55 +261,13 @@ def _paths(
     return cohorts.paths
 
 
-def _labelled(
-    totals: Array,
-    flows: Array,
-    years: Array,
-    paths: pd.Index | None,
-    by_member: pd.Series,
-    stated: dict[str, str],
-) -> SchemeValue:
+def _labelled(totals: Array, flows: pd.DataFrame, paths: pd.Index | None) -> tuple[Any, Any, Any]:
+    """Return the present value, the duration and the cash flows."""
     value, moment = totals.T
     duration = np.divide(moment, value, out=np.full(len(value), np.nan), where=value > 0)
-    n_years = np.flatnonzero(flows.max(axis=0) >= _NOTHING * flows.max())[-1] + 1
-    table = pd.DataFrame(flows[:, :n_years].clip(0), paths, pd.Index(years[:n_years], name="year"))
+    largest = flows.to_numpy().max(axis=0)
+    flows = flows.iloc[:, : np.flatnonzero(largest >= _NOTHING * largest.max())[-1] + 1].clip(0)
     if paths is None:
-        only = table.iloc[0].rename("cash_flow")
-        return SchemeValue(float(value[0]), float(duration[0]), only, by_member, stated)
-    durations = pd.Series(duration, paths, name="duration")
-    return SchemeValue(
-        pd.Series(value, paths, name="present_value"), durations, table, by_member, stated
-    )
-
-
-def _assumptions(
-    membership: Membership, rules: Rules, day: pd.Timestamp, frequency: int, timing: str
-) -> dict[str, str]:
-    is_member, is_deferred = membership.members.is_valued, membership.retirement > 0
-    unless = ", unless the member's record says otherwise"
-    age = "none, so in payment" if rules.retirement_age is None else f"{rules.retirement_age:g}"
-    married = "none if the records have spouses' dates of birth, and otherwise all"
-    if rules.married is not None:
-        married = f"{100 * rules.married:g}%"
-    return {
-        "Valuation date": f"{day:%Y-%m-%d}",
-        "Members": f"{(is_member & ~is_deferred).sum():,} in payment and "
-        f"{(is_member & is_deferred).sum():,} deferred; {(~is_member).sum():,} other records are "
-        "of those who had died, had left or had not yet joined",
-        "Payments": f"{frequency} a year, in {'advance' if timing == 'due' else 'arrears'}",
-        "Retirement age": age + unless,
-        "Guarantee": f"{rules.guarantee_years:g} years from retirement{unless}",
-        "Spouse's pension": f"{100 * rules.spouse_fraction:g}% of the member's{unless}; valued "
-        f"for {membership.spouses.is_valued.sum():,} members",
-        "Married, where no spouse is recorded": married,
-        "Age gap, where no spouse is recorded": f"men are {rules.age_gap:g} years older",
-    }
-
-
-def _curve_in_words(curve: Any) -> str:
-    if callable(curve):
-        return "spot rates from a function"
-    if np.ndim(curve) == 0 and not isinstance(curve, dict):
-        return f"{100 * curve:g}% a year"
-    spot = pd.Series(curve if isinstance(curve, pd.Series | dict) else dict(enumerate(curve, 1)))
-    return "spot rates by term: " + ", ".join(f"{t:g}: {100 * r:g}%" for t, r in spot.items())
+        return float(value[0]), float(duration[0]), flows.iloc[0].rename("cash_flow")
+    values = pd.Series(value, paths, name="present_value")
+    return values, pd.Series(duration, paths, name="duration"), flows.set_axis(paths)

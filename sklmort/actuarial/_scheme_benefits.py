@@ -1,15 +1,19 @@
 """From a table of members to lives, and to the streams of payments that depend on them."""
 
+import re
 from dataclasses import dataclass
 from typing import Any, Literal
 
 import numpy as np
-import pandas as pd
 
-from sklmort._utils import Array, argument, list_words, parse_dates
-from sklmort.surface import plain_words, sex_named
+from sklmort._utils import Array, argument, argument_for_each
+from sklmort.actuarial._scheme_records import LIVING, Roll
+from sklmort.actuarial._scheme_tranches import split_pensions
+from sklmort.actuarial._values import discount_factors
 
-_OLDEST = 125
+MOST_PAYMENTS = 52
+# Below the second age a pension is seldom in payment, and below the third it is a child's.
+_OLDEST, _EARLY, _CHILD = 125, 55, 23
 # So that a retirement on an anniversary is not rounded to just before it.
 _ROUNDING = 1e-9
 
@@ -23,6 +27,10 @@ class Rules:
     spouse_fraction: float
     married: float | None
     age_gap: float
+    frequency: int
+    increase: Any
+    revaluation: Any
+    tranches: bool
 
 
 @dataclass(frozen=True)
@@ -31,8 +39,8 @@ class Persons:
 
     age: Array
     sex: Array
-    population: Array | None
-    rows: pd.Index
+    status: Array
+    roll: Roll
     is_valued: Array
 
 
@@ -57,121 +65,142 @@ class Membership:
     retirement: Array
     guarantee_end: Array
     spouse_fraction: Array
+    frequency: Array
+    first_row: Array
+    tranches: list[tuple[Array, Any, Any]]
 
-    def streams(self, revaluation: Array, increase: Array) -> list[Stream]:
-        """Return the benefits, given each index on the anniversaries of the valuation date."""
+    def streams(self, n_years: int, among: Array) -> list[Stream]:
+        """Return some members' benefits, with each index on the valuation's anniversaries."""
         start, now = self.retirement, np.zeros(len(self.pension))
-        for_life = now + np.inf
-        revalued = (start + _ROUNDING).astype(int).clip(max=len(increase) - 1)
-        pension = self.pension * revaluation[revalued] / increase[revalued]
-        streams = [
-            Stream("retired", pension, increase, start, self.guarantee_end),
-            Stream("alive", pension, increase, self.guarantee_end, for_life),
-            Stream("widowed", self.spouse_fraction * self.pension, revaluation, now, start),
-            Stream("widowed", self.spouse_fraction * pension, increase, start, for_life),
-        ]
+        for_life, streams = now + np.inf, []
+        revalued = (start + _ROUNDING).astype(int).clip(max=n_years - 1)
+        for amount, rise, wait in self.tranches:
+            increase = 1 / discount_factors(rise, np.arange(n_years), "increase")
+            revaluation = 1 / discount_factors(wait, np.arange(n_years), "revaluation")
+            pension = among * amount * revaluation[revalued] / increase[revalued]
+            streams += [
+                Stream("retired", pension, increase, start, self.guarantee_end),
+                Stream("alive", pension, increase, self.guarantee_end, for_life),
+                Stream("widowed", self.spouse_fraction * among * amount, revaluation, now, start),
+                Stream("widowed", self.spouse_fraction * pension, increase, start, for_life),
+            ]
         return [s for s in streams if (s.amount * (s.end > s.start)).any()]
 
 
-def decimal_year(dates: Any) -> Any:
-    """Return dates as years, in which all months are equally long."""
-    return dates.year + (dates.month - 1 + (dates.day - 1) / dates.days_in_month) / 12
-
-
-def read_membership(table: Any, date: pd.Timestamp, now: float, rules: Rules) -> Membership:
+def read_membership(roll: Roll, rules: Rules) -> Membership:
     """Check the members, and apply the rules where a member has no entry of their own."""
-    if not isinstance(table, pd.DataFrame):
-        raise TypeError(f"members is a {type(table).__name__}. Give what read_members returns.")
-    if missing := [name for name in ("birth_date", "pension") if name not in table]:
-        raise ValueError(
-            f"The members have no column {list_words(missing)}. Rename it, or name its heading "
-            "when the file is read."
-        )
-    read = _Columns(table, now)
-    is_member = read.present_on(date)
+    is_member = roll.reasons == ""
     if not is_member.any():
         raise ValueError(
-            f"Nobody is a member on {date:%Y-%m-%d}. Check {argument('date')} and exit_date."
+            f"Nobody is a member on {roll.date:%Y-%m-%d}. Check {argument('date')}, and the "
+            "members' status, exit_date and death_date."
         )
-    age = -read.years_until("birth_date")
-    read.require(is_member, (age >= 0) & (age < _OLDEST), f"birth_date gives no age to {_OLDEST}")
-    pension = read.numbers("pension", np.nan)
-    read.require(is_member, np.isfinite(pension), "pension is empty")
+    first_row = roll.first_rows(is_member, rules.tranches)
+    age = -roll.years_until("birth_date")
+    roll.refuse(
+        is_member & ~((age >= 0) & (age < _OLDEST)), f"birth_date gives no age to {_OLDEST}"
+    )
+    pension = np.where(is_member, roll.numbers("pension", is_member, np.nan), 0.0)
+    roll.refuse(np.isnan(pension), "pension is empty")
+    frequency = roll.numbers("frequency", is_member, rules.frequency, MOST_PAYMENTS)
+    roll.refuse((frequency < 1) | (frequency % 1 > 0), "frequency is not a count of payments")
 
-    default_age = np.nan if rules.retirement_age is None else rules.retirement_age
-    by_age = read.numbers("retirement_age", default_age, _OLDEST) - age
-    by_date = read.years_until("retirement_date")
-    retirement = np.nan_to_num(np.where(np.isnan(by_date), by_age, by_date)) * is_member
-    read.require(is_member, ~(age + retirement > _OLDEST), "retirement_date is too late")
-    guarantee_end = retirement + read.numbers("guarantee_years", rules.guarantee_years, _OLDEST)
+    is_dependant = roll.status == "dependant"
+    roll.refuse(
+        is_member & is_dependant & (age < _CHILD),
+        "the dependant is a child, whose pension is not for life",
+        "Leave the row out, and value it with annuity_value and its term.",
+    )
+    retirement = _retirement(roll, is_member, age, rules)
+    guarantee = rules.guarantee_years * ~is_dependant
+    guarantee = roll.numbers("guarantee_years", is_member, guarantee, _OLDEST) * is_member
+    by_dates = np.where(retirement > 0, "deferred", "pensioner")
+    status = np.where(np.isin(roll.status, LIVING), roll.status, by_dates)
 
-    sex, spouse_age = read.sexes("sex"), -read.years_until("spouse_birth_date")
-    married = rules.married
-    if married is None:
-        married = float("spouse_birth_date" not in table)
-    fraction = read.numbers("spouse_fraction", rules.spouse_fraction, 1)
-    fraction = fraction * np.where(np.isnan(spouse_age), married, 1) * is_member
-    gap = rules.age_gap * ((sex == "female").astype(int) - (sex == "male"))
-    spouse_age = np.where(np.isnan(spouse_age), age + gap, spouse_age)
-    read.require(fraction > 0, (spouse_age >= 0) & (spouse_age < _OLDEST), "the spouse has no age")
-    opposite = np.select([sex == "male", sex == "female"], ["female", "male"], "")
-    spouse_sex = np.where((given := read.sexes("spouse_sex")) == "", opposite, given)
-
-    population = table["population"].to_numpy() if "population" in table else None
+    members = Persons(age, roll.sexes("sex", is_member), status, roll, is_member)
+    spouses, fraction = _spouses(members, pension, rules)
+    tranches = split_pensions(roll, pension, retirement > 0, rules.increase, rules.revaluation)
     return Membership(
-        Persons(age, sex, population, table.index, is_member),
-        Persons(spouse_age, spouse_sex, population, table.index, fraction > 0),
-        np.where(is_member, pension, 0.0),
+        members,
+        spouses,
+        pension,
         retirement.clip(0),
-        guarantee_end.clip(0),
+        (retirement + guarantee).clip(0),
         fraction,
+        frequency.astype(int),
+        first_row,
+        list(tranches),
     )
 
 
-def refuse_rows(rows: pd.Index, is_wrong: Array, fault: str, advice: str) -> None:
-    """Raise an error that names the members at fault."""
-    if is_wrong.any():
-        raise ValueError(f"In row {list_words(rows[is_wrong])} of the members, {fault}. {advice}")
+def _retirement(roll: Roll, is_member: Array, age: Array, rules: Rules) -> Array:
+    """Return when each pension starts, or started; 0 for one in payment that has no date."""
+    status, is_waiting = roll.status, np.isin(roll.status, ["deferred", "active"])
+    default = np.nan if rules.retirement_age is None else rules.retirement_age
+    normal = roll.numbers("retirement_age", is_member, default, _OLDEST) - age
+    normal = _first_given(roll.years_until("normal_retirement_date"), normal)
+    # A pensioner below the normal age retired early. A dependant never retired.
+    normal = np.where(status == "pensioner", normal.clip(max=0), normal)
+    retired, commenced = roll.years_until("retirement_date"), roll.years_until("commencement_date")
+    own = np.where(status == "dependant", 0, _first_given(retired, normal))
+    start = _first_given(commenced, own)
+
+    roll.refuse(
+        is_member & (status == "pensioner") & np.isnan(commenced) & (retired > 0),
+        "a pensioner's retirement_date is after the valuation date",
+        _reading_as(roll, "retirement_date", "normal_retirement_date")
+        + " If the pension starts then, its role is commencement_date.",
+    )
+    is_unstated = ~np.isin(status, LIVING)
+    # A bare "Start date" in youth is more likely that of employment.
+    seems_early = is_unstated & (own > 0) & (age + commenced < _EARLY)
+    seems_early &= not re.search("retire|pension|rente", roll.heading("commencement_date").lower())
+    roll.refuse(
+        is_member & (commenced < 0) & (is_waiting | seems_early),
+        "the member has not retired, but commencement_date says that the pension has started",
+        _reading_as(roll, "commencement_date", "entry_date"),
+    )
+    # One who has left employment, or whose status is of a later day, may well be deferred.
+    may_wait = (status == "dead") | (status == "gone") | roll.dates("leaving_date").notna()
+    roll.refuse(
+        is_member & np.isnan(start) & (is_waiting | (is_unstated & may_wait & (age < _EARLY))),
+        "the pension is not yet in payment, and there is no retirement age",
+        f"When does it start? Give {argument('retirement_age', 65)}, or a column retirement_age "
+        "or retirement_date. If the status means that it is in payment, read it as in "
+        f"{argument_for_each('labels', {'Active': 'pensioner'})}.",
+    )
+    roll.refuse(is_member & (age + start > _OLDEST), "retirement_date is too late")
+    roll.refuse(is_member & (age + start < 0), "the pension starts before birth_date")
+    return np.where(is_member, np.nan_to_num(start), 0.0)
 
 
-@dataclass(frozen=True)
-class _Columns:
-    table: pd.DataFrame
-    now: float
+def _first_given(one: Array, other: Array) -> Array:
+    return np.where(np.isnan(one), other, one)
 
-    def require(self, among: Array, holds: Array, fault: str) -> None:
-        refuse_rows(self.table.index, among & ~holds, fault, "Correct it, or leave the row out.")
 
-    def dates(self, name: str) -> pd.DatetimeIndex:
-        if name not in self.table:
-            return pd.DatetimeIndex(np.full(len(self.table), np.datetime64("NaT", "s")))
-        return pd.DatetimeIndex(parse_dates(self.table[name], name=name))
+def _reading_as(roll: Roll, role: str, other: str) -> str:
+    choice = argument_for_each("columns", {other: roll.heading(role)})
+    return f"Correct it, or give the column another role when it is read, as in {choice}."
 
-    def years_until(self, name: str) -> Array:
-        return np.asarray(decimal_year(self.dates(name)), dtype=float) - self.now
 
-    def present_on(self, date: pd.Timestamp) -> Array:
-        exits = self.dates("exit_date")
-        died_undated = exits.isna() & (self.numbers("died", 0, 1) > 0)
-        return ~((exits <= date) | (self.dates("entry_date") > date) | died_undated)
-
-    def numbers(self, name: str, default: float, most: float = np.inf) -> Array:
-        if name not in self.table:
-            return np.full(len(self.table), float(default))
-        column = self.table[name]
-        values = pd.to_numeric(column, errors="coerce").to_numpy(dtype=float, na_value=np.nan)
-        is_given = column.notna().to_numpy()
-        span = "of at least 0" if np.isinf(most) else f"from 0 to {most:g}"
-        is_fine = np.isfinite(values) & (values >= 0) & (values <= most)
-        self.require(is_given, is_fine, f"{name} is not a number {span}")
-        return np.where(is_given, values, default)
-
-    def sexes(self, name: str) -> Array:
-        if name not in self.table:
-            return np.full(len(self.table), "")
-        codes, labels = pd.factorize(self.table[name])
-        sexes = np.array([*(sex_named(plain_words(str(x))) or "" for x in labels), ""])[codes]
-        self.require(
-            codes >= 0, np.isin(sexes, ["male", "female"]), f"{name} is not male or female"
-        )
-        return sexes
+def _spouses(members: Persons, pension: Array, rules: Rules) -> tuple[Persons, Array]:
+    """Return the spouses, and the expected share of each pension that passes to one."""
+    roll, sex = members.roll, members.sex
+    may_leave = members.is_valued & (members.status != "dependant")
+    amount = roll.numbers("spouse_pension", may_leave, np.nan)
+    roll.refuse((amount > 0) & (pension == 0), "there is a spouse_pension but no pension")
+    fraction = _first_given(
+        amount / np.where(pension > 0, pension, 1),
+        roll.numbers("spouse_fraction", may_leave, rules.spouse_fraction, 1),
+    )
+    age, married = -roll.years_until("spouse_birth_date"), rules.married
+    if married is None:
+        married = float("spouse_birth_date" not in roll.table)
+    fraction = fraction * np.where(np.isnan(age), married, 1) * may_leave
+    gap = rules.age_gap * ((sex == "female").astype(int) - (sex == "male"))
+    age = _first_given(age, members.age + gap)
+    roll.refuse((fraction > 0) & ~((age >= 0) & (age < _OLDEST)), "the spouse has no age")
+    opposite = np.select([sex == "male", sex == "female"], ["female", "male"], "")
+    given = roll.sexes("spouse_sex", may_leave)
+    spouse_sex = np.where(given == "", opposite, given)
+    return Persons(age, spouse_sex, members.status, roll, fraction > 0), fraction

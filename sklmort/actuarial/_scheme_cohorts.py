@@ -1,16 +1,17 @@
 """The survival of the whole-age cohorts between which a scheme's lives lie."""
 
-from collections.abc import Hashable
-from dataclasses import dataclass
+from collections.abc import Hashable, Mapping
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from sklmort._utils import Array, list_words, warn
+from sklmort._utils import Array, argument, check_choice, list_words
 from sklmort.actuarial._lives import survive_part, survive_single_years
 from sklmort.actuarial._schedules import make_schedules, read_table_of_rates, years_of_rows
-from sklmort.actuarial._scheme_benefits import Persons, refuse_rows
+from sklmort.actuarial._scheme_benefits import Persons
+from sklmort.actuarial._scheme_records import LIVING
 from sklmort.actuarial._survival import survivors_of
 from sklmort.surface import Block, check_evenly_spaced, split_name
 
@@ -34,33 +35,44 @@ class Cohorts:
     """Lives of each whole age on 1 January of the valuation's year, in each population."""
 
     def __init__(
-        self, rates: Any, lives: list[Persons], now: float, closure: str | None, assumption: str
+        self, rates: Any, lives: list[Persons], closure: str | None, assumption: str, unisex: bool
     ) -> None:
-        blocks, rows, is_static = read_table_of_rates(rates)
-        years = np.array([int(now)]) if is_static else years_of_rows(rows)
-        self.paths = rows.droplevel(-1)[:: len(years)] if rows.nlevels > 1 else None
-        self.n_paths = len(rows) // len(years)
-        self._elapsed, self._assumption = now % 1, assumption
-        tables = [_tables_of(persons, list(blocks)) for persons in lives]
-        ages = [np.round(persons.age - self._elapsed, 11) for persons in lives]
-        self.places = [Place(np.zeros(len(a), dtype=int), np.zeros(len(a))) for a in ages]
+        self._now, self._closure, self._assumption = lives[0].roll.now, closure, assumption
+        self._elapsed = self._now % 1
+        self.paths: pd.Index | None = None
+        self.places = [Place(np.zeros(len(p.age), dtype=int), np.zeros(len(p.age))) for p in lives]
         self._tables: list[_Table] = []
-        n_cohorts = 0
+        for own_rates, own_lives in _by_status(rates, lives):
+            self._add(own_rates, own_lives, unisex)
+        self.n_years = max(table.end - int(table.cohorts[0]) for table in self._tables)
+
+    def _add(self, rates: Any, lives: list[Persons], unisex: bool) -> None:
+        blocks, rows, is_static = read_table_of_rates(rates)
+        years = np.array([int(self._now)]) if is_static else years_of_rows(rows)
+        if rows.nlevels > 1:
+            paths = rows.droplevel(-1)[:: len(years)]
+            if self.paths is not None and not paths.equals(self.paths):
+                raise ValueError("The statuses' rates have different paths. Simulate them alike.")
+            self.paths = paths
+        names = list(blocks)
+        if len(names) == 1 and split_name(names[0])[0] is None:
+            names = [_one_table(rates, lives, unisex)]
+        tables = [_tables_of(persons, names) for persons in lives]
+        ages = [np.round(persons.age - self._elapsed, 11) for persons in lives]
         for number, (name, block) in enumerate(blocks.items()):
             chosen = [(t == number) & p.is_valued for t, p in zip(tables, lives, strict=True)]
             used = np.concatenate([a[c] for a, c in zip(ages, chosen, strict=True)])
             if not used.size:
                 continue
             cohorts = np.arange(int(np.floor(used.min())), int(np.ceil(used.max())) + 1)
-            table = _Table(block, rows, cohorts, split_name(name)[0], closure, assumption)
+            sex, n_cohorts = split_name(name)[0], sum(len(t.cohorts) for t in self._tables)
+            table = _Table(block, rows, cohorts, sex, self._closure, self._assumption)
             for persons, own, age, place in zip(lives, chosen, ages, self.places, strict=True):
                 table.check_covers(persons, own)
                 place.cohort[own] = n_cohorts + np.floor(age[own]) - cohorts[0]
                 place.share[own] = age[own] % 1
-            table.find_rows(years, int(now), is_static)
+            table.find_rows(years, int(self._now), is_static)
             self._tables.append(table)
-            n_cohorts += len(cohorts)
-        self.n_years = max(table.end - int(table.cohorts[0]) for table in self._tables)
 
     def survival(self, paths: Array, times: Array) -> Array:
         """Return the probability of living for these times more, as (cohort, path, time)."""
@@ -90,14 +102,14 @@ class _Table:
         grouped = make_schedules(block, rows, int(block.ages[0]), "period", closure)
         self._schedules = grouped.spread(assumption)
         self.cohorts, self._sex, self._assumption = cohorts, sex, assumption
+        self._n_all_rows = len(rows)
         ages, width = grouped.ages, grouped.widths[-1]
         self._first = int(ages[0])
         self._last = int(ages[-1] + (0 if np.isinf(width) else width - 1))
         self.end = max(_LAST_AGE, self._last + 1) if np.isinf(width) else self._last + 1
 
     def check_covers(self, persons: Persons, chosen: Array) -> None:
-        refuse_rows(
-            persons.rows,
+        persons.roll.refuse(
             chosen & ((persons.age < self._first) | (persons.age >= self.end)),
             f"the member's or spouse's age is outside the table's {self._first} to {self._last}",
             "Give rates for more ages, as by joining a table for younger lives to it.",
@@ -107,6 +119,7 @@ class _Table:
         """Find the row of a path that holds each year, until the youngest reach the last age."""
         needed = first + np.arange(max(self._last - self.cohorts[0], 0) + 1)
         self._n_rows, order = len(years), np.argsort(years)
+        self._n_paths = self._n_all_rows // len(years)
         years = years[order]
         check_evenly_spaced(years)
         step = int(years[1] - years[0]) if len(years) > 1 else 1
@@ -126,6 +139,8 @@ class _Table:
 
     def yearly(self, paths: Array, n_years: int) -> Array:
         """Return the probability of surviving each calendar year, as (cohort, path, year)."""
+        # A table without paths serves on each.
+        paths = paths % self._n_paths
         rates = self._schedules.rates_of((paths[:, None] * self._n_rows + self._rows).ravel())
         surviving = survive_single_years(rates, self._schedules, self._sex, self._assumption)
         surviving = surviving.reshape(len(paths), len(self._rows), -1)
@@ -140,20 +155,66 @@ class _Table:
         return met.transpose(1, 0, 2)
 
 
+def _by_status(rates: Any, lives: list[Persons]) -> list[tuple[Any, list[Persons]]]:
+    """Return each table of rates with the members and the spouses who are valued on it."""
+    keys = (*LIVING, "other")
+    if not isinstance(rates, Mapping) or not set(keys) & set(rates):
+        return [(rates, lives)]
+    for key in rates:
+        check_choice("A status in rates", key, keys)
+    members, spouses = lives
+    own = np.where(np.isin(members.status, list(rates)), members.status, "other")
+    if "other" not in rates:
+        members.roll.refuse(
+            members.is_valued & (own == "other"),
+            "the status has no table",
+            f"Give one for each of {list_words(LIVING)}, or one for 'other'.",
+        )
+    theirs = "dependant" if "dependant" in rates else own
+    return [
+        (
+            table,
+            [
+                replace(members, is_valued=members.is_valued & (own == key)),
+                replace(spouses, is_valued=spouses.is_valued & (theirs == key)),
+            ],
+        )
+        for key, table in rates.items()
+    ]
+
+
+def _one_table(rates: Any, lives: list[Persons], unisex: bool) -> Hashable:
+    """Return whom a table without a population for each sex is for."""
+    if unisex:
+        return None
+    title = getattr(rates, "attrs", {}).get("name")
+    if isinstance(rates, pd.Series) and isinstance(rates.name, str):
+        title = title or rates.name
+    if sex := split_name(title)[0]:
+        return sex
+    if all(any((p.is_valued & (p.sex == s)).any() for p in lives) for s in ("male", "female")):
+        raise ValueError(
+            "There are men and women among the members and their spouses, but one table, which "
+            "does not say whom it is for. Give rates with a population for each sex, or "
+            f"{argument('unisex', True)} if the table is meant for both."
+        )
+    return None
+
+
 def _tables_of(persons: Persons, names: list[Hashable]) -> Array:
     """Return the position of each life's population among the table's."""
     parts = [split_name(name) for name in names]
-    if len(names) == 1 and parts[0][0] not in ("male", "female"):
-        if {"male", "female"} <= set(persons.sex[persons.is_valued].tolist()):
-            warn(
-                "Men and women are valued on one table. Give rates with a population for each "
-                "sex, or drop the column sex if the table is meant for both.",
-                stacklevel=4,
-            )
-        return np.zeros(len(persons.age), dtype=int)
     codes, labels = np.zeros(len(persons.age), dtype=int), [None]
-    if persons.population is not None:
-        codes, labels = pd.factorize(persons.population, use_na_sentinel=False)
+    if len(names) == 1 and parts[0][0] not in ("male", "female"):
+        return codes
+    if len(names) == 1:
+        persons.roll.refuse(
+            persons.is_valued & ~np.isin(persons.sex, [str(parts[0][0]), ""]),
+            f"the member or the spouse is not {parts[0][0]}, but the only table is",
+            "Give rates with a population for each sex.",
+        )
+    if "population" in persons.roll.table:
+        codes, labels = pd.factorize(persons.roll.table["population"], use_na_sentinel=False)
     tables = np.full(len(codes), -1)
     for code, label in enumerate(labels):
         own = [
@@ -164,8 +225,7 @@ def _tables_of(persons: Persons, names: list[Hashable]) -> Array:
             fitting = fitting or [at for at in own if not sex or parts[at][0] in (None, "total")]
             if len(fitting) == 1:
                 tables[(codes == code) & (persons.sex == sex)] = fitting[0]
-    refuse_rows(
-        persons.rows,
+    persons.roll.refuse(
         persons.is_valued & (tables < 0),
         f"it is not clear which of the tables {list_words(names)} is the member's or the spouse's",
         "Give the members a column sex or population, and the rates one table for each.",

@@ -141,9 +141,15 @@ class DrawnPayments:
     """The payments that are made when each life's death is drawn."""
 
     def __init__(
-        self, streams: list[Stream], calendar: Calendar, places: list[Place], seed: int
+        self,
+        streams: list[Stream],
+        calendar: Calendar,
+        places: list[Place],
+        seed: int,
+        first_row: Array,
     ) -> None:
         self._streams, self._calendar, self._places, self._seed = streams, calendar, places, seed
+        self._first_row = first_row
         self._total = np.zeros(len(places[0].cohort))
 
     def add(self, survival: Array, paths: Array) -> Array:
@@ -158,7 +164,9 @@ class DrawnPayments:
 
     def _on_path(self, survival: Array, rng: np.random.Generator) -> Array:
         calendar, everyone = self._calendar, np.zeros(len(self._total), dtype=int)
-        deaths = [_first_time_dead(survival, place, rng) for place in self._places]
+        # All of a member's rows share their draws, so that the tranches end together.
+        draws = rng.random((len(self._places), 2, len(everyone)))[..., self._first_row]
+        deaths = [_first_time_dead(survival, *own) for own in zip(self._places, draws, strict=True)]
         died, spouse_died = ((death - calendar.late) / calendar.frequency for death in deaths)
         paid = np.zeros(calendar.n_periods)
         for stream in self._streams:
@@ -176,8 +184,8 @@ class DrawnPayments:
         return paid
 
 
-def _first_time_dead(survival: Array, place: Place, rng: np.random.Generator) -> Array:
-    mixing, dying = rng.random((2, len(place.cohort)))
+def _first_time_dead(survival: Array, place: Place, draws: Array) -> Array:
+    mixing, dying = draws
     cohort = place.cohort + (mixing < place.share)
     # Shifted so that all cohorts' curves form one rising sequence.
     rising = (2 * np.arange(len(survival))[:, None] - survival).ravel()

@@ -17,6 +17,7 @@ from sklmort._utils import (
     parse_date,
     warn,
 )
+from sklmort.actuarial import refuse_unread_columns
 from sklmort.exceptions import DataWarning
 from sklmort.experience._records import OLDEST_AGE, Records, check_columns
 from sklmort.surface import join_populations, label_columns
@@ -45,7 +46,7 @@ def exposure(
     ----------
     members : DataFrame
         With ``birth_date``, ``entry_date``, ``exit_date`` (empty if still there) and ``died``,
-        as from `sklmort.io.read_members`.
+        as from `sklmort.io.read_members`. A column of other dates or statuses is refused.
     start, end : date or str
         The first and the last day of the study.
     amount : str, optional
@@ -92,6 +93,8 @@ def exposure(
     years = np.arange(first.year, last.year + 1)
     in_range = _chosen_ages(ages)
     records = Records.of(members, amount, last)
+    grouping = [by] if isinstance(by, str) else by or []
+    refuse_unread_columns(members, benefits=False, used=[amount, *grouping])
     kept = records.usable(errors, repeats)
     groups, names = _groups(members, by, kept)
     megabytes = 3 * 8 * len(years) * len(names) * _N_AGES / 1e6

@@ -6,7 +6,16 @@ from typing import Any, Self
 import numpy as np
 import pandas as pd
 
-from sklmort._utils import Array, argument, list_words, name_rows, parse_date, parse_dates, warn
+from sklmort._utils import (
+    Array,
+    argument,
+    argument_for_each,
+    list_words,
+    name_rows,
+    parse_date,
+    parse_dates,
+    warn,
+)
 from sklmort.exceptions import DataWarning
 
 # The exit of a member who is still there, in days from 1970.
@@ -38,6 +47,8 @@ class Records:
         """Read and check the records; ``end`` is the study's last day."""
         if not isinstance(members, pd.DataFrame):
             raise TypeError("members must be a pandas DataFrame. Use sklmort.io.read_members.")
+        if "entry_date" not in members and "commencement_date" in members:
+            members = members.rename(columns={"commencement_date": "entry_date"})
         check_columns(members, [*_REQUIRED, *([] if amount is None else [amount])])
         birth, entry, left = (
             parse_dates(members[name], name=name).to_numpy().astype("datetime64[D]")
@@ -57,6 +68,9 @@ class Records:
             f"the age is over {OLDEST_AGE}": np.fmax(entry, last) - birth
             > np.timedelta64(int(OLDEST_AGE * 365.25), "D"),
         }
+        if "status" in members:
+            is_gone = (members["status"] == "gone").to_numpy(dtype=bool, na_value=False)
+            impossible["the status is gone, with no exit_date"] = is_gone & np.isnat(left)
         amounts = None if amount is None else _numeric(members[amount])
         if amounts is not None:
             impossible[f"{amount} is not a number of 0 or more"] = ~(
@@ -140,8 +154,9 @@ def check_columns(members: pd.DataFrame, names: list[str]) -> None:
         raise ValueError(
             f"The members have no column {list_words(map(repr, missing))}, only "
             f"{list_words(map(repr, members.columns), 20)}. To give a column its role, use "
-            f"{argument('columns', {'ROLE': 'HEADING'}).replace('--columns', '--column')} "
-            "when reading them."
+            f"{argument_for_each('columns', {missing[0]: 'HEADING'})} when reading them."
+            + " A death_date serves for exit_date and died."
+            * ("died" in missing)
         )
 
 

@@ -204,7 +204,7 @@ def test_an_unrecorded_spouse_is_assumed_by_the_rules():
         ({"sex": ["male", "x"]}, RATES, "row 1 .*sex"),
         ({"sex": ["male", None]}, RATES, "row 1 .*which of the tables"),
         ({"spouse_fraction": [50, 50]}, RATES, "from 0 to 1"),
-        ({"sex": "female"}, RATES[["male"]], "which of the tables"),
+        ({"sex": "female"}, RATES[["male"]], "not male, but the only table is"),
         ({}, RATES.loc[:2030], "needs a horizon of"),
         ({}, RATES.loc[2015:], "start in 2015"),
         ({}, RATES.loc[:, (slice(None), range(80, 100))], "outside the table's 80"),
@@ -215,6 +215,14 @@ def test_what_cannot_be_valued_is_named(change, rates, message):
         value_scheme(make_members(2).assign(**change), rates, date="2013-01-01", interest=0.03)
 
 
-def test_one_table_for_both_sexes_is_warned_of():
-    with pytest.warns(UserWarning, match="one table"):
-        value_scheme(make_members(9), RATES["male"], date="2013-01-01", interest=0.03)
+def test_one_table_serves_both_sexes_only_if_it_is_meant_to():
+    members, same = make_members(9), {"date": "2013-01-01", "interest": 0.03}
+    with pytest.raises(ValueError, match="unisex=True"):
+        value_scheme(members, RATES["male"], **same)
+    men = members.assign(sex="male", spouse_sex="male")
+    assert value_scheme(members, RATES["male"], unisex=True, **same).by_member.equals(
+        value_scheme(men, RATES, **same).by_member
+    )
+    named = RATES["male"].loc[2013].rename("Pensioners, male")
+    with pytest.raises(ValueError, match="not male"):
+        value_scheme(men.assign(sex="female"), named, **same)

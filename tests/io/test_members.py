@@ -117,5 +117,5 @@ def test_a_row_of_units_is_no_member_and_a_status_without_exits_is_no_death(read
     with pytest.warns(DataWarning, match="row 2"):
         members = read("born,Status,pension\n,,GBP\n1950-01-01,Widow,100\n")
     assert members.to_dict("index") == {
-        3: {"birth_date": pd.Timestamp("1950-01-01"), "Status": "Widow", "pension": 100}
+        3: {"birth_date": pd.Timestamp("1950-01-01"), "status": "dependant", "pension": 100}
     }

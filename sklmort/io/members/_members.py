@@ -1,49 +1,56 @@
 """From a scheme's file to member records."""
 
-import re
-from collections.abc import Callable, Mapping, Sequence
-from contextlib import suppress
+from collections.abc import Hashable, Mapping, Sequence
 from typing import Any
 
-import numpy as np
 import pandas as pd
 
 from sklmort._utils import (
     Path,
     argument,
+    argument_for_each,
     check_choice,
     find_day_first,
     list_words,
     name_rows,
     parse_dates,
-    warn,
 )
-from sklmort.exceptions import DataWarning
-from sklmort.io.members._headings import ROLES, find_roles, read_records
-from sklmort.io.tables import is_missing, is_number, parse_numbers
-from sklmort.surface import plain_words, sex_named
+from sklmort.actuarial import MEMBER_COLUMNS, PERIODS, STATUSES, TRANCHE
+from sklmort.io.members._headings import read_records
+from sklmort.io.members._roles import Columns, find_roles, headings_named, periods_in
+from sklmort.io.members._statuses import (
+    add_deaths,
+    holds_flags,
+    leaving_is_exit,
+    read_died,
+    read_statuses,
+    statuses_among,
+)
+from sklmort.io.members._values import (
+    read_frequencies,
+    read_growths,
+    read_numbers,
+    read_other,
+    read_sexes,
+    read_shares,
+    shift_serials,
+    texts_of,
+)
+from sklmort.surface import plain_words
 
-_NUMBERS = ("pension", "retirement_age", "guarantee_years", "spouse_fraction")
-# Not "D", which may as well mean deferred.
-_DIED = re.compile(r"1( 0+)?|true|t|yes|y|x|died|dead|death|deceased")
-_SURVIVED = re.compile(
-    r"|0( 0+)?|false|f|no|n|na|n a|a|alive|living|active|in ?force|in payment|pensioner|deferred"
-    r"|retired|censored|left|leaver|lapsed?|surrender(ed)?|withdrawn|withdrawal"
-    r"|transfer(red)?( out)?"
-)
-_CURRENCY = re.compile(r"[$£€¥]|\b(?:usd|gbp|eur|cad|aud|chf|pln|zł)\b", re.IGNORECASE)
-# A number that can be read in only one way. Most files hold no other, and are read much faster.
-_PLAIN = re.compile(r"[0-9]+(?:\.[0-9]{1,2})?")
-# Such digits are a code, which a float would change: 00123, or more than 15 of them.
-_CODE = re.compile(r"0\d+|\d{16,}")
-# A retirement may lie a working life ahead, and every other date is past.
-_YEARS_TO_RETIREMENT = 50
+_NUMBERS = ("pension", "spouse_pension", "retirement_age", "guarantee_years")
+# A retirement may lie a working life ahead, and a pension's start less far. All else is past.
+_YEARS_TO_RETIREMENT, _YEARS_TO_COMMENCEMENT = 50, 30
+_ENDS, _OF_SPOUSES = {"exit_date", "death_date"}, ("spouse_fraction", "spouse_pension")
 
 
 def read_members(
     path: Path | pd.DataFrame,
     *,
-    columns: Mapping[str, str] | None = None,
+    columns: Columns | None = None,
+    labels: Mapping[Any, str] | None = None,
+    ignore: str | Sequence[str] = (),
+    pension_per: str | None = None,
     day_first: bool | None = None,
     event: str | Sequence[str] | None = None,
     sheet: str | None = None,
@@ -52,20 +59,9 @@ def read_members(
     """Read a row for each member, for an experience study or a valuation.
 
     A column takes its role from a usual heading, such as "Date of birth", "DOB" or "Gender".
-    Only ``birth_date`` must be there. Columns without a role are kept under their headings.
-
-    ============================================== ================================================
-    role                                           holds
-    ============================================== ================================================
-    ``birth_date``, ``entry_date``, ``exit_date``  dates; the last is empty for those still there
-    ``died``                                       1 or 0, yes or no, or a status such as "Dead"
-    ``death_date``                                 a date, in place of ``died`` or of both
-    ``member_id``                                  what tells one person from another
-    ``sex``, ``spouse_sex``                        a word or a letter, read as "female" or "male"
-    ``pension``, ``spouse_fraction``               numbers, such as "£12,345.50" and "50%"
-    ``retirement_age``, ``guarantee_years``        numbers
-    ``retirement_date``, ``spouse_birth_date``     dates
-    ============================================== ================================================
+    Only ``birth_date`` must be there. Columns without a role are kept under their headings, and
+    a study or a valuation asks about those that may matter. The manual's page on pensions lists
+    the roles.
 
     Parameters
     ----------
@@ -73,10 +69,19 @@ def read_members(
         Delimited text, an Excel or ODS workbook or a Parquet file, perhaps gzipped or zipped.
     columns : dict, optional
         The heading of each role that is not found by itself: ``{"entry_date": "Commenced"}``.
+        ``pension`` may have a list of headings, which are its tranches.
+    labels : dict, optional
+        The meaning of each status or code of sex that is not usual: ``{"P": "pensioner"}``. The
+        statuses are pensioner, deferred, active, dependant, dead, gone, and alive of any kind.
+    ignore : str or list of str, optional
+        The headings of columns to leave out.
+    pension_per : {"year", "half-year", "quarter", "month", "fortnight", "week", "payment"}
+        What the pensions are amounts for, if the heading does not say. By default a year, unless
+        there is a ``frequency``. They are returned as yearly amounts.
     day_first : bool, optional
         Whether 01/02/1950 is in February. It is needed only if no date in the file shows it.
     event : str or list of str, optional
-        The values of ``died`` that count, such as ``"Surrender"``; then no others do.
+        For a study, the values of ``died`` or ``status`` that count, such as ``"Surrender"``; then no others do.
     sheet : str, optional
         The workbook's sheet, if several hold members.
     decimal : {".", ","}, optional
@@ -86,6 +91,7 @@ def read_members(
     -------
     DataFrame
         Indexed by ``row``, the line of the file, so that later messages point into the file.
+        ``attrs["columns"]`` has each heading's role, and ``attrs["skipped"]`` the lines of notes.
 
     Examples
     --------
@@ -96,130 +102,181 @@ def read_members(
     0 1950-03-31  female   1200.5
     """
     check_choice("decimal", decimal, (None, ".", ","))
+    check_choice("pension_per", pension_per, (None, *PERIODS, "payment"))
     columns = dict(columns or {})
-    for role in columns:
-        check_choice("A role in columns", role, tuple(ROLES))
-    delimiter: str | None = ","
+    for role, given in columns.items():
+        check_choice("A role in columns", role, MEMBER_COLUMNS)
+        if role != "pension" and isinstance(given, list | tuple):
+            raise ValueError(f"Only pension may have several columns. Give {role} one.")
+    meanings = {plain_words(str(label)): meaning for label, meaning in (labels or {}).items()}
+    for meaning in meanings.values():
+        check_choice("A meaning in labels", meaning, (*STATUSES, "female", "male"))
+    source, skipped = None, list[int]()
     if not isinstance(path, pd.DataFrame):
-        cells, delimiter = read_records(path, columns, sheet)
+        cells, source, skipped = read_records(path, columns, sheet)
     elif sheet is None:
         cells = path
     else:
         raise ValueError(f"A DataFrame has no sheets. Leave out {argument('sheet')}.")
-    roles = find_roles(list(cells.columns), columns)
-    if "died" not in columns and not {"exit_date", "death_date"} & set(roles.values()):
-        # Where nobody leaves, a status tells kinds of member apart.
-        roles = {
-            h: role
-            for h, role in roles.items()
-            if plain_words(str(h)) != "status" or role != "died"
-        }
-    members = cells.rename(columns=roles)
 
-    dates = [role for role in roles.values() if role.endswith("_date")]
+    headings = list(cells.columns)
+    ignored = _ignored(ignore, headings)
+    roles = find_roles([heading for heading in headings if heading not in ignored], columns)
+    marks = "," if source is None else source.delimiter, decimal
+    _settle_roles(roles, cells, columns, bool(meanings), marks)
+    names = _names(roles, headings)
+    members = cells.drop(columns=ignored).rename(columns=names)
+    _read_dates(members, day_first, None if source is None else source.day_offset)
+    _read_statuses(members, meanings, event)
+    for name, values in list(members.items()):
+        if name in ("sex", "spouse_sex"):
+            members[name] = read_sexes(values, meanings)
+        elif name in _NUMBERS or str(name).startswith(TRANCHE):
+            members[name] = read_numbers(values, *marks)
+        elif name == "spouse_fraction":
+            members[name] = read_shares(values, 1, *marks)
+        elif name in ("increase", "revaluation"):
+            members[name] = read_growths(values, *marks)
+        elif name == "frequency":
+            members[name] = read_frequencies(values)
+        elif source is not None and name not in (*_dates_of(members), "status", "died"):
+            members[name] = read_other(values, *marks)
+    _make_yearly(members, {h: names[h] for h in roles if roles[h].endswith("pension")}, pension_per)
+
+    for heading, role in roles.items():
+        is_guess = role == "leaving_date" and role not in columns and heading != role
+        if is_guess and leaving_is_exit(members, heading):
+            members, roles[heading] = members.rename(columns={role: "exit_date"}), "exit_date"
+    if "died" not in members and "status" in members and _ENDS & set(members):
+        members["died"] = members["status"] == "dead"
+    if "death_date" in members:
+        add_deaths(members)
+    roles |= dict.fromkeys(ignored, "ignored")
+    members.attrs = {"columns": {str(h): roles.get(h, "unused") for h in headings}}
+    members.attrs["skipped"] = skipped
+    return members
+
+
+def _ignored(ignore: str | Sequence[str], headings: list[Hashable]) -> list[Hashable]:
+    ignored = []
+    for wanted in [ignore] if isinstance(ignore, str) else ignore or ():
+        if not (found := headings_named(wanted, headings)):
+            raise ValueError(
+                f"There is no column {wanted!r} among {list_words(map(repr, headings), 20)}. "
+                f"Correct {argument('ignore', [wanted])}."
+            )
+        ignored += found
+    return ignored
+
+
+def _settle_roles(
+    roles: dict[Hashable, str],
+    cells: pd.DataFrame,
+    columns: Columns,
+    has_labels: bool,
+    marks: tuple[str | None, str | None],
+) -> None:
+    """Change the roles that only the other columns, or the cells, can tell."""
+    for heading, role in roles.items():
+        taken = set(roles.values())
+        if role in columns:
+            continue
+        if role == "commencement_date" and not {"pension", "entry_date"} & taken:
+            roles[heading] = "entry_date"
+        elif role == "status" and "died" not in taken and not has_labels:
+            if (_ENDS | {"leaving_date"}) & taken and holds_flags(cells[heading]):
+                roles[heading] = "died"
+        elif role == "spouse_pension" and "spouse_fraction" not in taken:
+            texts = texts_of(cells[heading])
+            if texts.str.contains("%").any():
+                roles[heading] = "spouse_fraction"
+            elif heading != role and 0 < read_numbers(cells[heading], *marks).max() <= 100:
+                choices = (argument_for_each("columns", {r: heading}) for r in _OF_SPOUSES)
+                raise ValueError(
+                    f"Is {heading!r} a share or an amount? Give {' or '.join(choices)}."
+                )
+
+
+def _names(roles: dict[Hashable, str], headings: list[Hashable]) -> dict[Hashable, str]:
+    """Return the new name of each column that changes its name."""
+    parts = [heading for heading, role in roles.items() if role == "pension"]
+    tranches = {heading: f"{TRANCHE}{heading}" for heading in parts if len(parts) > 1}
+    # A column that has lost its role to another must not keep the role's name.
+    losers = [heading for heading in headings if heading not in roles and heading in roles.values()]
+    return roles | tranches | {heading: f"{heading} (unused)" for heading in losers}
+
+
+def _dates_of(members: pd.DataFrame) -> list[str]:
+    return [role for role in MEMBER_COLUMNS if role.endswith("_date") and role in members]
+
+
+def _read_dates(members: pd.DataFrame, day_first: bool | None, offset: int | None) -> None:
+    dates = _dates_of(members)
     if day_first is None:
         day_first = find_day_first(text for role in dates for text in members[role].unique())
-    for name, values in list(members.items()):
-        if name in dates:
-            ahead = _YEARS_TO_RETIREMENT if name == "retirement_date" else 0
-            values = parse_dates(values, name=str(name), day_first=day_first, years_ahead=ahead)
-        elif name in ("sex", "spouse_sex"):
-            values = _translate(values, _sex, "Write female or male, or F or M.")
-        elif name == "died":
-            values = _died(values, event)
-        elif name in _NUMBERS:
-            values = _numbers(values, delimiter, decimal)
-        elif cells is not path:
-            values = _other(values, delimiter, decimal)
-        members[name] = values
-    if event is not None and "died" not in members:
+    for role in dates:
+        values = shift_serials(members[role], offset) if offset else members[role]
+        ahead = _YEARS_TO_RETIREMENT if "retirement" in role else 0
+        ahead = _YEARS_TO_COMMENCEMENT if role == "commencement_date" else ahead
+        members[role] = parse_dates(values, name=role, day_first=day_first, years_ahead=ahead)
+
+
+def _read_statuses(
+    members: pd.DataFrame, labels: Mapping[str, str], event: str | Sequence[str] | None
+) -> None:
+    has_pensions = any(name == "pension" or str(name).startswith(TRANCHE) for name in members)
+    status, died = members.get("status"), members.get("died")
+    if event is not None and died is None:
+        if status is None:
+            raise ValueError(
+                f"{argument('event')} needs a column for died. Name it, as in "
+                f"{argument_for_each('columns', {'died': 'Status'})}."
+            )
+        died = status
+    if died is not None:
+        members["died"] = read_died(died, labels, event)
+    if status is not None:
+        members["status"] = read_statuses(
+            status, labels, has_pensions=has_pensions, is_strict=event is None
+        )
+    elif died is not None and has_pensions and (kinds := statuses_among(died, labels)) is not None:
+        # "Transferred" without a date, or "Deferred", must not be lost on a valuation.
+        has_left = members.get("exit_date", pd.Series(None, members.index, object)).notna()
+        members["status"] = kinds.mask(has_left & ~kinds.isin(set(STATUSES) - {"alive"}), "gone")
+
+
+def _make_yearly(members: pd.DataFrame, amounts: Mapping[Hashable, str], per: str | None) -> None:
+    """Turn each column of pensions into yearly amounts, and add up the tranches."""
+    if per is not None and not amounts:
+        raise ValueError(f"There are no pensions. Leave out {argument('pension_per')}.")
+    frequency = members.get("frequency")
+    if per == "payment" and frequency is None:
         raise ValueError(
-            f"{argument('event')} needs a column for died. Name it, as in "
-            f"{argument('columns', {'died': 'Status'}).replace('--columns', '--column')}."
+            f"{argument('pension_per', per)} needs a column for frequency. Name it, as in "
+            f"{argument_for_each('columns', {'frequency': 'HEADING'})}."
         )
-    return _with_deaths(members) if "death_date" in members else members
-
-
-def _texts(values: pd.Series) -> pd.Series:
-    cells = values.astype(object).where(values.notna(), "").tolist()
-    return pd.Series(list(map(str, cells)), values.index, dtype=object)
-
-
-def _translate(values: pd.Series, read: Callable[[str], Any], way_out: str) -> pd.Series:
-    """Read each distinct text once; ``read`` raises KeyError at one that it does not know."""
-    texts, meanings = _texts(values), {}
-    for text in texts.unique():
-        try:
-            meanings[text] = read(plain_words(text))
-        except KeyError:
-            rows = name_rows(values.index[texts == text])
-            raise ValueError(f"{values.name} is {text!r} in {rows}. {way_out}") from None
-    return texts.map(meanings)
-
-
-def _sex(words: str) -> str | None:
-    if is_missing(words) or words in ("n a", "u", "unknown"):
-        return None
-    return {"female": "female", "male": "male"}[sex_named(words) or ""]
-
-
-def _died(values: pd.Series, event: str | Sequence[str] | None) -> pd.Series:
-    def usual(words: str) -> bool:
-        if not (_DIED.fullmatch(words) or _SURVIVED.fullmatch(words)):
-            raise KeyError(words)
-        return bool(_DIED.fullmatch(words))
-
-    if event is None:
-        way_out = f"Write 1 or 0, or name the values that mean death with {argument('event')}."
-        return _translate(values, usual, way_out).astype(bool)
-    events = {plain_words(str(one)) for one in np.atleast_1d(event)}
-    written = _texts(values).unique()
-    if absent := events - set(map(plain_words, written)):
-        message = (
-            f"No record has the event {list_words(map(repr, sorted(absent)))}. "
-            f"The column holds {list_words(map(repr, written))}."
-        )
-        warn(message, DataWarning, stacklevel=3)
-    return _translate(values, events.__contains__, "").astype(bool)
-
-
-def _numbers(values: pd.Series, delimiter: str | None, decimal: str | None) -> pd.Series:
-    if values.dtype.kind in "fiu":
-        return values.astype(float)
-    codes, texts = pd.factorize(_texts(values))
-
-    if decimal != "," and all(map(_PLAIN.fullmatch, texts.tolist())):
-        return pd.Series(texts.to_numpy(dtype=object).astype(float)[codes], values.index)
-
-    def where(at: int) -> str:
-        return f"{values.name} in {name_rows(values.index[codes == at])}"
-
-    numbers = parse_numbers([_bare(text) for text in texts], delimiter, decimal, where)
-    return pd.Series(numbers[codes], values.index)
-
-
-def _bare(text: str) -> str:
-    return _CURRENCY.sub("", text).strip()
-
-
-def _other(values: pd.Series, delimiter: str | None, decimal: str | None) -> pd.Series:
-    """Return a column without a role as numbers if it plainly holds them, and else as text."""
-    texts = values.unique()
-    if all(map(str.isdecimal, texts)) and not any(map(_CODE.fullmatch, texts)):
-        return values.astype(np.int64)
-    if all(
-        is_missing(text) or (is_number(_bare(text)) and not _CODE.fullmatch(text)) for text in texts
-    ) and any(map(is_number, map(_bare, texts))):
-        with suppress(ValueError):
-            return _numbers(values, delimiter, decimal)
-    return values.where(values != "")
-
-
-def _with_deaths(members: pd.DataFrame) -> pd.DataFrame:
-    """Let a date of death end the record, unless the member had left before it."""
-    death = members["death_date"]
-    left = members.get("exit_date", death)
-    died = death.notna() & ~(left < death)
-    members["exit_date"] = left.mask(died, death)
-    members["died"] = died | (members["died"] & death.isna()) if "died" in members else died
-    return members
+    stated = {periods_in(heading) for heading in amounts} - {None}
+    for heading, name in amounts.items():
+        periods: Any = periods_in(heading)
+        if periods is not None and per is not None and periods != PERIODS.get(per):
+            raise ValueError(
+                f"The heading {heading!r} names another period than "
+                f"{argument('pension_per', per)}. Leave that out, or change the heading."
+            )
+        if periods is None and per is None:
+            # The spouse's pension is for the same period as the member's.
+            if name == "spouse_pension" and len(stated) == 1:
+                (periods,) = stated
+            elif stated - {1} or (frequency is not None and (frequency > 1).any()):
+                raise ValueError(
+                    f"Is {heading!r} the amount of a year, or of each payment? Say so in the "
+                    f"heading, or give {argument('pension_per', 'year')}, or 'month' or 'payment'."
+                )
+        if periods is None and per == "payment":
+            periods = frequency
+            if (unknown := (members[name] > 0) & periods.isna()).any():
+                rows = name_rows(members.index[unknown])
+                raise ValueError(f"frequency is empty in {rows}. Fill it in.")
+        members[name] *= PERIODS[per or "year"] if periods is None else periods
+    if parts := [name for name in amounts.values() if name.startswith(TRANCHE)]:
+        members["pension"] = members[parts].sum(axis=1, min_count=1)

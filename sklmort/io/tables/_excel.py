@@ -17,6 +17,8 @@ _DOUBTFUL_FORMULA = re.compile(
     rb"<(?:/(?:\w+:)?f|(?:\w+:)?f\b[^<>]*/)>\s*<(?:/|(?:\w+:)?v\s*(?:/>|>0?<))"
 )
 _BLOCK_CELLS = 500_000
+# The days from the start of Excel's usual calendar to that of its other one.
+_TO_1904 = 1462
 
 
 def xlsx_sheets(archive: zipfile.ZipFile, content: bytes, name: str) -> list[Sheet]:
@@ -31,11 +33,11 @@ def xlsx_sheets(archive: zipfile.ZipFile, content: bytes, name: str) -> list[She
     book = openpyxl.load_workbook(io.BytesIO(content), read_only=True, data_only=True)
     # openpyxl gives either formulas or their values, so finding both takes a second reading.
     written = openpyxl.load_workbook(io.BytesIO(content), read_only=True) if is_doubtful else None
-    sheets = []
+    sheets, is_1904 = [], book.epoch.year == 1904
     for at, tab in enumerate(book.worksheets):
         unknown = _uncalculated(tab, written.worksheets[at], name) if written else set()
         rows = ([_xlsx_text(cell, unknown) for cell in row] for row in _xlsx_rows(tab, name))
-        sheets.append(_sheet(name, tab.title, rows, tab.sheet_state != "visible"))
+        sheets.append(_sheet(name, tab.title, rows, tab.sheet_state != "visible", is_1904))
     return sheets
 
 
@@ -57,7 +59,13 @@ def xls_sheets(content: bytes, name: str) -> list[Sheet]:
         return _shown(cell.value, shown.get(cell.xf_index))
 
     return [
-        _sheet(name, tab.name, (list(map(text, row)) for row in tab.get_rows()), tab.visibility > 0)
+        _sheet(
+            name,
+            tab.name,
+            (list(map(text, row)) for row in tab.get_rows()),
+            tab.visibility > 0,
+            book.datemode == 1,
+        )
         for tab in book.sheets()
     ]
 
@@ -107,7 +115,7 @@ def _is_percentage(number_format: str | None) -> bool:
     return "%" in re.sub(r'"[^"]*"|[\\_*].|\[[^]]*\]', "", number_format or "")
 
 
-def _sheet(name: str, tab: str, rows: Iterable[list[str]], hidden: bool) -> Sheet:
+def _sheet(name: str, tab: str, rows: Iterable[list[str]], hidden: bool, is_1904: bool) -> Sheet:
     grid, kept, n_cells = Grid(name), {}, 0
     for line, cells in enumerate(rows, start=1):
         while cells and not cells[-1]:
@@ -119,4 +127,6 @@ def _sheet(name: str, tab: str, rows: Iterable[list[str]], hidden: bool) -> Shee
             grid.add_rows(list(kept.values()), kept)
             kept, n_cells = {}, 0
     grid.add_rows(list(kept.values()), kept)
-    return grid.sheet(delimiter="\t", tab=tab, is_text=False, hidden=hidden)
+    return grid.sheet(
+        delimiter="\t", tab=tab, is_text=False, hidden=hidden, day_offset=_TO_1904 * is_1904
+    )

@@ -83,7 +83,12 @@ def _as_pandas(frame: Any) -> pd.DataFrame:
     if isinstance(frame, pd.DataFrame):
         return frame
     # Column by column, since polars' own conversion needs pyarrow.
-    return pd.DataFrame({column.name: column.to_numpy() for column in frame.get_columns()})
+    columns = (
+        # The array would be in UTC, where a local midnight may be the day before.
+        column.dt.replace_time_zone(None) if getattr(column.dtype, "time_zone", None) else column
+        for column in frame.get_columns()
+    )
+    return pd.DataFrame({column.name: column.to_numpy() for column in columns})
 
 
 def _counts_rows(frame: pd.DataFrame) -> bool:

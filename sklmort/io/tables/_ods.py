@@ -9,6 +9,7 @@ from sklmort.io.tables._archives import read_member, refuse_doctype
 from sklmort.io.tables._numbers import FORMULA, percent_text
 from sklmort.io.tables._sheet import Grid, Sheet, check_grid_size, number_text
 
+_ZERO = "1899-12-30"
 _CELLS = ("table-cell", "covered-table-cell")
 # Comments and drawings have paragraphs, and even tables, that are not the sheet's.
 _ASIDES = ("annotation", "shapes", "frame", "custom-shape", "dde-links")
@@ -73,9 +74,9 @@ class _Reader:
             given = self.latest[tag]
             tab = given.get("name") or f"Sheet{len(self.sheets) + 1}"
             hidden = given.get("style-name") in self.hidden_styles
-            self.sheets.append(
-                self.grid.sheet(delimiter="\t", tab=tab, is_text=False, hidden=hidden)
-            )
+            zero = np.datetime64(self.latest.get("null-date", {}).get("date-value", _ZERO)[:10])
+            facts = {"hidden": hidden, "day_offset": int((zero - np.datetime64(_ZERO)).astype(int))}
+            self.sheets.append(self.grid.sheet(delimiter="\t", tab=tab, is_text=False, **facts))
             self.grid, self.line = Grid(self.name), 0
 
     def _end_cell(self, given: dict[str, str]) -> None:

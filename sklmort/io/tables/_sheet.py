@@ -45,6 +45,8 @@ class Sheet:
     encoding: str = ""
     encoding_is_guess: bool = False
     decimal: str | None = None
+    # The days by which a workbook's count of days starts later than in the system of 1900.
+    day_offset: int = 0
     # The sheet from which these rows were taken.
     whole: "Sheet | None" = field(default=None, repr=False)
 
