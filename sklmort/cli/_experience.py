@@ -2,18 +2,21 @@
 
 import os
 from argparse import Namespace
+from functools import partial
 from typing import Any
 
 import pandas as pd
 
 from sklmort._utils import parse_date
-from sklmort.cli._data import check_not_overwritten
-from sklmort.cli._members import members_from
+from sklmort.actuarial import Basis
+from sklmort.cli._basis import checked_files, stated
+from sklmort.cli._experience_basis import read_standard, with_multipliers
+from sklmort.cli._members import how_read, members_from, sexes_of
 from sklmort.cli._models import build_model
 from sklmort.cli._statement import write_statement
-from sklmort.cli._tables import files_named, read_by_sex, read_standard
 from sklmort.cli._terminal import keeping_warnings
 from sklmort.experience import actual_to_expected, check_members, credibility, exposure, graduate
+from sklmort.io import save_basis
 from sklmort.laws import MortalityLaw
 from sklmort.surface import plain_words
 
@@ -27,16 +30,21 @@ _CREDIBILITY = {
 def experience(options: Namespace) -> None:
     """Write the exposures, their comparison with a table, and their graduation."""
     _check_flags(options)
-    sources = [options.file, *files_named("--table", options.table)]
-    check_not_overwritten("output", options.output, sources)
+    checked_files(options, [options.file])
     with keeping_warnings() as heard:
-        assumptions, tables = _study(options)
+        assumptions, tables, basis = _study(options)
+    if basis is not None:
+        notes = {
+            f"{name} in the study": assumptions[name]
+            for name in ("Members", "Ages", "Weights", "Years", "Credibility")
+        }
+        save_basis(basis, options.save_basis, notes={"Study": assumptions["Study"]} | notes)
     # A CSV file holds the first table alone, which is the last step that was asked for.
     asked = {
         "Graduation": options.graduate,
         "Credibility": options.credibility,
         "By age": options.age_bands,
-        "Actual to expected": options.table,
+        "Actual to expected": "Actual to expected" in tables,
         "Exposure": True,
     }
     first = next(name for name, given in asked.items() if given)
@@ -49,14 +57,25 @@ def _check_flags(options: Namespace) -> None:
         "--age-bands": options.age_bands is not None,
         "--credibility": options.credibility is not None,
         "--graduate table": options.graduate == "table",
+        "--save-basis": options.save_basis,
         "--level": options.level is not None and not options.graduate,
+        "--exclude-years": options.exclude_years and not options.graduate,
+        "--year-weights": options.year_weights and not options.graduate,
     }
     for flag, given in needs_table.items():
-        if given and not options.table:
-            raise ValueError(f"{flag} needs a standard table. Give --table.")
+        if given and not (options.table or options.history or options.dataset or options.load):
+            raise ValueError(f"{flag} needs a standard table. Give --table or --history.")
 
 
-def _study(options: Namespace) -> tuple[dict[str, str], dict[str, pd.DataFrame]]:
+def _year_weights(options: Namespace) -> dict[int, float]:
+    pairs = [*(options.year_weights or ()), *((own, 0.0) for own in options.exclude_years or ())]
+    weights = {year: weight for years, weight in pairs for year in years}
+    if len(weights) < sum(len(years) for years, _ in pairs):
+        raise ValueError("A year stands twice in --exclude-years and --year-weights. Name it once.")
+    return dict(sorted(weights.items()))
+
+
+def _study(options: Namespace) -> tuple[dict[str, str], dict[str, pd.DataFrame], Basis | None]:
     members = members_from(options)
     start, end = (
         parse_date(getattr(options, name), name=f"--{name}", day_first=options.day_first)
@@ -64,6 +83,10 @@ def _study(options: Namespace) -> tuple[dict[str, str], dict[str, pd.DataFrame]]
     )
     by = options.by or ["sex"] * ("sex" in members)
     by = [_column(name, members, options) for name in by if name != "none"]
+    if options.save_basis and by not in ([], ["sex"]):
+        raise ValueError(
+            "A basis has a multiplier for each sex, or one. Use --by sex or --by none."
+        )
     amount = options.amount and _column(options.amount, members, options)
     settings = {"ages": options.ages, "errors": options.errors, "repeats": options.repeats}
     X = exposure(members, start=start, end=end, amount=amount, by=by, **settings)
@@ -82,27 +105,39 @@ def _study(options: Namespace) -> tuple[dict[str, str], dict[str, pd.DataFrame]]
     }
     if options.event:
         assumptions["Counted as a death"] = ", ".join(options.event)
-    if options.column:
-        assumptions["Columns"] = ", ".join(f"{role} is {name}" for role, name in options.column)
-    if options.day_first is not None:
-        assumptions["Dates"] = "day first" if options.day_first else "month first"
+    weights = _year_weights(options)
+    assumptions |= how_read(options)
+    assumptions["Years"] = (
+        "; ".join(
+            f"{y} has the weight {w:g}" if w else f"{y} is left out" for y, w in weights.items()
+        )
+        or "all count alike"
+    )
 
     level = _LEVEL if options.level is None else options.level
-    tables = {}
-    standard = read_by_sex("--table", options.table, read_standard) if options.table else None
+    tables, basis = {}, None
+    standard, words = read_standard(options, sexes_of(members))
     if standard is not None:
         width = _BAND_WIDTH if options.age_bands is None else options.age_bands
         rule = options.credibility or "limited-fluctuation"
+        compare = partial(actual_to_expected, X, level=level, year_weights=weights)
+        credible = credibility(X, standard, method=rule.replace("-", "_"), year_weights=weights)
         tables = {
-            "Actual to expected": actual_to_expected(X, standard, level=level),
-            "By age": actual_to_expected(X, standard, level=level, age_bands=width),
-            "By year": actual_to_expected(X, standard, level=level, by="year"),
-            "Credibility": credibility(X, standard, method=rule.replace("-", "_")),
+            "Actual to expected": compare(standard),
+            "By age": compare(standard, age_bands=width),
+            "By year": compare(standard, by="year", year_weights=None),
+            "Credibility": credible,
         }
-        assumptions |= {"Table": "; ".join(options.table), "Credibility": _CREDIBILITY[rule]}
+        assumptions |= words | {"Credibility": _CREDIBILITY[rule]}
+        if options.save_basis:
+            basis = with_multipliers(
+                standard, credible, lambda own: compare(own)["expected"], sexes_of(members)
+            )
+            saved = stated({"other": basis}).items()
+            assumptions |= {f"Saved: {name}": text for name, text in saved if "Multiplier" in name}
     if options.graduate:
         method, assumptions["Graduation"] = _method(options.graduate, standard)
-        result = graduate(X, level=level, **method)
+        result = graduate(X, level=level, year_weights=weights, **method)
         tables |= {
             "Graduation": result.table,
             "Parameters": result.parameters,
@@ -117,7 +152,11 @@ def _study(options: Namespace) -> tuple[dict[str, str], dict[str, pd.DataFrame]]
     tables["Exposure"] = rows
     if len(problems):
         tables["Records to check"] = problems.reset_index()
-    return assumptions, tables
+    roles = dict(members.attrs["columns"])
+    for heading in roles.keys() & {*by, amount}:
+        roles[heading] = "amount" if heading == amount else "group"
+    tables["Columns"] = pd.DataFrame(roles.items(), columns=["heading", "role"])
+    return assumptions, tables, basis
 
 
 def _column(name: str, members: pd.DataFrame, options: Namespace) -> str:

@@ -1,8 +1,32 @@
 """The arguments of commands that read member records. Nothing heavy may be imported here."""
 
 import argparse
+import re
 
+from sklmort.cli._basis_arguments import add_basis_arguments
 from sklmort.cli._data_arguments import label, span
+
+
+def meaning(text: str) -> tuple[str, str]:
+    """Read a cell's text, which may be empty or hold an equals sign, and what it means."""
+    cell, equals, meant = text.rpartition("=")
+    if not equals:
+        raise argparse.ArgumentTypeError(f"{text!r} is not of the form TEXT=STATUS")
+    return cell, meant
+
+
+def years(text: str) -> range:
+    """Read a year, or a range of years."""
+    found = re.fullmatch(r"(\d{4})(?:\s*[-–:]\s*(\d{4}))?", text.strip())
+    if not found or (found[2] or found[1]) < found[1]:
+        raise argparse.ArgumentTypeError(f"{text!r} is not a year or a range such as 2020-2021")
+    return range(int(found[1]), int(found[2] or found[1]) + 1)
+
+
+def weight(text: str) -> tuple[range, float]:
+    """Read years and their weight."""
+    named, _, number = text.partition("=")
+    return years(named), float(number)
 
 
 def add_member_arguments(command: argparse.ArgumentParser) -> None:
@@ -16,6 +40,20 @@ def add_member_arguments(command: argparse.ArgumentParser) -> None:
         type=label,
         metavar="ROLE=HEADING",
         help="the column that has a role, as in birth_date=Born; repeatable",
+    )
+    add(
+        "--label",
+        action="append",
+        type=meaning,
+        metavar="TEXT=STATUS",
+        help="as in 'Ill health=pensioner', or a code of sex as in 1=male; repeatable",
+    )
+    add("--ignore", action="append", metavar="HEADING", help="a column to leave out; repeatable")
+    add(
+        "--pension-per",
+        choices=["year", "half-year", "quarter", "month", "fortnight", "week", "payment"],
+        metavar="PERIOD",
+        help="what the amount is for: %(choices)s",
     )
     order = group.add_mutually_exclusive_group()
     for flag, value, month in (
@@ -60,12 +98,8 @@ def add_experience_arguments(command: argparse.ArgumentParser) -> None:
         default="keep",
         help="at a repeated record (default: %(default)s)",
     )
-    add(
-        "--table",
-        action="append",
-        metavar="[SEX=]TABLE",
-        help="the standard table: a file, or a number as in male=soa:3534; repeat it for each sex",
-    )
+    add("--exclude-years", action="append", type=years, metavar="YEARS", help="as in 2020-2021")
+    add("--year-weights", action="append", type=weight, metavar="YEARS=W", help="as in 2022=0.5")
     add("--age-bands", type=int, metavar="YEARS", help="the width of the bands (default: 5)")
     add(
         "--credibility",
@@ -75,4 +109,5 @@ def add_experience_arguments(command: argparse.ArgumentParser) -> None:
     add("--graduate", metavar="METHOD", help="whittaker, table, or a law such as gompertz")
     add("--level", type=float, help="the intervals' level (default: 0.95)")
     add("-o", "--output", metavar="FILE", help="a workbook (.xlsx), a report (.html) or CSV")
+    add_basis_arguments(command, is_study=True)
     add_member_arguments(command)

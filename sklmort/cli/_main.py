@@ -1,6 +1,7 @@
 """Run a subcommand, and turn a user's mistake into one line."""
 
 import os
+import re
 import sys
 from argparse import Namespace
 from collections.abc import Sequence
@@ -8,12 +9,13 @@ from functools import cache, partial
 from importlib import import_module
 from typing import Any
 
-from sklmort._utils import check_writable, listening, spelling_flags
+from sklmort._utils import ForeignFileError, argument, check_writable, listening, spelling_flags
 from sklmort.cli._parser import build_parser
 from sklmort.cli._terminal import spelling_symbols, unwinding_on_signals
 
 _TEXTS, _PAGES = (".csv", ".tsv", ".tab", ".txt"), (".html", ".htm")
 _TABLES = (*_TEXTS, ".xlsx", *(f"{ending}.gz" for ending in _TEXTS))
+_MARKS_OF_A_PAGE = (b"default-src 'none'; img-src data:; style-src 'unsafe-inline'", b"sklmort")
 _ENDINGS = {"report": _PAGES, "value": _TABLES + _PAGES, "experience": _TABLES + _PAGES}
 
 
@@ -54,7 +56,7 @@ def _run(options: Namespace) -> int:
             _say("error", f"{error.filename}: {error.strerror}." if error.filename else error)
             return 1
         except (ValueError, TypeError, MemoryError, ImportError) as error:
-            _say("error", error)
+            _say("error", _with_flags(str(error), options))
             return 1
         except Exception as error:
             if os.environ.get("SKLMORT_TRACEBACK"):
@@ -66,12 +68,34 @@ def _run(options: Namespace) -> int:
 
 def _check_outputs(options: Namespace) -> None:
     check_writable(getattr(options, "save", None))
+    check_writable(getattr(options, "save_basis", None))
     check_writable(output := getattr(options, "output", None))
     endings = _ENDINGS.get(options.command, _TABLES)
     name = os.path.basename(output or "").lower()
     if "." in name.lstrip(".") and not name.endswith(endings):
         choices = ", ".join(ending for ending in endings if not ending.endswith(".gz"))
         raise ValueError(f"{output} has an ending that is not written. Choose from {choices}.")
+    if output and os.path.isfile(output) and name.endswith(".xlsx"):
+        import_module("sklmort.io").check_workbook_replaceable(output)
+    elif output and os.path.isfile(output) and name.endswith(_PAGES):
+        with open(output, "rb") as file:
+            page = file.read()
+        if page.strip() and not all(mark in page for mark in _MARKS_OF_A_PAGE):
+            raise ForeignFileError(
+                f"{output} is not a page that sklmort wrote, and would be lost. "
+                "Choose another name, or delete it first."
+            )
+
+
+def _with_flags(message: str, options: Namespace) -> str:
+    """Spell advice such as ``closure="open"`` as a flag, in the commands that read members."""
+
+    def spelled(found: re.Match[str]) -> str:
+        return argument(found[1], found[2]) if hasattr(options, found[1]) else found[0]
+
+    if options.command not in ("value", "experience") or "NAME=VALUE" in message:
+        return message
+    return re.sub(r"""(?<![\w(-])(\w+)=["'](\w+)["']""", spelled, message)
 
 
 def _say(kind: str, message: Any) -> None:

@@ -4,15 +4,30 @@ import os
 import re
 from collections.abc import Callable, Sequence
 from functools import reduce
+from inspect import signature
 from typing import Any
 
 import pandas as pd
 
+from sklmort._utils import spelling_flags
 from sklmort.actuarial import probability_to_rate
+from sklmort.cli._models import parse_value
 from sklmort.io import read_assumption, read_table, read_xtbml
 from sklmort.surface import death_rates, plain_words, sex_named
 
 _SOA = re.compile(r"soa:(\d+)", re.IGNORECASE)
+_STATUSES = ("pensioner", "deferred", "active", "dependant")
+_STATUS = re.compile(rf"({'|'.join(_STATUSES)})\s*[,=](.+)", re.IGNORECASE)
+
+
+def by_status(texts: Sequence[str] | None) -> dict[str, list[str]]:
+    """Split values such as ``deferred=0.9`` or ``deferred,male=0.9``; the rest are "other"."""
+    given: dict[str, list[str]] = {}
+    for text in texts or ():
+        found = _STATUS.fullmatch(text) if "=" in text else None
+        status, rest = (found[1].lower(), found[2].strip()) if found else ("other", text)
+        given.setdefault(status, []).append(rest)
+    return given
 
 
 def by_sex(flag: str, texts: Sequence[str]) -> dict[str | None, str]:
@@ -29,7 +44,7 @@ def by_sex(flag: str, texts: Sequence[str]) -> dict[str | None, str]:
 
 def files_named(flag: str, texts: Sequence[str] | None) -> list[str]:
     """Return the files among a flag's values, which may be by sex or joined by ``+``."""
-    values = by_sex(flag, texts or ()).values()
+    values = [one for own in by_status(texts).values() for one in by_sex(flag, own).values()]
     names = [*values, *(part for value in values for part in value.split("+"))]
     return [name for name in names if os.path.isfile(name)]
 
@@ -40,11 +55,34 @@ def read_by_sex(flag: str, texts: Sequence[str], read: Callable[[str, str | None
     return values.get(None, values)
 
 
-def read_base_table(text: str, sex: str | None = None) -> pd.Series | pd.DataFrame:
+def read_file(flag: str, pairs: Any, *paths: str, **arguments: Any) -> pd.DataFrame:
+    """Call `read_table` with the arguments in ``flag``, since its own flags are the members'."""
+    known = list(signature(read_table).parameters)[2:]
+    for name, text in pairs or ():
+        if (name := name.replace("-", "_")) not in known:
+            raise ValueError(f"{flag} has no {name}. Choose from {', '.join(known)}.")
+        try:
+            arguments[name] = parse_value(text)
+        except ValueError:
+            arguments[name] = text
+    try:
+        with spelling_flags(False):
+            return read_table(*paths, **arguments)
+    except ValueError as error:
+        if not re.search(rf"\b({'|'.join(known)})=", str(error)):
+            raise
+        raise ValueError(f'{error} Give such an argument as {flag} "NAME=VALUE".') from None
+
+
+def read_base_table(
+    text: str, sex: str | None = None, pairs: Any = None
+) -> pd.Series | pd.DataFrame:
     """Return a table of q or m that says which it holds; of a select table, the ultimate rates."""
     if "+" in text and not os.path.exists(text):
-        return _joined([read_base_table(part, sex) for part in text.split("+")], text)
+        return _joined([read_base_table(part, sex, pairs) for part in text.split("+")], text)
     if (published := _published(text)) is not None:
+        if pairs:
+            raise ValueError(f"{text} is a published table. Leave out --table-option.")
         if "ultimate" in published.index:
             name = f"{published.attrs['name']}, ultimate"
             published = published.loc["ultimate"].dropna()
@@ -52,8 +90,10 @@ def read_base_table(text: str, sex: str | None = None) -> pd.Series | pd.DataFra
         return published
     table: pd.Series | pd.DataFrame
     try:
-        table, quantity = death_rates(read_table(text, sex=sex)), "m"
+        table, quantity = death_rates(read_file("--table-option", pairs, text, sex=sex)), "m"
     except ValueError as error:
+        if pairs:
+            raise
         table, quantity = _without_year(text, error)
     table.attrs |= {"quantity": quantity, "name": os.path.basename(text)}
     return table
@@ -73,11 +113,21 @@ def _joined(tables: list[pd.Series | pd.DataFrame], text: str) -> pd.Series:
     return joined
 
 
-def read_standard(text: str, sex: str | None = None) -> pd.Series | pd.DataFrame:
-    """Return central death rates."""
-    table = read_base_table(text, sex)
+def sex_in_name(table: Any) -> str | None:
+    """Return the one sex that a published table's or scale's name holds."""
+    name = getattr(table, "attrs", {}).get("name", "")
+    name = "" if re.search(r"\.[a-z]{3,7}$", name) else name  # A file's name says nothing sure.
+    sexes = {word.lower() for word in re.findall(r"\b((?:fe)?male)s?\b", name, re.IGNORECASE)}
+    is_blend = re.search("unisex|blend|%", name, re.IGNORECASE)
+    return sexes.pop() if len(sexes) == 1 and not is_blend else None
+
+
+def as_central(table: Any) -> pd.Series | pd.DataFrame:
+    """Return a base table's central death rates."""
     if table.attrs["quantity"] == "improvement":
-        raise ValueError(f"{text} is an improvement scale. Give a table of mortality.")
+        raise ValueError(
+            f"{table.attrs['name']} is an improvement scale. Give a table of mortality."
+        )
     return table if table.attrs["quantity"] == "m" else probability_to_rate(table)
 
 

@@ -6,114 +6,149 @@ from collections.abc import Callable
 from functools import partial
 from typing import Any
 
-import numpy as np
 import pandas as pd
 
-from sklmort._utils import check_count, parse_date, warn
-from sklmort.actuarial import KANNISTO_TO, SchemeValue, join_history, value_scheme
-from sklmort.cli._data import check_not_overwritten
-from sklmort.cli._members import members_from
+from sklmort._utils import argument, check_count, parse_date
+from sklmort.actuarial import KANNISTO_TO, Basis, SchemeValue, value_scheme
+from sklmort.cli._basis import FOR_BASES, checked_files, read_bases, refuse, stated
+from sklmort.cli._members import how_read, members_from, sexes_of
 from sklmort.cli._statement import write_statement
-from sklmort.cli._tables import files_named, read_curve
+from sklmort.cli._tables import by_status, read_curve
 from sklmort.cli._terminal import keeping_warnings
-from sklmort.cli._value_basis import fitted_model, read_basis
-from sklmort.report import checksums, one_line
+from sklmort.cli._value_risk import risk_figures
+from sklmort.io import read_basis_file, save_basis
+from sklmort.report import checksums
+from sklmort.risk import analyse_change
 
-_CURVES = ("interest", "increase", "revaluation")
+_GROWTH = ("increase", "revaluation")
 _PLAIN = (
-    *("frequency", "timing", "retirement_age", "guarantee_years"),
-    *("spouse_fraction", "married", "age_gap", "closure"),
+    *("frequency", "timing", "retirement_age", "guarantee_years", "tranches"),
+    *("spouse_fraction", "married", "age_gap", "closure", "unisex"),
 )
-_ONE_IN_200, _PATHS_AT_A_TIME = 0.995, 1000
+_PREVIOUS = ("previous", "previous_date", "previous_interest")
 
 
 def value(options: Namespace) -> None:
-    """Write the liability, its cash flows and each member's value, with the assumptions."""
-    files = _files(options)
-    check_not_overwritten("output", options.output, files)
+    """Write the liability, its reconciliation to the file and its cash flows."""
+    _check_flags(options)
+    named = [options.file, options.interest, options.previous, options.previous_interest]
+    named += [path for own in by_status(options.basis).values() for path in own]
+    named += [one for name in _GROWTH for one in _by_tranche(options, name).values()]
+    files = checked_files(options, [*named, options.previous_basis])
+    with keeping_warnings() as heard:
+        members = members_from(options)
+        bases, notes = _bases(options, sexes_of(members))
+        assumptions, tables = _valuation(options, members, bases)
+    assumptions |= notes | {f"SHA-256 of {name}": digest for name, digest in checksums(files)}
+    if options.save_basis:
+        save_basis(_one_or_all(bases), options.save_basis, notes=notes)
+    title = f"Valuation of {os.path.basename(options.file)}"
+    write_statement(options.output, title, assumptions, tables, list(dict.fromkeys(heard)))
+
+
+def _check_flags(options: Namespace) -> None:
     if options.paths is not None:
         check_count("--paths", options.paths, 2)
-    elif options.random_lifetimes:
-        raise ValueError("--random-lifetimes needs paths. Add --paths 2000.")
-    with keeping_warnings() as heard:
-        stated, tables = _valuation(options)
-    stated |= {f"SHA-256 of {name}": digest for name, digest in checksums(files)}
-    write_statement(
-        options.output,
-        f"Valuation of {os.path.basename(options.file)}",
-        stated,
-        tables,
-        list(dict.fromkeys(heard)),
+    for name in ("random_lifetimes", "one_year"):
+        if getattr(options, name) and options.paths is None:
+            raise ValueError(f"{argument(name)} needs paths. Add --paths 2000.")
+    lacking = [argument(name) for name in _PREVIOUS if getattr(options, name) is None]
+    if lacking and (options.previous_basis or len(lacking) < len(_PREVIOUS)):
+        raise ValueError(f"The analysis of change also needs {' and '.join(lacking)}.")
+
+
+def _by_tranche(options: Namespace, name: str) -> dict[str, str]:
+    texts = getattr(options, name) or []
+    given = dict(
+        ("", text) if os.path.isfile(text) else text.rpartition("=")[::2] for text in texts
     )
+    if len(given) < len(texts) or ("" in given and len(given) > 1):
+        raise ValueError(f"Give --{name} once, or once for each tranche, as in --{name} GMP=0.03.")
+    return given
 
 
-def _files(options: Namespace) -> list[str]:
-    named = [options.file, options.load, *(options.history or ())]
-    named += [getattr(options, name) for name in _CURVES]
-    for flag in ("table", "improvement"):
-        named += files_named(f"--{flag}", getattr(options, flag))
-    return [name for name in dict.fromkeys(named) if name and os.path.isfile(name)]
+def _bases(options: Namespace, sexes: set[str]) -> tuple[dict[str, Basis], dict[str, str]]:
+    """Return the basis of each status, and what the files say of their origin."""
+    if not options.basis:
+        return read_bases(options, sexes), {}
+    refuse(options, FOR_BASES, "--basis is the whole of the mortality")
+    bases: dict[str, Any] = {}
+    notes: dict[str, str] = {}
+    for status, paths in by_status(options.basis).items():
+        basis, own = read_basis_file(paths[0])
+        if paths[1:]:
+            raise ValueError("Give --basis once, or once for each status: --basis deferred=FILE.")
+        if status == "other":
+            bases = _by_status(basis) | bases
+        else:
+            bases[status] = _by_status(basis).get(status) or _by_status(basis).get("other")
+            if bases[status] is None:
+                raise ValueError(f"{paths[0]} has no basis for the status {status}. Give another.")
+        notes |= {name if status == "other" else f"{name} ({status})": own[name] for name in own}
+    return bases, notes
 
 
-def _valuation(options: Namespace) -> tuple[dict[str, str], dict[str, pd.DataFrame]]:
-    members, date = members_from(options), parse_date(options.date, name="--date")
-    given = {name: getattr(options, name) for name in _PLAIN}
-    given |= {name: read_curve(text) for name in _CURVES if (text := getattr(options, name))}
-    given = {name: one for name, one in given.items() if one is not None}
-    value_on: Callable[..., SchemeValue] = partial(value_scheme, members, date=date, **given)
+def _by_status(basis: Any) -> dict[str, Any]:
+    return basis if isinstance(basis, dict) else {"other": basis}
 
-    model = fitted_model(options, "sex" in members)
-    basis = read_basis(options, model, "sex" in members)
-    years = range(date.year + date.is_year_end, date.year + KANNISTO_TO + 3)
-    if basis is None:
-        last, step = model.years_[-1], model.predict(1).index[0] - model.years_[-1]
-        history = model.fitted_rates_.loc[min(years[0] - step + 1, last) :]
-        horizon = int(max((years[-1] - last) // step, 1))
-        central = value_on(join_history(history, model.predict(horizon)))
-    else:
-        central = value_on(basis.rates(years))
-    stated = central.assumptions | (basis.assumptions() if basis else {})
-    if model is not None:
-        stated["Forecast"] = f"{one_line(model)}, fitted to {model.years_[0]}–{model.years_[-1]}"
+
+def _one_or_all(by_status: dict[str, Any]) -> Any:
+    return by_status["other"] if list(by_status) == ["other"] else by_status
+
+
+def _valuer(
+    options: Namespace, members: pd.DataFrame, name: str
+) -> tuple[Callable[..., SchemeValue], range]:
+    """Return the valuation on a date as a function of rates by status, and the years it needs."""
+    date = parse_date(getattr(options, name), name=argument(name), day_first=options.day_first)
+    given = {name: one for name in _PLAIN if (one := getattr(options, name)) is not None}
+    for growth in _GROWTH:
+        if curves := {key: read_curve(text) for key, text in _by_tranche(options, growth).items()}:
+            given[growth] = curves.get("", curves)
+
+    def value_on(rates: dict[str, Any], **more: Any) -> SchemeValue:
+        return value_scheme(members, _one_or_all(rates), date=date, **given, **more)
+
+    return value_on, range(date.year + date.is_year_end, date.year + KANNISTO_TO + 3)
+
+
+def _valuation(
+    options: Namespace, members: pd.DataFrame, bases: dict[str, Basis]
+) -> tuple[dict[str, str], dict[str, pd.DataFrame]]:
+    closing, years = _valuer(options, members, "date")
+    value_on = partial(closing, interest=(interest := read_curve(options.interest)))
+    central = value_on({status: basis.rates(years) for status, basis in bases.items()})
+    assumptions = central.assumptions | how_read(options) | stated(bases)
     summary = {"present value": central.present_value, "duration in years": central.duration}
-
-    def draw(n_paths: int, rng: np.random.Generator) -> SchemeValue:
-        lives: dict[str, Any] = (
-            {"random_lifetimes": True, "random_state": rng} if options.random_lifetimes else {}
-        )
-        if basis is None:
-            paths = model.simulate(horizon, n_paths=n_paths, random_state=rng)
-            return value_on(join_history(history, paths), **lives)
-        if model is not None:
-            return value_on(basis.simulate(years, n_paths=n_paths, random_state=rng), **lives)
-        if not lives:
-            raise ValueError("A table has no paths. Add --history, or --random-lifetimes.")
-        return value_on(basis.rates(years), n_paths=n_paths, **lives)
-
     if options.paths:
-        summary |= _risk(draw, options, central.present_value)
-        sources = ["the forecast"] * (model is not None) + ["each death"] * options.random_lifetimes
-        stated["Risk"] = (
-            f"over the whole run-off, from {options.paths:,} paths with seed {options.seed}. "
-            f"What is random: {' and '.join(sources)}"
+        figures, words = risk_figures(options, value_on, bases, years, central.present_value)
+        summary, assumptions = summary | figures, assumptions | words
+    if options.previous:
+        opening, earlier = _valuer(
+            options, members_from(options, options.previous), "previous_date"
         )
-    return stated, {
+        old = _by_status(read_basis_file(path)[0]) if (path := options.previous_basis) else bases
+        span = pd.DataFrame(index=[*earlier, *years])
+        rates = {"interest": read_curve(options.previous_interest), "new_interest": interest}
+        steps = analyse_change(old, bases, opening, span, new_value=closing, **rates)
+        summary |= {f"analysis of change: {step}": amount for step, amount in steps.items()}
+        assumptions["Previous valuation"] = (
+            f"{options.previous} on {options.previous_date}, at the interest "
+            f"{options.previous_interest}, on {path or 'this basis'}, with today's benefits"
+        )
+    account = central.reconciliation
+    parts = {"valued": account.members, "left out": account.left_out}
+    rows = pd.DataFrame(
+        [(name, len(part), part["pension"].sum()) for name, part in parts.items()],
+        columns=["rows of the file", "number", "pension"],
+    )
+    rows.loc[len(rows)] = ["all", rows["number"].sum(), rows["pension"].sum()]
+    return assumptions, {
         "Liability": pd.Series(summary, name="value").rename_axis("item").to_frame(),
+        "By status and sex": account.summary,
+        "Rows": rows,
+        "Columns": account.columns,
+        "Left out": account.left_out,
+        "Members": account.members,
         "Cash flows": central.cash_flows.to_frame(),
-        "Members": members.assign(present_value=central.by_member),
-    }
-
-
-def _risk(draw: Any, options: Namespace, central: float) -> dict[str, float]:
-    rng = np.random.default_rng(check_count("--seed", options.seed, 0))
-    sizes = np.diff([*range(0, options.paths, _PATHS_AT_A_TIME), options.paths]).tolist()
-    values = np.concatenate([draw(size, rng).present_value for size in sizes])
-    if options.paths * (1 - _ONE_IN_200) < 5 - 1e-9:
-        warn("The 1-in-200 rests on fewer than five paths. Use 1,000 or more.", stacklevel=2)
-    stressed = np.quantile(values, _ONE_IN_200)
-    return {
-        "mean over paths": values.mean(),
-        "standard deviation": values.std(ddof=1),
-        "1-in-200": stressed,
-        "1-in-200 above the present value, in percent": 100 * (stressed / central - 1),
     }

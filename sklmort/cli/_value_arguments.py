@@ -2,7 +2,7 @@
 
 import argparse
 
-from sklmort.cli._data_arguments import span
+from sklmort.cli._basis_arguments import add_basis_arguments
 from sklmort.cli._experience_arguments import add_member_arguments
 
 
@@ -17,35 +17,31 @@ def add_value_arguments(command: argparse.ArgumentParser) -> None:
     add = command.add_argument_group("benefits").add_argument
     add("--frequency", type=int, metavar="N", help="payments a year (default: 12)")
     add("--timing", choices=["due", "immediate"], help="in advance (default), or in arrears")
-    add("--increase", metavar="RATE", help="of pensions in payment: a rate or a file")
-    add("--revaluation", metavar="RATE", help="of deferred pensions: a rate or a file")
+    for flag, whose in (("--increase", "pensions in payment"), ("--revaluation", "deferred ones")):
+        text = f"of {whose}: a rate or a file; repeat it for each tranche"
+        add(flag, action="append", metavar="[TRANCHE=]RATE", help=text)
+    add("--tranches", action="store_true", help="rows with one ID are parts of one pension")
     add("--retirement-age", type=float, metavar="AGE", help="younger members are deferred")
     add("--guarantee-years", type=float, metavar="YEARS", help="counted from retirement")
     add("--spouse-fraction", type=float, metavar="SHARE", help="of the member's pension")
     add("--married", type=float, metavar="SHARE", help="of those whose spouse is not recorded")
     add("--age-gap", type=float, metavar="YEARS", help="by which men are older (default: 3)")
 
-    add = command.add_argument_group("base table; repeat a flag for each sex").add_argument
-    add("--table", action="append", metavar="[SEX=]TABLE", help="a file, or as in male=soa:3534")
-    add("--base-year", type=int, metavar="YEAR", help="the year to which the table applies")
-    add("--improvement", action="append", metavar="[SEX=]SCALE", help="0.015, a file or soa:3610")
-    add("--multiplier", action="append", metavar="[SEX=]FACTOR", help="0.9 for 90%% of the table")
-    add("--age-rating", action="append", metavar="[SEX=]YEARS", help="2 for two years older")
+    add = command.add_argument_group("mortality").add_argument
+    add("--basis", action="append", metavar="[STATUS=]FILE", help="as --save-basis wrote it")
+    add("--unisex", action="store_true", help="one table is meant for both men and women")
     add("--closure", choices=["open", "kannisto", "truncate"], help="what follows the last age")
+    add_basis_arguments(command, is_study=False)
 
-    add = command.add_argument_group("forecast: the rates, or the table's improvement").add_argument
-    add(
-        "--history", nargs="+", metavar="FILE", help="a population's rates, or deaths and exposures"
-    )
-    add("--dataset", choices=["denmark", "usa"], help="bundled data, for no --history")
-    add("--ages", type=span, metavar="FIRST-LAST", help="the ages of the history to use")
-    add("--years", type=span, metavar="FIRST-LAST", help="the years of the history to use")
-    add("--model", help="a name or a constructor (default: AutoForecaster)")
-    add("--set", action="append", metavar="NAME=VALUE", help="a hyperparameter")
-    add("--load", metavar="FILE", help="a saved model, in place of --history and --model")
+    add = command.add_argument_group("analysis of change").add_argument
+    add("--previous", metavar="FILE", help="the members at the previous valuation")
+    add("--previous-date", metavar="DATE", help="its date")
+    add("--previous-interest", metavar="RATE", help="its interest: a rate or a file")
+    add("--previous-basis", metavar="FILE", help="its saved basis (default: this valuation's)")
 
     add = command.add_argument_group("risk").add_argument
     add("--paths", type=int, metavar="N", help="also value on N simulated paths, for the 1-in-200")
     add("--random-lifetimes", action="store_true", help="also draw each life's death on each path")
+    add("--one-year", action="store_true", help="also refit after a year on each path, and revalue")
     add("--seed", type=int, default=0, help="the seed of the paths (default: %(default)s)")
     add_member_arguments(command)

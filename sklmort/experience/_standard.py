@@ -58,7 +58,7 @@ def _matching(population: Hashable, names: list[Hashable]) -> Hashable:
         subject = "the experience" if population is None else repr(population)
         raise ValueError(
             f"The tables are for {list_words(map(repr, names))}, and it is not clear which goes "
-            f"with {subject}. Group the experience by sex, or choose one, as in rates['male']."
+            f"with {subject}. Group it with {argument('by', 'sex')}, or give only one table."
         )
     return same_sex[0]
 
@@ -71,6 +71,11 @@ def _group_rate(
     if not inside.size or ages[inside[0]] != age:
         return np.full(len(rates), np.nan)
     end = ages[inside[-1]] + widths[inside[-1]]
+    if np.isinf(end) and np.isfinite(width) and not is_last:
+        raise ValueError(
+            f"The table ends with the group {age}+, and the experience has single ages above it. "
+            f"Leave them out, as with {argument('ages', (int(ages[0]), int(age) - 1))}."
+        )
     if end > age + width and not is_last:
         raise ValueError(
             f"The table's age groups ({list_words(ages)}) are wider than the experience's, or "

@@ -6,6 +6,7 @@ from typing import TYPE_CHECKING, Any
 from sklmort.io.members import read_members
 from sklmort.io.tables import (
     Refusal,
+    check_workbook_replaceable,
     delimited,
     flat,
     inspect_table,
@@ -19,15 +20,18 @@ from sklmort.io.tables import (
 )
 
 if TYPE_CHECKING:
+    from sklmort.io._bases import check_basis_replaceable, load_basis, read_basis_file, save_basis
     from sklmort.io.models import load_model, save_model
 
 __all__ = [
     "inspect_table",
+    "load_basis",
     "load_model",
     "read_hmd",
     "read_members",
     "read_table",
     "read_xtbml",
+    "save_basis",
     "save_model",
     "write_table",
 ]
@@ -37,4 +41,6 @@ def __getattr__(name: str) -> Any:
     # Loaded on first use, so that reading a table does not wait for scikit-learn.
     if name in ("load_model", "save_model"):
         return getattr(import_module("sklmort.io.models"), name)
+    if name in ("load_basis", "save_basis", "read_basis_file", "check_basis_replaceable"):
+        return getattr(import_module("sklmort.io._bases"), name)
     raise AttributeError(f"module 'sklmort.io' has no attribute {name!r}")

@@ -16,7 +16,7 @@ def run(tmp_path, monkeypatch):
         for n in range(100)
     ]
     (tmp_path / "members.csv").write_text("\n".join(["id,sex,B,entry,exit,died,Pension", *rows]))
-    for name, rate in (("men", 0.1), ("women", 0.05)):
+    for name, rate in (("men", 0.1), ("women", 0.05), ("both", 0.1)):
         cells = [f"{year},{age},{rate}" for year in (2020, 2021) for age in range(60, 100)]
         (tmp_path / f"{name}.csv").write_text("\n".join(["year,age,rate", *cells]))
     study = "experience members.csv --start 2020-01-01 --end 2021-12-31 --column birth_date=B"
@@ -39,7 +39,7 @@ def test_each_sex_is_compared_with_its_own_table(run, capsys):
 def test_the_workbook_states_the_assumptions_and_the_records_left_out(run, capsys):
     with open("members.csv", "a") as file:
         file.write("\n100,M,01/01/1940,01/01/1930,,0,1")
-    flags = "--by none --table men.csv --graduate table -o study.xlsx"
+    flags = "--by none --table both.csv --graduate table -o study.xlsx"
     assert run(flags) == 1
     assert "row 102" in capsys.readouterr().err
     assert run(f"{flags} --errors drop") == 0

@@ -8,5 +8,12 @@ from sklmort.io.tables._numbers import is_missing, is_number, parse_numbers
 from sklmort.io.tables._sheet import Sheet
 from sklmort.io.tables._table import read_table
 from sklmort.io.tables._workbooks import choose_sheets, read_sheets, visible_sheets
-from sklmort.io.tables._writing import delimited, flat, write_flat, write_sheets, write_table
+from sklmort.io.tables._writing import (
+    check_workbook_replaceable,
+    delimited,
+    flat,
+    write_flat,
+    write_sheets,
+    write_table,
+)
 from sklmort.io.tables._xtbml import read_xtbml

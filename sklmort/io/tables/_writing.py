@@ -4,6 +4,7 @@ import gzip
 import io
 import os
 import re
+import zipfile
 from collections.abc import Iterator, Mapping
 from contextlib import suppress
 from math import isfinite
@@ -13,7 +14,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from sklmort._utils import Path, check_choice, write_atomically
+from sklmort._utils import ForeignFileError, Path, check_choice, write_atomically
 from sklmort.io.tables._spreadsheet_text import escape
 from sklmort.surface import (
     PopulationKey,
@@ -27,6 +28,7 @@ from sklmort.surface import (
 
 _EXCEL_ROWS, _EXCEL_COLUMNS = 1_048_576, 16_384
 _LONGEST_SHEET_NAME, _ROWS_MEASURED, _COLUMN_WIDTHS = 31, 50, (13, 100)
+_AUTHOR = "sklmort"
 # Endings that promise something other than text. Any other gets CSV.
 _OTHER_FORMATS = {
     *(".xls", ".xlsm", ".xlsb", ".ods", ".parquet", ".pq", ".feather", ".arrow", ".h5", ".hdf5"),
@@ -55,7 +57,8 @@ def write_table(
         Any table.
     path : path
         Its ending chooses the format: ``.xlsx``, ``.tsv`` or else CSV. Text is UTF-8, and is
-        compressed if ``.gz`` follows. The ending of another format is refused.
+        compressed if ``.gz`` follows. The ending of another format is refused. A workbook that
+        is there is replaced only if sklmort wrote it, and nobody has saved it since.
     quantity : str, optional
         What a table of years by ages holds, which heads its values: ``"rate"``,
         ``"probability"`` (or ``"m"`` and ``"q"``), or any other name. The default is
@@ -92,6 +95,27 @@ def write_table(
 def write_sheets(tables: Mapping[str, pd.DataFrame], path: Path) -> None:
     """Write a workbook with a sheet for each table's columns."""
     write_atomically(path, _workbook(tables, path))
+
+
+def check_workbook_replaceable(path: Path) -> None:
+    """Refuse to replace a workbook that we did not write, or that was saved since."""
+    if not os.path.isfile(path) or not os.path.getsize(path):
+        return
+    with suppress(zipfile.BadZipFile, KeyError), zipfile.ZipFile(path) as book:
+        # A spreadsheet program records its user, and a script that adds a sheet changes the count.
+        n_sheets = len(re.findall(rb"<sheet ", book.read("xl/workbook.xml")))
+        if f">{_signature(n_sheets)}</cp:lastModifiedBy>".encode() in book.read(
+            "docProps/core.xml"
+        ):
+            return
+    raise ForeignFileError(
+        f"{os.fspath(path)} is not a workbook as sklmort wrote it, and would be lost. "
+        "Choose another name, or delete it first."
+    )
+
+
+def _signature(n_sheets: int) -> str:
+    return f"{_AUTHOR} (sheets: {n_sheets})"
 
 
 def write_flat(table: pd.DataFrame, path: Path, digits: int | None = None) -> None:
@@ -192,6 +216,7 @@ def _rows(table: pd.DataFrame) -> Iterator[list[Any]]:
 
 
 def _workbook(tables: Mapping[str, pd.DataFrame], path: Path) -> bytes:
+    check_workbook_replaceable(path)
     for table in tables.values():
         if len(table) >= _EXCEL_ROWS or table.shape[1] > _EXCEL_COLUMNS:
             raise ValueError(
@@ -213,6 +238,7 @@ def _workbook(tables: Mapping[str, pd.DataFrame], path: Path) -> bytes:
         return written
 
     book = Workbook(write_only=True)
+    book.properties.creator, book.properties.lastModifiedBy = _AUTHOR, _signature(len(tables))
     try:
         for name, table in tables.items():
             sheet = book.create_sheet(re.sub(r"[][:*?/\\]", " ", name)[:_LONGEST_SHEET_NAME])
