@@ -18,6 +18,7 @@ from sklmort.io.tables._sheet import Sheet
 from sklmort.io.tables._spreadsheet_text import unescape
 
 _MOST_QUANTITIES, _MOST_LABELS = 50, 20_000
+_OF_QUANTITIES = ("quantity", "measure", "indicator", "variable", "function")
 _MARK = re.compile("project|forecast|partial")
 
 
@@ -134,9 +135,12 @@ def _name_quantities(fields: dict[str, Labels], columns: dict[str, Labels]) -> N
     if any(fields["quantity"].texts):
         return
     for name, own in columns.items():
+        heading = words.plain(name.partition(":")[2])
         # "Rate" is only a unit, except under the heading that write_table gives it.
-        are_units = name.lower() != "label:quantity" and all(map(words.is_unit, own.texts))
-        if set(map(words.quantity_of, own.texts)) - {None, "", "other"} and not are_units:
+        are_units = heading != "quantity" and all(map(words.is_unit, own.texts))
+        # A lone M is a sex, a frequency or a flag, unless the heading says otherwise.
+        named = [text for text in own.texts if text.lower() != "m" or heading in _OF_QUANTITIES]
+        if set(map(words.quantity_of, named)) - {None, "", "other"} and not are_units:
             fields["heading"], fields["quantity"] = own, own.mapped(_quantity_of_label)
             return
 
