@@ -83,7 +83,10 @@ def jump_off(own: Any, years: Array) -> Array:
 def shock_years(own: Any) -> Array:
     """Return the years that a population's fit names as shocks, or that stand out in its data."""
     surface, weights = own.surface, own.surface.year_weights
-    found = np.isin(surface.years, own.parameters.get("shock_years_", []))
+    named = own.parameters
+    while "shock_years_" not in named and "estimator_" in named:
+        named = vars(named["estimator_"])
+    found = np.isin(surface.years, named.get("shock_years_", []))
     if own.temporary is None and np.count_nonzero(weights) > 2:
         found |= shock_rows(surface, information(surface, weights), weights > 0)
     return surface.years[found]
