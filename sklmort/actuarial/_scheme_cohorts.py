@@ -8,6 +8,7 @@ import numpy as np
 import pandas as pd
 
 from sklmort._utils import Array, argument, check_choice, list_words
+from sklmort.actuarial._basis import Basis
 from sklmort.actuarial._lives import survive_part, survive_single_years
 from sklmort.actuarial._schedules import make_schedules, read_table_of_rates, years_of_rows
 from sklmort.actuarial._scheme_benefits import Persons
@@ -55,7 +56,7 @@ class Cohorts:
                 raise ValueError("The statuses' rates have different paths. Simulate them alike.")
             self.paths = paths
         names = list(blocks)
-        if len(names) == 1 and split_name(names[0])[0] is None:
+        if len(names) == 1 and (unisex or split_name(names[0])[0] is None):
             names = [_one_table(rates, lives, unisex)]
         tables = [_tables_of(persons, names) for persons in lives]
         ages = [np.round(persons.age - self._elapsed, 11) for persons in lives]
@@ -190,6 +191,8 @@ def _one_table(rates: Any, lives: list[Persons], unisex: bool) -> Hashable:
     title = getattr(rates, "attrs", {}).get("name")
     if isinstance(rates, pd.Series) and isinstance(rates.name, str):
         title = title or rates.name
+    elif isinstance(rates, Basis):
+        title = rates.assumptions().get("Base table")
     if sex := split_name(title)[0]:
         return sex
     if all(any((p.is_valued & (p.sex == s)).any() for p in lives) for s in ("male", "female")):
@@ -211,7 +214,7 @@ def _tables_of(persons: Persons, names: list[Hashable]) -> Array:
         persons.roll.refuse(
             persons.is_valued & ~np.isin(persons.sex, [str(parts[0][0]), ""]),
             f"the member or the spouse is not {parts[0][0]}, but the only table is",
-            "Give rates with a population for each sex.",
+            f"Give rates with a population for each sex, or {argument('unisex', True)}.",
         )
     if "population" in persons.roll.table:
         codes, labels = pd.factorize(persons.roll.table["population"], use_na_sentinel=False)

@@ -9,7 +9,7 @@ from numpy.testing import assert_allclose
 from scipy.optimize import brentq
 
 from sklmort import LeeCarter, annuity_value
-from sklmort.actuarial import value_scheme
+from sklmort.actuarial import Basis, value_scheme
 from sklmort.datasets import load_denmark
 from sklmort.preprocessing import AgeGrouper
 
@@ -224,5 +224,7 @@ def test_one_table_serves_both_sexes_only_if_it_is_meant_to():
         value_scheme(men, RATES, **same).by_member
     )
     named = RATES["male"].loc[2013].rename("Pensioners, male")
-    with pytest.raises(ValueError, match="not male"):
-        value_scheme(men.assign(sex="female"), named, **same)
+    named.attrs["name"] = named.name
+    for rates in (named, Basis(named, year=2013, quantity="m")):
+        with pytest.raises(ValueError, match="not male"):
+            value_scheme(men.assign(sex="female"), rates, **same)

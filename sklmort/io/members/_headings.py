@@ -9,7 +9,7 @@ import pandas as pd
 from sklmort._utils import Path, argument, list_words, name_rows, warn
 from sklmort.exceptions import DataWarning
 from sklmort.io.members._roles import Columns, candidates, find_roles
-from sklmort.io.tables import Sheet, choose_sheets, read_sheets
+from sklmort.io.tables import Sheet, choose_sheets, read_sheets, visible_sheets
 
 _MOST_TITLE_ROWS = 50
 # Every member's row has a date, and a header has none.
@@ -21,7 +21,7 @@ def read_records(
 ) -> tuple[pd.DataFrame, Sheet, list[int]]:
     """Return the members' cells as text by line, their sheet, and the lines without a member."""
     sheets = read_sheets(path)
-    sheets = sheets if sheet is None else choose_sheets(sheets, sheet)
+    sheets = visible_sheets(sheets) if sheet is None else choose_sheets(sheets, sheet)
     headed = [(one, at) for one in sheets if (at := _header_row(one, columns)) is not None]
     if len(headed) > 1:
         raise ValueError(

@@ -81,7 +81,7 @@ def read_members(
     day_first : bool, optional
         Whether 01/02/1950 is in February. It is needed only if no date in the file shows it.
     event : str or list of str, optional
-        For a study, the values of ``died`` or ``status`` that count, such as ``"Surrender"``; then no others do.
+        For a study, the only values of ``died`` or ``status`` that count, such as ``"Surrender"``.
     sheet : str, optional
         The workbook's sheet, if several hold members.
     decimal : {".", ","}, optional
