@@ -14,9 +14,9 @@ PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").rglob("*.md"))]
 
 
 def examples(page):
-    """Those that need a user's own files are left out."""
+    """Those that need a user's own files, or the network, are left out."""
     blocks = re.findall(r"```python\n(.*?)```", page.read_text("utf-8"), flags=re.DOTALL)
-    return [block for block in blocks if not re.search(r'read_\w+\("', block)]
+    return [block for block in blocks if not re.search(r'read_\w+\("|fetch_', block)]
 
 
 @pytest.mark.parametrize("page", [p for p in PAGES if examples(p)], ids=lambda page: page.name)

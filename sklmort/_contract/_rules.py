@@ -15,6 +15,7 @@ from sklearn.model_selection import GridSearchCV, TimeSeriesSplit, cross_validat
 from sklearn.pipeline import make_pipeline
 from sklearn.preprocessing import FunctionTransformer
 
+from sklmort._bundled import bundled_surface
 from sklmort._contract._tools import (
     danish,
     has_paths,
@@ -25,7 +26,6 @@ from sklmort._contract._tools import (
     spoiled,
 )
 from sklmort._utils import collecting
-from sklmort.datasets import load_denmark
 from sklmort.exceptions import FilledCellsWarning
 from sklmort.surface import NeedsCountsError, death_rates, make_surface
 
@@ -216,7 +216,7 @@ def several_populations_gain_a_level(model: Any) -> None:
 
 @_rule
 def periods_groups_and_the_open_age_are_passed_on(model: Any) -> None:
-    X = load_denmark("male").iloc[::5]
+    X = bundled_surface("denmark", "male").iloc[::5]
     grouped = make_surface(
         *(X[n].T.groupby(lambda age: age // 5 * 5).sum().T for n in ("deaths", "exposure"))
     )

@@ -6,12 +6,12 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from sklmort.datasets import load_denmark
+from sklmort._bundled import bundled_surface
 
 
 def danish(sex: Any) -> pd.DataFrame:
     """Return ages at which many die, and which every model suits."""
-    X = load_denmark(sex)
+    X = bundled_surface("denmark", sex)
     X = X.loc[:, X.columns.get_level_values("age").isin(range(60, 85))]
     X.attrs = {}
     return X

@@ -7,7 +7,7 @@ from typing import Any
 
 from sklmort._utils import argument
 from sklmort.actuarial import Basis
-from sklmort.cli._data import check_not_overwritten
+from sklmort.cli._data import check_not_overwritten, load_dataset
 from sklmort.cli._models import build_model
 from sklmort.cli._parser import DEFAULT_MODEL
 from sklmort.cli._tables import (
@@ -20,7 +20,6 @@ from sklmort.cli._tables import (
     read_scale,
     sex_in_name,
 )
-from sklmort.datasets import load_denmark, load_usa
 from sklmort.io import check_basis_replaceable, load_model
 from sklmort.preprocessing import AgeSelector
 from sklmort.report import one_line
@@ -30,6 +29,7 @@ _SEXES = ["female", "male"]
 _FOR_FITTING = (
     "history",
     "dataset",
+    "refresh",
     "history_ages",
     "history_years",
     "history_option",
@@ -156,10 +156,10 @@ def _forecaster(options: Namespace, sexes: set[str]) -> Any:
         return None
     if options.dataset:
         refuse(options, ["history", "history_option"], "--dataset is the history")
-        is_total = options.dataset == "denmark" and not sexes
-        load = load_denmark if options.dataset == "denmark" else load_usa
-        X = load("total" if is_total else _SEXES).loc[slice(*options.history_years or (None,))]
+        sex = _SEXES if sexes else None
+        X = load_dataset(options.dataset, sex, options.history_years, options.refresh)
     else:
+        refuse(options, ["refresh"], "--history is no download")
         X = _history(options, sexes)
     X = AgeSelector(*options.history_ages).fit_transform(X) if options.history_ages else X
     return build_model(options.model or DEFAULT_MODEL, options.set or []).fit(X)

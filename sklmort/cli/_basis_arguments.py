@@ -3,7 +3,7 @@
 import argparse
 from functools import partial
 
-from sklmort.cli._data_arguments import label, span
+from sklmort.cli._data_arguments import add_dataset_arguments, label, span
 
 
 def add_basis_arguments(command: argparse.ArgumentParser, *, is_study: bool) -> None:
@@ -22,7 +22,7 @@ def add_basis_arguments(command: argparse.ArgumentParser, *, is_study: bool) -> 
 
     add = command.add_argument_group("forecast: the rates, or the table's improvement").add_argument
     add("--history", nargs="+", metavar="FILE", help="a nation's rates, or deaths and exposures")
-    add("--dataset", choices=["denmark", "usa"], help="bundled data, for no --history")
+    add_dataset_arguments(add)
     for name in ("ages", "years"):
         flags = [f"--history-{name}", *[f"--{name}"] * (not is_study)]
         add(*flags, type=span, metavar="FIRST-LAST", help=f"the {name} of the history to use")

@@ -1,16 +1,17 @@
 """The command's input and output."""
 
 import os
+import sys
 from argparse import Namespace
 from collections.abc import Iterable
 from typing import Any
 
 import pandas as pd
 
+from sklmort import datasets
 from sklmort._utils import argument
 from sklmort.cli._terminal import print_data
-from sklmort.datasets import load_denmark, load_usa
-from sklmort.io import Refusal, delimited, read_table, write_flat
+from sklmort.io import NoYear, delimited, read_table, write_flat
 from sklmort.preprocessing import AgeSelector, AgeUngrouper, OldAgeCloser
 from sklmort.surface import split_name
 
@@ -30,14 +31,17 @@ _FOR_FILES = (
     "count_unit",
 )
 _DIGITS = 8
+_NO_DOWNLOAD = "--refresh is for downloads, such as --dataset hmd:POL. Leave it out."
 
 
 def load_data(options: Namespace) -> pd.DataFrame:
-    """Read the files or the bundled data, cut to the chosen years and ages."""
+    """Read the files or the dataset, cut to the chosen years and ages."""
     if (options.file is None) == (options.dataset is None):
         raise ValueError("Give either a file or --dataset, such as --dataset denmark.")
+    if options.file and options.refresh:
+        raise ValueError(_NO_DOWNLOAD)
     check_not_overwritten("output", options.output, (options.file, options.exposures))
-    X = _read_files(options) if options.file else _load_bundled(options)
+    X = _read_files(options) if options.file else _load_dataset(options)
     if options.ungroup or options.ungroup_periods:
         X = AgeUngrouper(periods=options.ungroup_periods).fit_transform(X)
     if options.close_old_ages:
@@ -77,29 +81,47 @@ def _read_files(options: Namespace) -> pd.DataFrame:
     arguments = reading_arguments(options)
     try:
         return read_table(options.file, options.exposures, **arguments)
-    except Refusal as refusal:
+    except NoYear:
         # A life table's own --year also dates a file that has none.
-        if not refusal.arguments.get("year") or getattr(options, "year", None) is None:
+        if getattr(options, "year", None) is None:
             raise
     return read_table(options.file, options.exposures, **arguments | {"year": options.year})
 
 
-def _load_bundled(options: Namespace) -> pd.DataFrame:
-    for name in (*_FOR_FILES, "file_year"):
-        if getattr(options, name) is not None:
-            raise ValueError(
-                f"{argument(name.removeprefix('file_'))} is for files. Leave it out with --dataset."
-            )
-    sex = _one_or_list(options.sex)
-    if options.dataset == "denmark":
-        whole = load_denmark(sex or "total")
+def load_dataset(
+    name: str,
+    sex: str | list[str] | None,
+    years: tuple[int | None, int | None] | None,
+    refresh: bool,
+    open_age: int | None = None,
+) -> pd.DataFrame:
+    """Return the data of ``--dataset``: by default the total, or both sexes where it has none."""
+    source, _, country = name.partition(":")
+    sex = sex or (["female", "male"] if source == "usa" else "total")
+    if country:
+        own = {"years": years, "open_age": open_age} if source == "eurostat" else {}
+        fetch = getattr(datasets, f"fetch_{source}")
+        whole = fetch(country, sex=sex, refresh=refresh, progress=sys.stderr.isatty(), **own)
+    elif refresh:
+        raise ValueError(_NO_DOWNLOAD)
     else:
-        whole = load_usa(sex or ["female", "male"])
-    X = whole.loc[slice(*options.years)] if options.years else whole
+        whole = getattr(datasets, f"load_{source.replace('-', '_')}")(sex)
+    X = whole.loc[slice(*years)] if years else whole
     if X.empty:
         held = f"{whole.index[0]}–{whole.index[-1]}"
         raise ValueError(f"--years keeps nothing of {held}. Widen the range.")
     return X
+
+
+def _load_dataset(options: Namespace) -> pd.DataFrame:
+    for name in (*_FOR_FILES, "file_year"):
+        is_used = name == "open_age" and options.dataset.startswith("eurostat:")
+        if getattr(options, name) is not None and not is_used:
+            raise ValueError(
+                f"{argument(name.removeprefix('file_'))} is for files. Leave it out with --dataset."
+            )
+    sex = _one_or_list(options.sex)
+    return load_dataset(options.dataset, sex, options.years, options.refresh, options.open_age)
 
 
 def _one_or_list(values: list[Any] | None) -> Any:

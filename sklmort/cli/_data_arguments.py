@@ -2,6 +2,11 @@
 
 import argparse
 import re
+from collections.abc import Callable
+
+BUNDLED = {"denmark": "Denmark", "usa": "United States", "usa-hmd": "United States (HMD)"}
+PUBLISHERS = {"hmd": "HMD", "eurostat": "Eurostat", "wpp": "World Population Prospects"}
+_DATASETS = f"{', '.join(BUNDLED)}, or a download such as hmd:POL, eurostat:PL or wpp:Kenya"
 
 
 def span(text: str) -> tuple[int | None, int | None]:
@@ -33,11 +38,31 @@ def unit(text: str) -> tuple[str | None, float]:
     return name or None, float(number)
 
 
+def dataset(text: str) -> str:
+    """Read the name of bundled data, or a publisher and a country."""
+    source, colon, country = (part.strip() for part in text.partition(":"))
+    if not (source.lower() in PUBLISHERS and country if colon else source.lower() in BUNDLED):
+        raise argparse.ArgumentTypeError(f"invalid choice: {text!r}. Choose from {_DATASETS}")
+    return f"{source.lower()}{colon}{country}"
+
+
+def dataset_title(name: str) -> str:
+    """Return what a page calls the data of ``--dataset``."""
+    source, _, country = name.partition(":")
+    return f"{country} ({PUBLISHERS[source]})" if country else BUNDLED[source]
+
+
+def add_dataset_arguments(add: Callable[..., object]) -> None:
+    """Add the flags for data that come from no file, with a group's ``add_argument``."""
+    add("--dataset", type=dataset, metavar="NAME", help=f"for no file: {_DATASETS}")
+    add("--refresh", action="store_true", help="download the dataset again, though it is cached")
+
+
 def add_data_arguments(command: argparse.ArgumentParser, *, has_year: bool = False) -> None:
     """Add the files, and the flags that choose from them and prepare them."""
     add_file_arguments(command, has_year=has_year)
     data = command.add_argument_group("other data, and preparing it")
-    data.add_argument("--dataset", choices=["denmark", "usa"], help="bundled data, for no file")
+    add_dataset_arguments(data.add_argument)
     data.add_argument("--ages", type=span, metavar="FIRST-LAST", help="the ages to use")
     data.add_argument("--ungroup", action="store_true", help="split age groups into single ages")
     data.add_argument(

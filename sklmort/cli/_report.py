@@ -7,14 +7,20 @@ from argparse import Action, ArgumentParser, Namespace
 
 from sklmort._utils import check_count, check_horizon, check_number
 from sklmort.cli._data import load_data
-from sklmort.cli._data_arguments import add_data_arguments, label, position_or_heading, span, unit
+from sklmort.cli._data_arguments import (
+    add_data_arguments,
+    dataset_title,
+    label,
+    position_or_heading,
+    span,
+    unit,
+)
 from sklmort.cli._models import build_model
 from sklmort.cli._parser import DEFAULT_MODEL, _add_report_arguments
 from sklmort.cli._saved import Source
 from sklmort.cli._terminal import keeping_warnings
 from sklmort.report import make_report, one_line
 
-_DATASETS = {"denmark": "Denmark", "usa": "United States"}
 # What stood between the parts of a flag's value, by the function that split it.
 _JOINTS: dict[object, str] = {span: "-", label: "=", position_or_heading: "=", unit: "="}
 
@@ -32,7 +38,7 @@ def report(options: Namespace) -> None:
         source = Source(options, load_data)
     files = [file for file in (options.file, options.exposures, options.load) if file]
     sex, population = (_only(values) for values in (options.sex, options.population))
-    name = os.path.basename(files[0]) if files else _DATASETS[options.dataset]
+    name = os.path.basename(files[0]) if files else dataset_title(options.dataset)
     page = make_report(
         source.X,
         model=source.model,

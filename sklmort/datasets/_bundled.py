@@ -1,12 +1,10 @@
 """Loaders of the bundled data."""
 
-from collections.abc import Hashable, Sequence
-from importlib.resources import as_file, files
+from collections.abc import Sequence
 
 import pandas as pd
 
-from sklmort._utils import check_choice
-from sklmort.surface import death_rates, join_populations, joint_attrs, make_surface
+from sklmort._bundled import bundled_surface
 
 
 def load_denmark(sex: str | Sequence[str] = "total") -> pd.DataFrame:
@@ -33,13 +31,7 @@ def load_denmark(sex: str | Sequence[str] = "total") -> pd.DataFrame:
     >>> float(load_denmark("female").loc[2012, ("deaths", 99)])
     594.0
     """
-    if not isinstance(sex, str):
-        parts: dict[Hashable, pd.DataFrame] = {one: load_denmark(one) for one in sex}
-        return join_populations(parts)
-    table = _read("denmark", sex, ("total", "female", "male"))
-    surface = make_surface(table["deaths"], table["exposure"])
-    surface.attrs = joint_attrs({None: 99})
-    return surface
+    return bundled_surface("denmark", sex)
 
 
 def load_usa(sex: str | Sequence[str]) -> pd.DataFrame:
@@ -70,16 +62,36 @@ def load_usa(sex: str | Sequence[str]) -> pd.DataFrame:
     >>> load_usa("male").shape
     (108, 120)
     """
-    if not isinstance(sex, str):
-        parts: dict[Hashable, pd.DataFrame] = {one: load_usa(one) for one in sex}
-        return join_populations(parts)
-    return death_rates(_read("usa", sex, ("female", "male"))["rate"])
+    return bundled_surface("usa", sex)
 
 
-def _read(name: str, sex: str, sexes: tuple[str, ...]) -> pd.DataFrame:
-    check_choice("sex", sex, sexes)
-    with as_file(files("sklmort.datasets") / "data" / f"{name}.csv.gz") as path:
-        table = pd.read_csv(path)
-    if sex != "total":
-        table = table[table["sex"] == sex]
-    return table.drop(columns="sex").groupby(["year", "age"]).sum().unstack("age")
+def load_usa_hmd(sex: str | Sequence[str] = "total") -> pd.DataFrame:
+    """Load death rates in the United States, 1933–2022, at ages 0 to 110+.
+
+    These are the central rates m of the Human Mortality Database's period life tables, which
+    smooths them at the oldest ages. `fetch_hmd` gives the latest revision, with counts.
+
+    Parameters
+    ----------
+    sex : {"total", "female", "male"} or list of them, default "total"
+        A list gives several populations.
+
+    Returns
+    -------
+    DataFrame
+        Rates, years by ages.
+
+    References
+    ----------
+    HMD. Human Mortality Database. Max Planck Institute for Demographic Research (Germany),
+    University of California, Berkeley (USA), and French Institute for Demographic Studies
+    (France), www.mortality.org. Revision of 5 September 2024, under CC BY 4.0.
+
+    Examples
+    --------
+    >>> from sklmort import life_expectancy
+    >>> from sklmort.datasets import load_usa_hmd
+    >>> life_expectancy(load_usa_hmd()).loc[2019:].round().tolist()
+    [79.0, 77.0, 76.0, 78.0]
+    """
+    return bundled_surface("usa_hmd", sex)
