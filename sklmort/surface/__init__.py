@@ -1,5 +1,6 @@
 """The data shape: years by ages in a plain DataFrame, and its validated form."""
 
+from sklmort.surface._causes import add_causes, group_causes, has_causes, split_cause, total_block
 from sklmort.surface._dispersion import (
     CELL_SCATTER,
     counts_of,
