@@ -177,6 +177,11 @@ def _read_scale(scale: Any, population: Hashable, ages: Array, quantity: str, ta
         )
     if (stated := stated_quantity(scale)) in ("q", "m"):
         raise ValueError(f"improvement is a table of {stated}. Give yearly rates of improvement.")
+    if scale.index.name == "duration":
+        raise ValueError(
+            "The improvement scale has rows of durations, not of calendar years. Add the base "
+            "table's year to them: scale.set_axis(scale.index + year).rename_axis('year')."
+        )
     blocks, rows, by_age = read_blocks(scale)
     block = blocks[key_for(population, blocks, "The improvement scale")]
     years = None if by_age else years_of_rows(rows)

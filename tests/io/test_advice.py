@@ -1,6 +1,5 @@
 """A refusal's advice is followed as its message spells it, in Python and in the command."""
 
-import ast
 import re
 import shlex
 
@@ -9,10 +8,11 @@ import pandas as pd
 import polars as pl
 import pytest
 
-from sklmort import death_rates
+from sklmort import death_rates, life_expectancy
 from sklmort.cli import main
 from sklmort.exceptions import DataWarning
 from sklmort.io import inspect_table, read_table
+from tests.io.following import arguments_in, follow
 
 AGES = [0, 1, 5, *range(10, 90, 5)]
 LABELS = ["0", "1-4", *(f"{age}-{age + 4}" for age in AGES[2:-1]), "85+"]
@@ -45,6 +45,10 @@ CASES = {
     "row": PLAIN.replace("2020,5-9", "2020,5-9,7,7\n2020,5-9"),
     "repeat": PLAIN + "2020,0,0.5\n",
     "heading": table("Death rates\nage,2020,change 2010 to now", "{age},{m},3"),
+    "decimal": table("year;age;deaths;exposure", "2020;{age};{d};1.000.000")
+    .replace("6000", "6.000", 1)
+    .replace("1.000.000", "1000000"),
+    "survivors or rates": table("age,2020", "{age},{h}"),
     "mark": PLAIN + "2021,0,see note\n",
 }
 
@@ -54,39 +58,60 @@ def write(tmp_path, text, name="table.csv", encoding="utf-8"):
     return tmp_path / name
 
 
-def advice_in(message):
-    """The first argument with a value."""
-    name, rest = re.search(r"\b([a-z_]+)=([\['{(\d].*)", message).groups()
-    for end in range(len(rest), 0, -1):
-        try:
-            value = ast.literal_eval(rest[:end].rstrip("., "))
-        except (SyntaxError, ValueError):
-            continue
-        return name, value
-
-
 @pytest.mark.filterwarnings("ignore::sklmort.exceptions.DataWarning")
 @pytest.mark.parametrize("case", CASES)
-def test_following_the_messages_gives_the_right_rates(tmp_path, case):
-    path, arguments = write(tmp_path, CASES[case]), {}
-    for _ in range(5):
-        try:
-            X = read_table(path, **arguments)
-            break
-        except ValueError as error:
-            name, value = advice_in(str(error))
-            arguments[name] = arguments.get(name, {}) | value if isinstance(value, dict) else value
-    assert arguments
-    np.testing.assert_allclose(death_rates(X).loc[2020], RATES)
+def test_advice_leads_to_the_right_rates_or_to_choices_that_hold_them(tmp_path, case):
+    ends = list(follow([write(tmp_path, CASES[case])], {"year": 2020} if case == "year" else {}))
+    are_right = [
+        2020 in X.index and X.shape[1] % len(RATES) == 0 and np.allclose(rates_in(X), RATES)
+        for X, _ in ends
+    ]
+    assert any(are_right)
+    assert all(
+        is_right or was_asked for is_right, (_, was_asked) in zip(are_right, ends, strict=True)
+    )
+
+
+def rates_in(X):
+    return death_rates(X).loc[2020]
 
 
 @pytest.mark.parametrize("case", CASES)
-def test_inspect_prints_a_command_that_reads_the_file(tmp_path, capsys, case):
+def test_inspect_reads_the_file_or_stops_at_the_question(tmp_path, capsys, case):
     assert main(["inspect", str(write(tmp_path, CASES[case], "my table.csv"))]) == 0
     printed = capsys.readouterr().out
     assert printed.startswith("The table can't be read")
-    assert main(["inspect", *shlex.split(re.search("sklmort forecast (.*)", printed)[1])]) == 0
-    assert "This reads it:" in capsys.readouterr().out
+    call = re.search("sklmort forecast (.*)", printed)
+    assert bool(call) == (case in ("row", "heading", "mark"))
+    if call:
+        assert main(["inspect", *shlex.split(call[1])]) == 0
+        assert "This reads it:" in capsys.readouterr().out
+    else:
+        assert "This is still to be settled" in printed
+        assert "\nResult" not in printed
+
+
+def test_each_choice_shows_the_life_expectancy_that_it_gives(tmp_path):
+    path = write(tmp_path, table("age,2020", "{age},{h}"))
+    with pytest.raises(ValueError, match="does not say") as refusal:
+        read_table(path)
+    lines = str(refusal.value).splitlines()[1:]
+    assert len(lines) > 1
+    for line in lines:
+        years = life_expectancy(read_table(path, **arguments_in(line)), closure="open")
+        assert f"life expectancy at 0: {years[2020]:.2f} in 2020" in line
+
+
+def test_no_year_is_made_up(tmp_path):
+    with pytest.raises(ValueError, match="year=") as refusal:
+        read_table(write(tmp_path, CASES["year"]))
+    assert not re.search(r"\d", str(refusal.value))
+
+
+def test_a_band_is_read_an_edge_at_a_time(tmp_path):
+    path = write(tmp_path, table("year,age,lower,upper", "2020,{age},{m},{m}"))
+    with pytest.raises(ValueError, match=r"(?s)band of forecasts.*'rate': 'lower'.*'upper'"):
+        read_table(path)
 
 
 def test_inspect_accounts_for_every_row(tmp_path):

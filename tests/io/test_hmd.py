@@ -6,7 +6,7 @@ from pandas.testing import assert_frame_equal
 
 from sklmort import LeeCarter, death_rates
 from sklmort.exceptions import DataWarning
-from sklmort.io import read_hmd
+from sklmort.io import read_hmd, read_table
 from tests.support import hmd, shared
 
 TITLE = "Utopia, {} (period 1x1), \tLast modified: 13 Apr 2021;  Methods Protocol: v6 (2017)\n\n"
@@ -44,7 +44,7 @@ def write(tmp_path):
         CLEAN.replace("\n", "\r\n\r\n").encode("utf-8-sig"),
         CLEAN.replace("-", "–").encode("cp1252"),
         CLEAN.encode("utf-16"),
-        CLEAN.encode("utf-16-le"),
+        ("\ufeff" + CLEAN).encode("utf-16-be"),
         CLEAN.upper() + "  2001  Total  1 1 1\nSource: HMD, 2021\n",
         CLEAN.replace("0.", "0,"),
         delimited(","),
@@ -74,6 +74,28 @@ def test_a_year_that_stands_twice_takes_the_new_territory(write):
     assert read_hmd(write(HEADER + rows))[0].to_dict() == {1958: 0.1, 1959: 0.3, 1960: 0.4}
 
 
+@pytest.mark.parametrize("read", [read_hmd, read_table])
+def test_five_years_of_deaths_take_five_years_of_people(write, read):
+    deaths = TITLE.format("Deaths") + HEADER + "2000-2004 0+ 1 1 50\n"
+    people = "".join(f"{2000 + n} 0+ 1 1 {1000 + 10 * n}\n" for n in range(6))
+    X = read(write(deaths), write(TITLE.format("Population size") + HEADER + people, "people.txt"))
+    assert X.loc[2000].tolist() == [50, 5 * 1025]
+
+
+def test_a_life_table_of_both_sexes_is_not_one_sexs(write):
+    text = "Utopia, Life tables (period 1x1), Total\n\nYear Age mx qx ax lx dx Lx Tx ex\n"
+    path = write(text + "2000 0+ 0.02 1 50 100 100 5000 5000 50\n")
+    assert read_hmd(path).loc[2000, 0] == 0.02
+    with pytest.raises(ValueError, match="only total"):
+        read_hmd(path, sex="male")
+
+
+def test_rates_are_pooled_in_years_with_no_one_in_the_open_group(write):
+    rows = "".join(f"2000 {age} 1 1 0.9\n2001 {age} 1 1 0.9\n" for age in range(100, 110))
+    path = write(HEADER + rows + "2000 110+ 1 1 0.9\n2001 110+ . . .\n")
+    np.testing.assert_allclose(read_hmd(path, open_age=101), 0.9)
+
+
 def test_five_year_periods_are_forecast_as_periods(write):
     periods = ["1958-1959", "1960-1964", "1965-1969", "1970-1974", "1975-1975"]
     rows = "".join(f"{period} 0+ 0 0 0.0{9 - n}\n" for n, period in enumerate(periods))
@@ -91,7 +113,7 @@ def test_five_year_periods_are_forecast_as_periods(write):
         (b"\x89PNG\0\0\0abcdefghijklmnopqrstuvw", "not a text file"),
         (TITLE.format("Deaths") + HEADER + RATES, "exposures second"),
         (CLEAN.replace("period", "cohort"), "year of birth"),
-        (CLEAN.replace("0.000300", "0.0003x0"), "line 5.*not a number"),
+        (CLEAN.replace("0.000250", "0.0002x0"), "line 5.*not a number"),
         (CLEAN.replace("0.000300", ""), "line 5 has 4 cells"),
         (CLEAN.replace("2001           0", "2O01           0"), "line 7"),
         (CLEAN + RATES, "line 10.*repeated"),

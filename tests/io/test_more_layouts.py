@@ -80,6 +80,39 @@ CASES = {
         "Sterbetafel 2019\n;männlich;;weiblich;\n;mx;lx;mx;lx\n" + rows("{a} Jahre;{m};{a};{f};99"),
         MALE,
     ),
+    "the sex M beside probabilities": (
+        "sex,measure,year,age,value\n" + rows("M,qx,2019,{a},{q}\nF,qx,2019,{a},{f}"),
+        MALE,
+    ),
+    "a year over each sex's column": (
+        ",,2019,2019,2015,2015\nIndicator,Age Group,Male,Female,Male,Female\n"
+        + rows("nMx,{a},{m},{f},{f},{f}"),
+        MALE,
+    ),
+    "a total under the sexes": (
+        "sex,year,age,mx\n" + rows("male,2019,{a},{m}\nfemale,2019,{a},{f}") + "Total,,,0.1",
+        MALE,
+    ),
+    "a total of every column": (
+        "country,year,age,mx\n" + rows("Peru,2019,{a},{m}") + "Total,10095,310,0.1",
+        {},
+    ),
+    "a non-breaking space": (
+        "country,year,age,mx\n"
+        + rows("New Zealand,2019,{a},{m}\nPeru,2019,{a},{f}").replace(" ", "\xa0", 1),
+        {"population": "New Zealand"},
+    ),
+    "IHME's metrics": (
+        "measure_name,age_name,metric_name,year,val,upper,lower\n"
+        + rows("Deaths,{a},Number,2019,70,80,60\nDeaths,{a},Rate,2019,{k}e2,1,1")
+        + rows("Deaths,{a},Percent,2019,1,1,1\nDALYs,{a},Rate,2019,900,1,1"),
+        {},
+    ),
+    "INSEE's unit in a title": (
+        "Table 2019\nQuotient de mortalité pour 100 000 survivants\nÂge x;S(x);Q(x, x+1)\n"
+        + rows("{a};9000;{q}e5"),
+        {},
+    ),
 }
 
 
@@ -144,11 +177,11 @@ def test_the_period_sheets_are_advised_beside_cohort_ones(tmp_path):
         read_table(workbook(tmp_path, {"A": "Period" + table, "B": "Cohort" + table}))
 
 
-def test_codes_are_not_advised_as_exposures_but_rows_of_rates_are_found(tmp_path):
+def test_a_column_of_units_tells_rates_from_deaths(tmp_path):
     text = "measure,age_id,age,metric,year,val\n" + rows(
         "Deaths,1{a},{a},Number,2019,70\nDeaths,1{a},{a},Rate,2019,{m}"
     )
-    assert "where={'metric': 'Rate'}, columns={'rate': 5})" in inspect_table(write(tmp_path, text))
+    assert read_table(write(tmp_path, text)).loc[2019].to_dict() == RATES
 
 
 def test_a_blank_sex_is_not_filled_over_rows_that_exist(tmp_path):
@@ -168,3 +201,27 @@ def test_a_mistyped_quantity_is_named(tmp_path):
     text = "quantity,age,2019\n" + rows("rate,{a},{m}").replace("rate,60", "rtae,60")
     with pytest.warns(DataWarning, match="line 2: 'rtae'"):
         read_table(write(tmp_path, text))
+
+
+def test_ihmes_counts_never_become_rates(tmp_path):
+    text = "measure,age,metric,year,val,upper,lower\n" + rows("Deaths,{a},Number,2019,{k},9,9")
+    for arguments in ({}, {"quantity": "rate"}, {"columns": {"rate": "val"}}):
+        with pytest.raises(ValueError, match="no exposures"):
+            read_table(write(tmp_path, text), **arguments)
+
+
+def test_survivors_under_a_title_about_life_expectancy(tmp_path):
+    text = "Life expectancy and more\nElement,Survivors at age x (lx) 3\nAge,2019\n60,1010\n61,990"
+    assert read_table(write(tmp_path, text)).loc[2019, 60] == pytest.approx(0.02)
+
+
+def test_a_sheet_of_notes_is_left_out_but_a_faulty_table_is_not(tmp_path):
+    table = "age,mx\n" + rows("{a},{m}")
+    sheets = {
+        "Method": "Age at death,Months,Notes\n1-2 months,1.5\n3-5 months,4\n6-9,7",
+        "2019": table,
+    }
+    with pytest.warns(DataWarning, match="'Method' is not like the others"):
+        assert read_table(workbook(tmp_path, sheets)).loc[2019].to_dict() == RATES
+    with pytest.raises(ValueError, match="'6l' is not an age"):
+        read_table(workbook(tmp_path, sheets | {"2018": table.replace("61,", "6l,")}))

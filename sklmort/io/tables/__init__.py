@@ -1,6 +1,6 @@
 """Read tables of mortality as publishers lay them out, and write ours."""
 
-from sklmort.io.tables._advice import Refusal
+from sklmort.io.tables._advice import NoYear, Refusal
 from sklmort.io.tables._assumptions import read_assumption
 from sklmort.io.tables._hmd import read_hmd
 from sklmort.io.tables._inspection import inspect_table

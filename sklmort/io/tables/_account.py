@@ -29,17 +29,11 @@ class Account:
             warn(guess, DataWarning, stacklevel=2)
         self.note(guess)
 
-    def leave_out(self, sheet: Sheet, lines: Array, reason: str) -> None:
-        """Say why lines are not used, unless another of their values is."""
+    def leave_out(self, sheet: Sheet, lines: Array, reason: str | None) -> None:
+        """Say why lines are not used, unless another of their values is. None marks them used."""
         if self.is_detailed:
             known = self._reasons.setdefault((sheet.name, sheet.tab), {})
-            known |= {line: reason for line in np.unique(lines).tolist() if known.get(line, reason)}
-
-    def use(self, sheet: Sheet, lines: Array) -> None:
-        """Mark lines as read."""
-        if self.is_detailed:
-            known = self._reasons.setdefault((sheet.name, sheet.tab), {})
-            known |= dict.fromkeys(np.unique(lines).tolist())
+            known |= {line: reason for line in np.unique(lines).tolist() if known.get(line, True)}
 
     def left_out(self) -> dict[tuple[str, str, str], list[int]]:
         """Return the lines that were not used, by file, sheet and reason."""

@@ -1,6 +1,5 @@
 """The rows under a header: data, totals, and the texts that part stacked blocks."""
 
-import re
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass, replace
 from typing import Any
@@ -10,14 +9,14 @@ import pandas as pd
 
 import sklmort.io.tables._words as words
 from sklmort._utils import Array, argument
-from sklmort.io.tables._advice import Refusal
+from sklmort.io.tables._advice import Question, Refusal
 from sklmort.io.tables._column import Column
 from sklmort.io.tables._header import Header
 from sklmort.io.tables._numbers import is_number
 from sklmort.io.tables._request import Request, is_key
 from sklmort.io.tables._sheet import Sheet
 
-_FEWEST_WORDS = 3
+_FEWEST_WORDS, _FEWEST_ADDED, _OLDEST_SECOND_AGE = 3, 3, 5
 
 
 @dataclass(frozen=True)
@@ -144,15 +143,18 @@ class Body:
         return per_cell(self.sheet, codes, lambda cell: test(self.request.key_label(cell, role)))
 
     def _totals(self) -> Array:
-        """Return the rows whose first cell says so, and which leave an age or a year blank."""
-        is_blank = np.any([self.labels[at] == 0 for at in self.keys.values()], axis=0)
-        is_total = np.zeros(len(self.codes), dtype=bool)
-        if self.columns[0].role not in ("sex", "place") or not is_blank.any():
-            first = self.codes[is_blank, self.columns[0].at]
-            is_total[is_blank] = per_cell(self.sheet, first, words.is_aggregate)
-        return (
-            is_total & (self.codes[:, self.values] != 0).any(axis=1) if is_total.any() else is_total
-        )
+        """Return the rows whose first cell says so, and which lack an age or a year or are last."""
+        first = self.codes[:, self.columns[0].at]
+        are_blank = [self.labels[at] == 0 for at in self.keys.values()]
+        # Among sexes and places, "Total" is also a label like any other.
+        is_label = self.columns[0].role in ("sex", "place")
+        is_total = np.all(are_blank, axis=0) if is_label else np.any(are_blank, axis=0)
+        if len(first) > _FEWEST_ADDED and first[-1] not in first[:-1] and first[-2]:
+            is_total[-1] = True
+        is_total[is_total] = per_cell(self.sheet, first[is_total], words.is_aggregate)
+        if is_total.any():
+            is_total &= (self.codes[:, self.values] != 0).any(axis=1)
+        return is_total
 
     def _fill_down(self, is_total: Array) -> None:
         """In a spreadsheet, a label is often written once above a block of rows."""
@@ -244,35 +246,29 @@ class Body:
             columns = {role: column.name or column.at}
             advice = f"To take the numbers in such labels, give {argument('columns', columns)}."
             return Refusal(f"{problem} {advice}", columns=columns)
-        meant = self._guess(at, role)
         if self.sheet.encoding_is_guess and not cells[role].isascii():
             problem += f" If it looks garbled, give {argument('encoding')}."
-        return Refusal(
-            f"{problem} Say what it means, as in {argument('labels', {cells[role]: meant})}; "
-            "a label that is mapped to None is left out.",
-            labels={cells[role]: meant},
+        gaps = self._gap_at(at) if role == "age" else []
+        return Question(
+            f"{problem} Say what it means; a label that is mapped to None is left out.",
+            [{"labels": {cells[role]: meant}} for meant in (*gaps, None)],
         )
 
-    def _guess(self, at: int, role: str) -> str | int | None:
-        """Return the ages that an unknown label would fill between its neighbours, if any."""
-        codes = self.labels[self.keys[role]]
-        spans = [
-            words.ages_of(self.request.key_label(self.sheet.text(c), role))
-            for c in pd.unique(codes)
-        ]
-        place = int(np.flatnonzero(pd.unique(codes) == codes[at])[0])
-        before, after = spans[place - 1] if place else None, (spans[place + 1 :] or [None])[0]
-        start = 0 if before is None else before[0] + 1 if np.isnan(before[1]) else before[1]
-        if role != "age" or np.isinf(start):
-            return None
-        numbers = list(map(int, re.findall(r"\d+", self.sheet.text(codes[at]))))
-        if after is None:
-            return f"{start:.0f}+" if before and start in numbers else None
-        if numbers and not {start, after[0]} & set(numbers):
-            return None
-        if (before is None and after[0] > 5) or after[0] <= start:
-            return None
-        return int(start) if after[0] == start + 1 else f"{start:.0f}-{after[0] - 1}"
+    def _gap_at(self, at: int) -> list[str | int]:
+        """Return the ages that are missing between an unknown label's neighbours, if any."""
+        codes = self.labels[self.keys["age"]]
+        order = pd.unique(codes).tolist()
+        spans = [words.ages_of(self.request.key_label(self.sheet.text(c), "age")) for c in order]
+        place = order.index(codes[at])
+        before, after = [(0, 0.0), *spans, (0, np.inf)][place : place + 3 : 2]
+        if not before or not after or np.isinf(before[1]):
+            return []
+        start = int(before[0] + 1 if np.isnan(before[1]) else before[1])
+        if place == len(order) - 1:
+            return [f"{start}+"]
+        if after[0] <= start or (not place and after[0] > _OLDEST_SECOND_AGE):
+            return []
+        return [start if after[0] == start + 1 else f"{start}-{after[0] - 1}"]
 
     def _check_widths(self) -> None:
         """Refuse rows that have gained cells, or lost some other than empty ones at their end."""

@@ -1,20 +1,21 @@
 """From one quantity's records to numbers by year and age group."""
 
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
 import sklmort.io.tables._words as words
-from sklmort._utils import Array, argument, check_table_size, list_words
-from sklmort.io.tables._advice import Refusal
+from sklmort._utils import Array, argument, check_table_size
+from sklmort.io.tables._account import Account
+from sklmort.io.tables._advice import Question, Refusal
 from sklmort.io.tables._ages import Groups, sort_groups
 from sklmort.io.tables._numbers import is_dash, parse_cells, parse_numbers
 from sklmort.io.tables._periods import periods_of
 from sklmort.io.tables._records import Records
-from sklmort.io.tables._request import READABLE, UNKNOWN
+from sklmort.io.tables._request import UNKNOWN
 from sklmort.io.tables._sheet import Sheet
-from sklmort.io.tables._units import likeliest_rates
 
 _RATIOS = ("rate", "probability")
 
@@ -37,11 +38,11 @@ def _check_strays(records: Records, chosen: Array) -> None:
     is_other = records.where("quantity", ["other"])
     if is_other.sum() >= chosen.sum():
         return
-    cells = pd.MultiIndex.from_frame(records.table[["year", "age"]])
-    if (fills_gap := is_other & ~cells.isin(cells[chosen])).any():
+    cells = records.cells()
+    if (fills_gap := is_other & ~np.isin(cells, cells[chosen])).any():
         at = int(fills_gap.argmax())
         records.request.account.warn(
-            f"{records.place(at)}: {records.table['heading'].iat[at]!r} is no known quantity, so "
+            f"{records.place(at)}: {records.label('heading', at)!r} is no known quantity, so "
             "its row is left out. If it is a slip, correct it."
         )
 
@@ -78,18 +79,17 @@ def read_groups(records: Records) -> Groups:
     column = records.each("age", lambda label: column_of[ends[label]], int)
     cells, table = row * len(columns) + column, np.full((len(rows), len(columns)), np.nan)
     counts = np.bincount(cells, minlength=table.size)
-    is_repeated = counts[cells] > 1
-    if is_repeated.any() and not _are_triangles(records, cells, counts):
-        raise _repeated(records, cells, is_repeated)
+    is_repeated = counts.max() > 1
+    if is_repeated and not _are_triangles(records, cells, counts):
+        raise _repeated(records, cells)
     values = _values(records, row)
     table.flat[cells] = values
-    if is_repeated.any():
+    if is_repeated:
         table = _add_triangles(records, table, cells, values)
     groups, is_spare = sort_groups(table, rows, columns, records.name, records.request.account)
     if records.request.account.is_detailed:
-        used = records.keep(~is_spare[row, column], "an age group that overlaps finer ones").table
-        for at, lines in used["line"].groupby(used["sheet"]):
-            records.request.account.use(records.sheets[at], lines.to_numpy())
+        records.account_for(is_spare[row, column], "an age group that overlaps finer ones")
+        records.account_for(~is_spare[row, column], None)
     return groups
 
 
@@ -161,11 +161,7 @@ def _are_triangles(records: Records, cells: Array, counts: Array) -> bool:
     names = [f"label:{column.name}" for column in records.columns("cohort")]
     if not names or counts.max() > 2:
         return False
-    return (
-        not pd.DataFrame({"cell": cells, "cohort": records.table[names[0]].array.codes})
-        .duplicated()
-        .any()
-    )
+    return not pd.MultiIndex.from_arrays([cells, records.codes(names[0])]).has_duplicates
 
 
 def _add_triangles(records: Records, last: Array, cells: Array, values: Array) -> Array:
@@ -186,64 +182,48 @@ def _add_triangles(records: Records, last: Array, cells: Array, values: Array) -
     )
 
 
-def _repeated(records: Records, cells: Array, is_repeated: Array) -> Refusal:
+def _repeated(records: Records, cells: Array) -> Question:
     """Name what tells two values of one year and age apart."""
-    table, is_again = records.table, pd.Series(cells).duplicated().to_numpy()
-    at = int(is_again.argmax())
-    twins = table[cells == cells[at]]
+    at = int(pd.Index(cells).duplicated().argmax())
+    twins = replace(records, request=replace(records.request, account=Account()))
+    twins = twins.keep(cells == cells[at], "")
     problem = (
-        f"{records.place(at)}: year {twins['year'].iloc[0]} and age {twins['age'].iloc[0]} are "
-        "repeated."
+        f"{records.place(at)}: year {records.label('year', at)} and age "
+        f"{records.label('age', at)} are repeated."
     )
     numeric = {
         f"label:{c.name or c.at + 1}"
         for c in records.columns(None)
         if c.is_numeric and len(set(c.cells)) > len(c.cells) / 2
     }
-    differing = [n for n in records.labels() if twins[n].nunique() > 1 and n not in numeric]
+    differing = [n for n in records.labels() if len(twins.held(n)) > 1 and n not in numeric]
     if not differing:
-        sheet = records.sheets[table["sheet"].iat[at]]
-        lines = table["line"][is_again & (table["sheet"] == table["sheet"].iat[at])]
-        if twins["line"].nunique() > 1:
-            problem += f" Check that line {twins['line'].iloc[0]} has the one that you want."
-            return records.request.without_rows(problem, sheet, lines)
-        columns = {records.held("quantity")[0]: records.columns("value")[0].at}
-        return Refusal(
-            f"{problem} Choose one column by its position, as in {argument('columns', columns)}.",
-            columns=columns,
-        )
+        return _repeated_alike(records, cells, at, problem, len(set(twins.codes("line"))) > 1)
+    n_twins = len(twins.codes("cell"))
     name = min(
-        differing, key=lambda name: (twins[name].nunique() < len(twins), len(records.held(name)))
+        differing,
+        key=lambda n: (len(twins.held(n)) < n_twins, len(records.held(n)), n.endswith("id")),
     )
-    column, labels = name.partition(":")[2], list(twins[name].unique())
-    example = next((label for label in labels if words.is_aggregate(label)), labels[0])
-    choice: dict[str, Any] = (
-        {"sheet": example} if column == "sheet" else {"where": {column: example}}
-    )
-    quantity, by_title = (
-        records.held("quantity")[0],
-        {c.title: c.cells for c in records.columns("value")},
-    )
-    if column == "column" and quantity in READABLE and set(labels) <= set(by_title):
-        choice = {
-            "columns": {
-                quantity: likeliest_rates({label: by_title[label] for label in labels})
-                if quantity in _RATIOS
-                else example
-            }
-        }
-    return Refusal(
-        f"{problem} They differ in {column}: {list_words(map(repr, labels))}. Choose one, as in "
-        f"{argument(*next(iter(choice.items())))}.{_caution(records, choice)}",
-        **choice,
-    )
-
-
-def _caution(records: Records, choice: dict[str, Any]) -> str:
-    """Say what the advised choice would take for granted."""
-    remarks = []
-    if "rate" in choice.get("columns", ()) and records.request.quantity is None:
-        remarks.append(" If they are q and not m, put 'probability' in place of 'rate'.")
+    column = name.partition(":")[2]
+    labels = sorted(twins.held(name), key=lambda label: not words.is_aggregate(label))
+    problem += f" They differ in {column}."
     if records.held("sex") == [""] and records.request.sexes != [None]:
-        remarks.append(" No sex is named, so check that your choice is of the sex that you want.")
-    return "".join(remarks)
+        problem += " No sex is named, so check that your choice is of the sex that you want."
+    choices = [{"sheet": x} if column == "sheet" else {"where": {column: x}} for x in labels]
+    return Question(problem, choices, are_parts=True)
+
+
+def _repeated_alike(
+    records: Records, cells: Array, at: int, problem: str, is_in_rows: bool
+) -> Question:
+    """Offer each column of repeated values, or the first rows and the last."""
+    if not is_in_rows:
+        quantity = records.held("quantity")[0]
+        own = [c.at for c in records.columns("value") if c.quantity in (quantity, "", None)]
+        choices = [{"columns": {quantity: position}} for position in dict.fromkeys(own)]
+        return Question(f"{problem} Choose a column by its position.", choices, are_parts=True)
+    number, lines = records.codes("sheet")[at], records.codes("line")
+    is_own = records.codes("sheet") == number
+    spares = (lines[is_own & pd.Index(cells).duplicated(keep)] for keep in ("first", "last"))
+    choices = [records.request.rows_without(records.sheets[number], spare) for spare in spares]
+    return Question(f"{problem} Keep one row for each.", filter(None, choices))

@@ -88,6 +88,8 @@ def _guess_roles(columns: list[Column], sheet: Sheet, request: Request) -> list[
             # In an unknown language. The rows are then refused, with the advice that reads them.
             named = replace(request, columns={role: []})
             fitting = [c for c in free if are_ages([named.key_label(x, role) for x in c.cells])]
+        # A publisher's own numbers for its age groups run on as ages do.
+        fitting = [c for c in fitting if role != "age" or not words.plain(c.name).endswith(" id")]
         fitting = [c for c in fitting if not all(map(is_number, c.cells))] or fitting
         if fitting and _numbers_rows(fitting[0], len(fitting) > 1, free):
             fitting = fitting[1:]

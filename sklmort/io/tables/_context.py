@@ -9,12 +9,11 @@ from sklmort.io.tables._advice import Refusal
 from sklmort.io.tables._body import Table
 from sklmort.io.tables._columns import h_and_m
 from sklmort.io.tables._numbers import is_number
+from sklmort.io.tables._publishers import publisher_of
 from sklmort.io.tables._request import EMPTY, UNKNOWN, Request
 
 _EDITION = re.compile(r"\b(?:wpp|tr|prospects) ?(\d{4})|(\d{4}) trustees")
 _REVISION = re.compile(r"\brevision (\d{4})|(\d{4}) revision")
-# The headings by which the United Nations' files are known; their counts are in thousands.
-_UNITED_NATIONS = {"locid", "varid", "agegrp"}
 
 
 @dataclass(frozen=True)
@@ -26,6 +25,7 @@ class Context:
     quantity: str
     edition: float
     texts: list[str]
+    publisher: str
 
 
 def read_context(table: Table, constants: list[str], request: Request) -> Context:
@@ -33,25 +33,25 @@ def read_context(table: Table, constants: list[str], request: Request) -> Contex
     sheet = table.sheet
     titles = [text for text in table.titles if text and not words.is_source_line(text)]
     sections = [text for text in table.sections if text and not words.is_source_line(text)]
-    _check_calendar(table, [*titles, *constants], request)
+    publisher = publisher_of(table, request)
+    _check_calendar(table, [*titles, *constants, sheet.name * (publisher == "HMD")], request)
     contents = [*sections, sheet.tab, " ".join(titles), *constants]
     quantity = words.quantity_in(contents) or _quantity_by_name(table)
+    if quantity == "expectancy":
+        # A publication on life expectancy has other functions too, which a later line names.
+        quantity = words.quantity_in(titles[::-1]) or quantity
     published = words.plain(" ".join([*titles, sheet.name]))
     edition = _EDITION.search(published) or (
         "prospects" in published and _REVISION.search(published)
     )
     return Context(
         _year(table, sections, titles, request),
-        _sex(table, sections, titles, request),
+        _sex(table, sections, titles, request, publisher),
         quantity or "",
         int(edition[1] or edition[2]) if edition else float("inf"),
         [*sections, *titles],
+        publisher,
     )
-
-
-def is_of_united_nations(table: Table) -> bool:
-    """Whether the table has the headings of World Population Prospects."""
-    return {column.name.lower() for column in table.columns} >= _UNITED_NATIONS
 
 
 def sex_codes(codes: set[str], table: Table, request: Request) -> dict[str, str]:
@@ -101,12 +101,9 @@ def _check_calendar(table: Table, texts: list[str], request: Request) -> None:
     if is_by_birth if not table.having("cohort") else not has_years:
         problem = f"{name} is by year of birth or by age reached, not by calendar year and age."
         if "age" not in request.columns:
-            choice = argument(
-                "columns", {"age": (ages[0].name or ages[0].at) if ages else "HEADING"}
-            )
             raise Refusal(
                 f"{problem} Use the table by age last birthday. If this is that table, and its "
-                f"title misleads, give {choice}."
+                f"title misleads, name its column of ages with {argument('columns')}."
             )
         request.account.warn(f"{problem} It is read as if it were, since its ages were named.")
 
@@ -157,7 +154,9 @@ def _dated_parts(title: str) -> list[str]:
     return [title] if words.year_in([title]) else title.split(", ")
 
 
-def _sex(table: Table, sections: list[str], titles: list[str], request: Request) -> str:
+def _sex(
+    table: Table, sections: list[str], titles: list[str], request: Request, publisher: str
+) -> str:
     sheet = table.sheet
     for text in map(request.relabel, sections):
         if sex := words.sex_of(text) or words.split_sex(text)[0]:
@@ -172,7 +171,11 @@ def _sex(table: Table, sections: list[str], titles: list[str], request: Request)
         len({words.split_sex(word)[0] for word in " ".join(titles).split()} & {"female", "male"})
         > 1
     )
-    if named or "total" in alone or names_both or "both sexes" in " ".join(titles).lower():
+    title = " ".join(titles).lower()
+    if named or names_both:
         return next(iter(named), "")
+    if "both sexes" in title or (publisher == "HMD" and re.search(r"\), total\b", title)):
+        return "total"
     sex = words.split_sex(sheet.name.rpartition(".")[0].rpartition(".")[2])[0]
-    return sex if sex in ("female", "male") else ""
+    is_telling = sex in ("female", "male") or publisher == "HMD"
+    return sex if sex and is_telling and "total" not in alone else ""

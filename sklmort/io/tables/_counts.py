@@ -4,9 +4,8 @@ import numpy as np
 import pandas as pd
 
 import sklmort.io.tables._words as words
-from sklmort._utils import argument, list_words
-from sklmort.actuarial import life_expectancy
-from sklmort.io.tables._advice import Refusal
+from sklmort._utils import Array, argument, list_words
+from sklmort.io.tables._advice import Impossible, Question
 from sklmort.io.tables._ages import (
     Groups,
     close_at,
@@ -15,23 +14,13 @@ from sklmort.io.tables._ages import (
     without_unknown_top,
 )
 from sklmort.io.tables._cells import only, read_groups
-from sklmort.io.tables._context import is_of_united_nations
-from sklmort.io.tables._periods import Period, choose_years, periods_of
+from sklmort.io.tables._periods import Period, choose_years, one_territory, periods_of
+from sklmort.io.tables._plausibility import fault_of
 from sklmort.io.tables._records import Records
-from sklmort.io.tables._units import likeliest_unit, times_typical
-from sklmort.surface import (
-    ScaleError,
-    death_rates,
-    joint_attrs,
-    label_columns,
-    make_surface,
-    read_surfaces,
-)
+from sklmort.surface import check_values, label_columns
 
 # How many years after a year's own label the counts at its start and its end are filed.
-_COUNTED = {"january": (0, 1), "december": (-1, 0), "mid-year": (0, 0)}
-# Deaths this far below a typical population's, and not whole, may be in thousands.
-_FAR_TOO_FEW = 1 / 200
+_COUNTED = {"mid-year": (0, 0), "january": (0, 1), "december": (-1, 0)}
 
 
 def count_surface(of_deaths: Records, of_exposure: Records) -> pd.DataFrame:
@@ -41,13 +30,16 @@ def count_surface(of_deaths: Records, of_exposure: Records) -> pd.DataFrame:
     counted = _when_counted(of_deaths, of_exposure, kind)
     of_deaths, of_exposure = choose_years(only(of_deaths, "deaths")), only(of_exposure, kind)
     period = periods_of(of_deaths)[of_deaths.held("year")[0]]
-    weights = _weights(
-        period, periods_of(of_exposure)[of_exposure.held("year")[0]], counted, kind, of_deaths
-    )
-    deaths, people = read_groups(of_deaths), read_groups(of_exposure)
-    years = _shared_years(deaths, people, list(weights), of_deaths)
-    needed = pd.Index(np.unique(np.add.outer(years.to_numpy(), list(weights))))
-    both = [deaths.years(years), people.years(needed)]
+    own = periods_of(of_exposure)[of_exposure.held("year")[0]]
+    shares, (start, end) = _shares(period, own, kind, of_deaths), _COUNTED[counted]
+    shifts = sorted({year + shift for year in shares for shift in (start, end)})
+    deaths, people = read_groups(of_deaths), read_groups(one_territory(of_exposure))
+    # A year that ends with a change of borders ends in the old ones.
+    has_change = start != end and any(year[-1] == "-" for year in of_exposure.held("year"))
+    at_end = read_groups(one_territory(of_exposure, "-")) if has_change else people
+    years = _shared_years(deaths, people, shifts, of_deaths)
+    needed = pd.Index(np.unique(np.add.outer(years.to_numpy(), shifts)))
+    both = [deaths.years(years), people.years(needed), at_end.years(needed)]
     open_age = common_open_age(both) if request.open_age is None else request.open_age
     names = f"{deaths.name} and {people.name}"
     if request.open_age is None and len({g.open_ages.max() for g in both if len(g.open_ages)}) > 1:
@@ -55,31 +47,19 @@ def count_surface(of_deaths: Records, of_exposure: Records) -> pd.DataFrame:
     if request.open_age is None and any(groups.open.columns.empty for groups in both):
         open_age = None
     ends = [groups.end if open_age is None else np.inf for groups in both]
-    dead, alive = share_ages(
+    dead, *alive = share_ages(
         [close_at(groups, open_age, True) for groups in both], ends, names, account
     )
     exposure = sum(
-        w * alive.to_numpy()[alive.index.get_indexer(years + shift)] for shift, w in weights.items()
+        share / 2 * table.to_numpy()[table.index.get_indexer(years + year + shift)]
+        for year, share in shares.items()
+        for table, shift in zip(alive, (start, end), strict=True)
     )
     counts = {"deaths": dead.to_numpy(dtype=float), "exposure": np.asarray(exposure, dtype=float)}
-    X = label_columns(counts, years.rename("year"), dead.columns.to_numpy(dtype=int), open_age)
-    _check_units(X, counts, dead.columns.to_numpy(dtype=int), of_deaths)
+    ages = dead.columns.to_numpy(dtype=int)
+    _check(counts, years, ages, open_age is not None, of_deaths)
+    X = label_columns(counts, years.rename("year"), ages, open_age)
     return without_unknown_top(X, dead, deaths.name, account)
-
-
-def pool_surface(X: pd.DataFrame, open_age: int, name: str) -> pd.DataFrame:
-    """Pool one population's ages from ``open_age`` on."""
-
-    def pool(table: pd.DataFrame, are_counts: bool) -> pd.DataFrame:
-        pooled = close_at(Groups(name, table, np.inf, table.iloc[:, :0]), open_age, are_counts)
-        pooled.attrs = joint_attrs({None: open_age})
-        return pooled
-
-    if X.columns.nlevels == 1:
-        pooled = pool(X, False)
-        pooled[open_age] = pooled[open_age].fillna(1 / life_expectancy(X, open_age, closure="open"))
-        return death_rates(pooled)
-    return make_surface(pool(X["deaths"], True), pool(X["exposure"], True))
 
 
 def _when_counted(of_deaths: Records, of_exposure: Records, kind: str) -> str:
@@ -88,17 +68,17 @@ def _when_counted(of_deaths: Records, of_exposure: Records, kind: str) -> str:
         return request.exposure_from or "mid-year"
     headings = [column.title for column in of_exposure.columns("year")]
     counted = words.date_in([*headings, *of_exposure.held("year")[:1], *of_exposure.texts])
-    if counted is None and is_of_united_nations(of_exposure.layouts[0]):
+    if of_exposure.publisher == "HMD":
+        counted = "january"
+    elif counted is None and of_exposure.publisher == "UN":
         # The United Nations' files are of mid-year populations unless their name says otherwise.
         counted = "january" if "1jan" in of_exposure.name.lower() else "mid-year"
     counted = counted or ("mid-year" if of_deaths.sheets is of_exposure.sheets else None)
     if counted is None:
-        raise Refusal(
-            f"{of_exposure.name} does not say when its people were counted. Give "
-            f"{argument('exposure_from', 'mid-year')} for mid-year populations and person-years, "
-            f"{argument('exposure_from', 'january')} for 1 January, or "
-            f"{argument('exposure_from', 'december')} for 31 December.",
-            exposure_from="mid-year",
+        raise Question(
+            f"{of_exposure.name} does not say whether its people were counted at mid-year (as "
+            "person-years are), on 1 January or on 31 December.",
+            [{"exposure_from": when} for when in _COUNTED],
         )
     request.account.note(
         f"The people are taken as counted as by {argument('exposure_from', counted)}."
@@ -106,19 +86,14 @@ def _when_counted(of_deaths: Records, of_exposure: Records, kind: str) -> str:
     return counted
 
 
-def _weights(
-    period: Period, own: Period, counted: str, kind: str, records: Records
-) -> dict[int, float]:
-    """Return the weight in a period's exposure of the people so many years after its label."""
+def _shares(period: Period, own: Period, kind: str, records: Records) -> dict[int, float]:
+    """Return how much of a period's exposure is lived so many years after its label."""
     if own.length > 1 and kind == "population" and not records.request.count_units:
-        unit = {"exposure": own.length}
-        raise Refusal(
-            f"{records.name} has periods such as {own.start}–{own.end}, which need "
-            "person-years. If "
-            f"the deaths are the period's total and the people its yearly mean, give "
-            f"{argument('count_unit', unit)}; if both are means or totals, "
-            f"{argument('count_unit', 1)}.",
-            count_unit=unit,
+        raise Question(
+            f"{records.name} has periods such as {own.start}–{own.end}, which need person-years. "
+            "Either the deaths are the period's total and the people its yearly mean, or both "
+            "are means or totals.",
+            [{"count_unit": {"exposure": own.length}}, {"count_unit": 1}],
         )
     if own.length not in (1, period.length):
         raise ValueError(
@@ -133,17 +108,13 @@ def _weights(
     shares = np.ones(len(years))
     if len(years) > period.length:
         shares[[0, -1]] = 0.5
-    if len(years) > 1:
+    if len(years) > 1 and records.publisher != "HMD":
         records.request.account.warn(
             f"{records.name}: deaths in periods such as {period.start}–{period.end} are taken as "
             f"totals, and the people of their years are added up. If they are yearly means, give "
             f"{argument('count_unit', {'deaths': period.length})}."
         )
-    weights: dict[int, float] = {}
-    for year, share in zip(years.tolist(), shares, strict=True):
-        for shift in _COUNTED[counted]:
-            weights[year + shift] = weights.get(year + shift, 0.0) + share / 2
-    return weights
+    return dict(zip(years.tolist(), shares.tolist(), strict=True))
 
 
 def _shared_years(deaths: Groups, people: Groups, shifts: list[int], records: Records) -> pd.Index:
@@ -152,11 +123,10 @@ def _shared_years(deaths: Groups, people: Groups, shifts: list[int], records: Re
     needed = "a population at both ends" if len(shifts) > 1 else "exposure"
     if not known.any():
         may_be_mean = len(shifts) == 2 and years.isin(people.closed.index).any()
-        way_out = f", or take the one count as it is with {argument('exposure_from', 'mid-year')}"
-        raise Refusal(
-            f"No year of {deaths.name} has {needed} in {people.name}. Add those "
-            f"years{way_out * int(may_be_mean)}.",
-            **({"exposure_from": "mid-year"} if may_be_mean else {}),
+        raise Question(
+            f"No year of {deaths.name} has {needed} in {people.name}. Add those years"
+            f"{', or take the one count as it is' * int(may_be_mean)}.",
+            [{"exposure_from": "mid-year"}] if may_be_mean else [],
         )
     if not known.all():
         records.request.account.warn(
@@ -165,33 +135,17 @@ def _shared_years(deaths: Groups, people: Groups, shifts: list[int], records: Re
     return years[known]
 
 
-def _check_units(
-    X: pd.DataFrame, counts: dict[str, np.ndarray], ages: np.ndarray, records: Records
+def _check(
+    counts: dict[str, Array], years: pd.Index, ages: Array, is_open: bool, records: Records
 ) -> None:
-    deaths, exposure = counts.values()
-    known = np.isfinite(deaths) & (exposure > 0)
-    totals = [
-        np.where(known, values, 0).sum(axis=0, keepdims=True) for values in (deaths, exposure)
-    ]
-    rates = totals[0] / np.where(totals[1] > 0, totals[1], np.nan)
-    try:
-        read_surfaces(X)
-    except ScaleError as error:
-        unit = {"exposure": likeliest_unit(rates, ages)}
-        raise Refusal(
-            f"{records.name}: {error} For the second, give {argument('count_unit', unit)}.",
-            count_unit=unit,
-        ) from None
-    ratios = times_typical(rates, ages)
-    ratios = ratios[np.isfinite(ratios)]
-    if len(ratios) > 2 and (ratios < _FAR_TOO_FEW).all() and (deaths[known] % 1).any():
-        choice = argument("count_unit", {"deaths": 1000})
-        records.request.account.warn(
-            f"{records.name}: its deaths are very few. If they are in thousands, give {choice}."
-        )
-    elif len(ratios) > 2 and (ratios > 1 / _FAR_TOO_FEW).all():
-        choice = argument("count_unit", {"exposure": 1000})
-        records.request.account.warn(
-            f"{records.name}: its rates are very high. If the people are in thousands, give "
-            f"{choice}."
+    for name, values in counts.items():
+        check_values(values, name, years, ages)
+    known = np.isfinite(counts["deaths"]) & (counts["exposure"] > 0)
+    deaths, exposure = (np.where(known, values, 0).sum(axis=0) for values in counts.values())
+    rates = deaths / np.where(exposure > 0, exposure, np.nan)
+    if fault := fault_of(rates[None], ages, is_open, records, deaths):
+        units = [("exposure", 1000), ("deaths", 1000), ("exposure", 10_000), ("exposure", 10**6)]
+        raise Impossible(
+            f"The counts in {records.name} give {fault}. They may be swapped, or in another unit.",
+            [{"count_unit": {name: unit}} for name, unit in units],
         )

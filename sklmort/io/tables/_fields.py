@@ -12,13 +12,13 @@ import sklmort.io.tables._words as words
 from sklmort._utils import argument
 from sklmort.io.tables._body import Table
 from sklmort.io.tables._column import Column
-from sklmort.io.tables._context import Context, is_of_united_nations, read_context, sex_codes
+from sklmort.io.tables._context import Context, read_context, sex_codes
 from sklmort.io.tables._request import Request, is_key
 from sklmort.io.tables._sheet import Sheet
 from sklmort.io.tables._spreadsheet_text import unescape
 
 _MOST_QUANTITIES, _MOST_LABELS = 50, 20_000
-_OF_QUANTITIES = ("quantity", "measure", "indicator", "variable", "function")
+_OF_QUANTITIES = ("quantity", "measure", "indicator", "variable", "function", "element", "indic de")
 _MARK = re.compile("project|forecast|partial")
 
 
@@ -37,8 +37,18 @@ class Labels:
         return Labels(texts, np.asarray(self.codes, np.int32) * len(other.texts) + other.codes)
 
 
-def read_fields(table: Table, request: Request) -> tuple[dict[str, Labels], Context, list[str]]:
-    """Return a table's labels, what its titles say, and the labels that all its rows share."""
+@dataclass(frozen=True)
+class Part:
+    """A table with its labels, what its titles say, and every text that speaks of its values."""
+
+    table: Table
+    fields: dict[str, Labels]
+    context: Context
+    texts: list[str]
+
+
+def read_fields(table: Table, request: Request) -> Part:
+    """Return what labels each of a table's values."""
     values, sheet = table.having("value"), table.sheet
     across = np.arange(len(values))[None, :]
     fields = {
@@ -55,7 +65,7 @@ def read_fields(table: Table, request: Request) -> tuple[dict[str, Labels], Cont
         if column.role is None and len(distinct) > _MOST_LABELS:
             continue
         own = Labels(
-            list(map(sheet.text, distinct)),
+            [sheet.text(code).replace("\xa0", " ") for code in distinct],
             inverse.astype(np.min_scalar_type(-len(distinct)))[:, None],
         )
         if column.role == "sex" and not any(own.texts):
@@ -85,6 +95,7 @@ def read_fields(table: Table, request: Request) -> tuple[dict[str, Labels], Cont
     few = {name: own for name, own in kinds.items() if len(own.texts) <= _MOST_QUANTITIES}
     _mark_projections(fields, few.values())
     _name_quantities(fields, few)
+    _qualify_deaths(fields, few, context, request)
     fields["hint"] = Labels([context.quantity])
     fields["per"] = _scales(fields, kinds.values(), table, context, request)
     if not any(column.year or column.age for column in values) or len(values) > len(
@@ -93,7 +104,8 @@ def read_fields(table: Table, request: Request) -> tuple[dict[str, Labels], Cont
         labels["label:column"] = Labels([_group_of(column) for column in values], across)
     if table.sections:
         labels["label:section"] = Labels([table.sections[0]])
-    return fields | labels, context, constants
+    texts = [*fields["heading"].texts, " ".join(context.texts), *constants, *table.notes]
+    return Part(table, fields | labels, context, texts)
 
 
 def _headings_name_sexes(values: list[Column], context: Context) -> bool:
@@ -132,7 +144,7 @@ def _mark_projections(fields: dict[str, Labels], columns: Iterable[Labels]) -> N
 
 def _name_quantities(fields: dict[str, Labels], columns: dict[str, Labels]) -> None:
     """Let a column of labels name the quantity where no heading does."""
-    if any(fields["quantity"].texts):
+    if set(fields["quantity"].texts) - {"other"} != {""}:
         return
     for name, own in columns.items():
         heading = words.plain(name.partition(":")[2])
@@ -140,8 +152,38 @@ def _name_quantities(fields: dict[str, Labels], columns: dict[str, Labels]) -> N
         are_units = heading != "quantity" and all(map(words.is_unit, own.texts))
         # A lone M is a sex, a frequency or a flag, unless the heading says otherwise.
         named = [text for text in own.texts if text.lower() != "m" or heading in _OF_QUANTITIES]
-        if set(map(words.quantity_of, named)) - {None, "", "other"} and not are_units:
-            fields["heading"], fields["quantity"] = own, own.mapped(_quantity_of_label)
+        known = set(map(words.quantity_of, named)) - {None, ""}
+        if (known if heading in _OF_QUANTITIES else known - {"other"}) and not are_units:
+            named_by = fields["quantity"].joined(own, lambda quantity, label: (quantity, label))
+            fields["heading"] = named_by.mapped(lambda pair: pair[1])
+            fields["quantity"] = named_by.mapped(lambda p: p[0] or _quantity_of_label(p[1]))
+            return
+
+
+def _qualify_deaths(
+    fields: dict[str, Labels], columns: dict[str, Labels], context: Context, request: Request
+) -> None:
+    """Let a column of units tell which "deaths" are numbers, which rates and which shares."""
+
+    def qualified(quantity: str, unit: str) -> str:
+        is_rate = words.quantity_of(unit) == "rate" or (words.scale_in(unit) or 0) > 100
+        if quantity not in ("deaths", "rate"):
+            return quantity
+        return "rate" if is_rate else "deaths" if words.quantity_of(unit) == "" else "other"
+
+    for name, own in columns.items():
+        heading = name.partition(":")[2]
+        is_metric = context.publisher == "IHME" and re.fullmatch("(?i)metric(.name)?", heading)
+        has_rates = "rate" in map(words.quantity_of, own.texts)
+        are_units = has_rates and all(map(words.is_unit, own.texts))
+        if is_metric or (are_units and set(fields["quantity"].texts) - {"other"} == {"deaths"}):
+            fields["quantity"] = fields["quantity"].joined(own, qualified)
+            fields["heading"] = fields["heading"].joined(own, lambda text, _: text)
+            if is_metric and has_rates and request.per is None:
+                request.account.warn(
+                    f"The layout is IHME's, so the rows {argument('where', {heading: 'Rate'})} are "
+                    f"read as rates per 100,000. If they are not, give {argument('per')}."
+                )
             return
 
 
@@ -161,12 +203,14 @@ def _scales(
     """Return what each value is to be divided by, or 0 if nothing says."""
     by_title: dict[str, float] = {}
     for title in context.texts:
-        if (scale := words.scale_in(title)) and not re.search(
-            "surviv|born|births|radix", title.lower()
-        ):
+        # INSEE's probabilities are "pour 100 000 survivants"; elsewhere that is a radix.
+        is_radix = re.search("(?<!000 )surviv|born|births|radix", words.plain(title))
+        if (scale := words.scale_in(title)) and not is_radix:
             # A title speaks for the quantity that it names, and for values without a name.
             by_title = dict.fromkeys(["", words.quantity_in([title]) or ""], scale) | by_title
-    if is_of_united_nations(table) and not request.count_units:
+    if context.publisher == "IHME":
+        by_title = {"rate": 100_000.0} | by_title
+    if context.publisher == "UN" and not request.count_units:
         counts = {"deaths", "exposure", "population"}
         by_title = dict.fromkeys(counts, 0.001) | by_title
         if counts & set(fields["quantity"].texts):

@@ -50,6 +50,10 @@ def header_at(sheet: Sheet, at: int, top: int, request: Request) -> Header | Non
         is_fuller = not across and sum(map(bool, below)) > sum(map(bool, row))
         if is_fuller and any(_key_role(_cell(below, i), request) for i in keys):
             return None
+        # Where spaces part the cells, a title's "(period" looks like a heading.
+        names_both = {_key_role(cell, request) for cell in below} >= {"age", "year"}
+        if sheet.delimiter is None and names_both:
+            return None
     return None
 
 

@@ -1,6 +1,5 @@
 """Show how a file is read, or how far it can be."""
 
-import inspect
 import os
 from collections.abc import Iterator
 from typing import Any
@@ -8,27 +7,26 @@ from typing import Any
 import pandas as pd
 
 from sklmort._utils import argument, collecting, list_words, spells_flags
-from sklmort.actuarial import life_expectancy
 from sklmort.io.tables._account import Account, runs_of
-from sklmort.io.tables._advice import Refusal
+from sklmort.io.tables._advice import Refusal, with_advice
 from sklmort.io.tables._body import Table
+from sklmort.io.tables._choices import expectancy_text
 from sklmort.io.tables._column import Column
 from sklmort.io.tables._context import Context
 from sklmort.io.tables._selection import QUANTITIES
-from sklmort.io.tables._table import read_given, read_table
-from sklmort.surface import ends_open, split_columns
+from sklmort.io.tables._table import all_arguments, read_given
+from sklmort.surface import split_columns
 
 _MOST_ADVICE, _MOST_TABLES, _MOST_COLUMNS, _MOST_POPULATIONS = 12, 3, 30, 6
-_MERGED = ("columns", "labels", "where")
 
 
 def inspect_table(path: Any, exposures: Any = None, **arguments: Any) -> str:
     r"""Describe how `read_table` reads a file, or what it lacks to read it.
 
     The text gives the header, each column's role, the guesses, every row that is left out and why,
-    and the years, ages and life expectancy of the result. Where the file is refused, the advice is
-    followed until it reads, and the call that does so is shown. Check that call: where the file is
-    silent, such as on whether it holds m or q, the advice is only an example.
+    and the years, ages and life expectancy of the result. Where the file is refused, advice that
+    follows from the file is taken, and the call that reads it is shown. Where the file is silent,
+    such as on whether it holds m or q, the text ends with the choices.
 
     Parameters
     ----------
@@ -48,35 +46,27 @@ def inspect_table(path: Any, exposures: Any = None, **arguments: Any) -> str:
     >>> print(inspect_table(frame))
     The table can't be read as it was asked for.
     ...
-        read_table(frame, per=1000)
+        per=1000: life expectancy at 80: 9.23 in 2020
     """
-    bound = inspect.signature(read_table).bind(path, exposures, **arguments)
-    bound.apply_defaults()
-    given, refusals = dict(bound.arguments), []
+    given, refusals = all_arguments(path, exposures, **arguments), []
     for _ in range(_MOST_ADVICE):
         account, result = _attempt(given)
         if not isinstance(result, ValueError):
             break
         refusals.append(result)
         advice = result.arguments if isinstance(result, Refusal) else {}
-        changed = given | {
-            k: (given[k] or {}) | v if k in _MERGED else v for k, v in advice.items()
-        }
+        changed = with_advice(given, advice)
         if all(changed[name] == given[name] for name in advice):
             break
         given = changed
-    lines = (
-        ["The table can't be read as it was asked for.", *(f"  - {one}" for one in refusals), ""]
-        if refusals
-        else []
-    )
+    lines = ["The table can't be read as it was asked for."] if refusals else []
+    followed = refusals[:-1] if isinstance(result, ValueError) else refusals
+    lines += [*(f"  - {one}" for one in followed), ""] if refusals else []
     lines += _layouts(account)
     lines += _section("Guesses and warnings", list(account.guesses))
     lines += _section("Rows left out", list(_left_out(account)))
     if isinstance(result, ValueError):
-        return "\n".join(
-            [*lines, "No call was found that reads it. The last message above says what it lacks."]
-        )
+        return "\n".join([*lines, "This is still to be settled:", f"  {result}"])
     lines += _section("Result", list(_result(result)))
     lead = (
         "This reads it, but check each argument that was added:" if refusals else "This reads it:"
@@ -184,21 +174,8 @@ def _result(X: pd.DataFrame) -> Iterator[str]:
             f"{f'{name}: ' if name else ''}{kind} at ages {ages[0]} to {last} ({len(ages)}); "
             f"{own.isna().sum().sum():,} cells missing"
         )
-        is_whole = ends_open(ages, block.open_age)
-        try:
-            years = life_expectancy(own, int(ages[0]), closure="open" if is_whole else "truncate")
-        except ValueError as error:
-            yield f"  No life expectancy: {error}"
-            continue
-        what = (
-            f"Life expectancy at {ages[0]}"
-            if is_whole
-            else f"Years lived from {ages[0]} to the table's end"
-        )
-        ends = years.dropna().iloc[[0, -1]].to_dict() if years.notna().any() else {}
-        yield f"  {what}: " + (
-            ", ".join(f"{value:.2f} in {year}" for year, value in ends.items()) or "unknown"
-        )
+        text = expectancy_text(own, n_years=2)
+        yield f"  {text[0].upper()}{text[1:]}"
     if len(blocks) > _MOST_POPULATIONS:
         yield f"and {len(blocks) - _MOST_POPULATIONS} more populations"
 

@@ -7,7 +7,7 @@ from typing import NamedTuple
 
 import sklmort.io.tables._words as words
 from sklmort._utils import argument, list_words
-from sklmort.io.tables._advice import Refusal
+from sklmort.io.tables._advice import Question, Refusal
 from sklmort.io.tables._records import Records
 
 _ROLLING_YEARS = 3
@@ -24,13 +24,7 @@ class Period(NamedTuple):
 
 def periods_of(records: Records) -> dict[str, Period]:
     """Date the file's periods: rolling ones by their middle year, and others by their first."""
-    if not records.periods:
-        records.periods.update(_dated(records))
-    return records.periods
-
-
-def _dated(records: Records) -> dict[str, Period]:
-    labels = records.whole["year"].array.categories
+    labels = records.names["year"]
     spans = {label: words.years_of(label) or (int(label), int(label)) for label in labels}
     usual = _usual([end - start for start, end in spans.values()])
     whole = sorted({(start, end) for start, end in spans.values() if end - start == usual})
@@ -62,6 +56,13 @@ def _usual(lengths: list[int]) -> int:
     return max(sorted(set(lengths), reverse=True), key=lengths.count)
 
 
+def one_territory(records: Records, side: str = "+") -> Records:
+    """Where borders changed, 1959- is the year in the old ones and 1959+ in the new."""
+    held = set(records.held("year"))
+    kept = {one for one in held if one[-1] not in "+-" or one[:-1] + side not in held - {one}}
+    return records.keep(records.where("year", kept), "the other side of a change of borders")
+
+
 def choose_years(records: Records) -> Records:
     """Keep the whole, observed periods that are dated within ``years``."""
     (first, last), account, dated = (
@@ -69,6 +70,7 @@ def choose_years(records: Records) -> Records:
         records.request.account,
         periods_of(records),
     )
+    records = one_territory(records)
     held = {label: dated[label] for label in records.held("year")}
     kept = {
         label: period
@@ -83,7 +85,8 @@ def choose_years(records: Records) -> Records:
             years=ends,
         )
     records = records.keep(records.where("year", kept), "outside the years asked for")
-    usual = _usual([period.length for period in kept.values()])
+    lengths = [period.length for period in kept.values()]
+    usual = max(lengths) if records.publisher == "HMD" else _usual(lengths)
     odd = [
         label
         for label, period in kept.items()
@@ -92,10 +95,11 @@ def choose_years(records: Records) -> Records:
     ]
     records = _leave_out(records, kept, odd, "not a whole period like the others")
     if last is None:
+        edition = min(part.context.edition for part in records.parts)
         projected = [
             label
             for label, period in kept.items()
-            if period.start >= records.edition or re.search("proj|forecast", label.lower())
+            if period.start >= edition or re.search("proj|forecast", label.lower())
         ]
         records = _leave_out(
             records, kept, projected, f"projected ({argument('years')} can keep it)"
@@ -119,13 +123,12 @@ def _leave_out(records: Records, kept: dict[str, Period], labels: list[str], why
         return records
     if len(labels) == len(kept):
         ends = min(kept.values()).year, max(kept.values()).year
-        advice = {"years": ends} if why.startswith("projected") else {}
-        way_out = f" To read it all the same, give {argument('years', ends)}." if advice else ""
-        raise Refusal(
-            f"{records.name} has no observed year: {list_words(labels)} is {why}.{way_out}",
-            **advice,
+        raise Question(
+            f"{records.name} has no observed year: {list_words(labels)} is {why}.",
+            [{"years": ends}] if why.startswith("projected") else [],
         )
-    records.request.account.warn(f"{records.name}: left out as {why}: {list_words(labels)}.")
+    shown = [kept[label].start if records.publisher == "HMD" else label for label in labels]
+    records.request.account.warn(f"{records.name}: left out as {why}: {list_words(shown)}.")
     for label in labels:
         del kept[label]
     return records.keep(records.where("year", kept), why.partition(" (")[0])

@@ -5,19 +5,20 @@ from dataclasses import replace
 import numpy as np
 import pandas as pd
 
-import sklmort.io.tables._words as words
 from sklmort._utils import argument, list_words
 from sklmort.actuarial import life_expectancy, rates_of_probabilities, survivors_to_rates
-from sklmort.io.tables._advice import Refusal
+from sklmort.io.tables._advice import Impossible, Refusal
 from sklmort.io.tables._ages import Groups, close_at, without_unknown_top
 from sklmort.io.tables._cells import only, read_groups, scales_of
-from sklmort.io.tables._periods import choose_years
+from sklmort.io.tables._periods import choose_years, one_territory
+from sklmort.io.tables._plausibility import fault_of
 from sklmort.io.tables._records import Records
-from sklmort.io.tables._units import check_unit
 from sklmort.surface import age_widths, check_values, death_rates, label_columns
 
-# Below this age no rate is this high, so values that are must have a unit.
-_OLD, _IMPOSSIBLE = 85, 1.5
+# The units in use, the commonest first.
+_UNITS = (100_000, 1000, 100, 10_000, 1_000_000, 1)
+# How far from 1 rounding may take a probability: above in print, and below in a formula.
+_ABOVE_ONE, _BELOW_ONE = 5e-4, 1e-12
 
 
 def rate_surface(records: Records, quantity: str, sex: str | None) -> pd.DataFrame:
@@ -25,8 +26,8 @@ def rate_surface(records: Records, quantity: str, sex: str | None) -> pd.DataFra
     own, request = choose_years(only(records, quantity)), records.request
     groups = read_groups(own)
     if quantity == "survivors":
-        return _of_survivors(records, groups, sex)
-    groups = _in_unit(own, groups, quantity)
+        return _possible(_of_survivors(records, groups, sex), own)
+    groups = _in_range(own, groups, quantity)
     starts = groups.open_ages
     open_age = (
         request.open_age if request.open_age is not None or starts.empty else int(starts.min())
@@ -41,8 +42,11 @@ def rate_surface(records: Records, quantity: str, sex: str | None) -> pd.DataFra
     if open_age is not None and open_age < groups.last_closed and starts.empty:
         # The last age stands for all the older ones.
         starts = pd.Series(groups.last_closed, groups.closed.index)
+    if starts.nunique() == 1:
+        # In a small population, some years have no one in the open group.
+        starts = pd.Series(starts.iloc[0], groups.closed.index)
     table = close_at(groups, open_age, are_counts=False)
-    rates = _central(records, groups, table, open_age, quantity, sex)
+    rates = _possible(_central(records, groups, table, open_age, quantity, sex), own)
     finer = starts[starts > open_age] if open_age is not None else starts
     for start, years in finer.groupby(finer).groups.items():
         # An open group's rate is one over the life expectancy at its start.
@@ -53,25 +57,46 @@ def rate_surface(records: Records, quantity: str, sex: str | None) -> pd.DataFra
     return without_unknown_top(death_rates(rates), table, records.name, request.account)
 
 
-def _in_unit(records: Records, groups: Groups, quantity: str) -> Groups:
-    per, closed = float(scales_of(records).max()), groups.closed
-    whole = pd.concat([closed, groups.open.iloc[:, -1:]], axis=1)
-    values, ages = whole.to_numpy(dtype=float), whole.columns.to_numpy(dtype=int)
-    check_values(values, quantity, whole.index, ages)
-    is_unscaled = not records.request.per and not any(records.held("per"))
-    if is_unscaled and (values[:, ages <= _OLD] > _IMPOSSIBLE).any():
-        # A note's "per 100,000" may be about something else, so it needs values that bear it out.
-        per = (
-            next((scale for scale in map(words.scale_in, records.texts) if (scale or 0) > 1), 1)
-            or 1
-        )
-        values, groups = values / per, replace(groups, closed=closed / per, open=groups.open / per)
-    if per != 1:
+def _in_range(records: Records, groups: Groups, quantity: str) -> Groups:
+    """Refuse negative values and probabilities above 1, unless rounding made them so."""
+    if (per := scales_of(records).max()) != 1:
         records.request.account.note(
             f"The values are per {per:,.0f}; {argument('per')} can change that."
         )
-    check_unit(values, ages, quantity, records.name, per, records.request.account)
+    if quantity == "probability":
+        groups = _rounded_to_one(groups)
+    whole = pd.concat([groups.closed, groups.open.iloc[:, -1:]], axis=1)
+    values = whole.to_numpy(dtype=float)
+    check_values(values, quantity, whole.index, whole.columns.to_numpy(dtype=int))
+    if quantity == "probability" and (values > 1).any():
+        raise _other_units(records, f"probabilities up to {np.nanmax(values):g}")
     return groups
+
+
+def _rounded_to_one(groups: Groups) -> Groups:
+    closed, opened = (
+        q.mask((q > 1 - _BELOW_ONE) & (q <= 1 + _ABOVE_ONE), 1.0)
+        for q in (groups.closed, groups.open)
+    )
+    return replace(groups, closed=closed, open=opened)
+
+
+def _possible(rates: pd.DataFrame, records: Records) -> pd.DataFrame:
+    ages, is_open = rates.columns.to_numpy(), "open_age" in rates.attrs
+    if fault := fault_of(rates.to_numpy(dtype=float), ages, is_open, records):
+        raise _other_units(records, fault)
+    return rates
+
+
+def _other_units(records: Records, fault: str) -> Impossible:
+    """Offer every unit and the other reading. Trying them shows which are possible."""
+    per, is_given = scales_of(records).max(), records.request.per is not None
+    units = [{"per": unit} for unit in _UNITS if unit != per]
+    return Impossible(
+        f"{f'Read as per {per:,.0f}, ' * int(per != 1)}{records.name} has {fault}. Look up what "
+        "its values are; deaths would need exposures.",
+        [*units, {"quantity": "survivors"} | ({"per": None} if is_given else {})],
+    )
 
 
 def _central(
@@ -113,7 +138,7 @@ def _all_die_at(records: Records, age: int) -> bool:
     if "probability" not in records.held("quantity"):
         return False
     try:
-        closed = read_groups(only(records, "probability")).closed
+        closed = _rounded_to_one(read_groups(one_territory(only(records, "probability")))).closed
     except ValueError:
         # The probabilities were not asked for, so their faults stop nothing.
         return False
@@ -125,7 +150,7 @@ def _expectancy(records: Records, years: pd.Index, age: int) -> np.ndarray | Non
     if "expectancy" not in records.held("quantity"):
         return None
     try:
-        groups = read_groups(only(records, "expectancy"))
+        groups = read_groups(one_territory(only(records, "expectancy")))
     except Refusal:
         # No argument chooses among several columns of them, and only the open group is lost.
         return None

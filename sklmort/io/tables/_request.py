@@ -9,9 +9,9 @@ import numpy as np
 import pandas as pd
 
 import sklmort.io.tables._words as words
-from sklmort._utils import argument, check_choice, check_count, check_number, is_count
+from sklmort._utils import check_choice, check_count, check_number, is_count
 from sklmort.io.tables._account import Account, runs_of
-from sklmort.io.tables._advice import Refusal
+from sklmort.io.tables._advice import Refusal, spelled
 from sklmort.io.tables._sheet import Sheet
 from sklmort.surface import SEXES
 
@@ -45,13 +45,15 @@ class Request:
     year: str | None
     rows: list[Span] | None
     count_units: Mapping[str, float]
-    account: Account = field(default_factory=Account)
+    names_sheets: bool
+    is_hmd: bool
+    account: Account
     # The sheets to which ``rows`` applies.
     first_file: list[Sheet] = field(default_factory=list)
 
     def relabel(self, text: str, role: str | None = None) -> str:
         """Apply ``labels``. A number is a code, which holds only where its new label fits."""
-        new = self.labels.get(text.casefold()) if self.labels else None
+        new = self.labels.get(folded(text)) if self.labels else None
         if new is None or not text.isdecimal() or new == UNKNOWN:
             return text if new is None else new
         fitting = "sex" if new in SEXES else "year" if words.years_of(new) else "age"
@@ -73,34 +75,28 @@ class Request:
 
     def roles_of(self, headings: list[str], position: int | None = None) -> list[str]:
         """Return the roles that ``columns`` gives to a column."""
-        names = {_folded(text) for text in (*headings, " ".join(headings)) if text}
+        names = {folded(text) for text in (*headings, " ".join(headings)) if text}
         return [
             role
             for role, given in self.columns.items()
-            if any(one == position if is_count(one) else _folded(one) in names for one in given)
+            if any(one == position if is_count(one) else folded(one) in names for one in given)
         ]
 
-    def without_rows(self, problem: str, sheet: Sheet, lines: Any) -> Refusal:
-        """Return a refusal that advises the ``rows`` which leave these lines out."""
-        if sheet.name != self.first_file[0].name:
-            return Refusal(
-                f"{problem} Correct the row, or give this table as a frame without it: "
-                f"{argument('rows')} applies to the first file only."
-            )
+    def rows_without(self, sheet: Sheet, lines: Any) -> dict[str, Any]:
+        """Return the arguments that leave these lines out, if there are any."""
         every = np.arange(1, sheet.lines[-1] + 1)
         spans = runs_of(np.setdiff1d(every[within(every, self.rows)], lines))
-        if not spans or len(spans) > _MOST_SPANS:
-            return Refusal(f"{problem} Correct the rows, or choose others with {argument('rows')}.")
-        rows = spans[0] if len(spans) == 1 else spans
-        if len(self.first_file) > 1:
-            # The same rows would be taken from every sheet, where they may be data.
-            return Refusal(
-                f"{problem} Correct the row, or read this sheet alone, with "
-                f"{argument('sheet', sheet.tab)} and {argument('rows', rows)}.",
-                sheet=sheet.tab,
-                rows=rows,
-            )
-        return Refusal(f"{problem} To leave it out, give {argument('rows', rows)}.", rows=rows)
+        if sheet.name != self.first_file[0].name or not 0 < len(spans) <= _MOST_SPANS:
+            return {}
+        rows = {"rows": spans[0] if len(spans) == 1 else spans}
+        # The same rows would be taken from every sheet, where they may be data.
+        return {"sheet": sheet.tab} | rows if len(self.first_file) > 1 else rows
+
+    def without_rows(self, problem: str, sheet: Sheet, lines: Any) -> Refusal:
+        """Return a refusal that advises to leave these lines out."""
+        if not (advice := self.rows_without(sheet, lines)):
+            return Refusal(f"{problem} Correct the rows, or remove them.")
+        return Refusal(f"{problem} Correct it, or leave it out with {spelled(advice)}.", **advice)
 
 
 def is_key(text: str, role: str) -> bool:
@@ -148,18 +144,21 @@ def make_request(given: Mapping[str, Any], account: Account) -> Request:
         decimal=given["decimal"],
         columns=columns,
         labels={
-            str(old).strip().casefold(): UNKNOWN if new is None else str(new)
+            folded(old): UNKNOWN if new is None else str(new)
             for old, new in _mapping("labels", given).items()
         },
         year=None if year is None else str(year),
         rows=rows,
         count_units=_count_units(given["count_unit"]),
+        names_sheets=given["sheet"] is not None,
+        is_hmd=given.get("is_hmd", False),
         account=account,
     )
 
 
-def _folded(heading: Any) -> str:
-    return " ".join(str(heading).casefold().split())
+def folded(name: Any) -> str:
+    """Return a name in one case, with plain single spaces."""
+    return " ".join(str(name).casefold().split())
 
 
 def _listed(name: str, value: Any) -> list[Any]:

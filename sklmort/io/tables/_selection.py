@@ -2,17 +2,15 @@
 
 import re
 from dataclasses import replace
-from typing import Any
+from itertools import permutations
 
 import numpy as np
-import pandas as pd
 
 import sklmort.io.tables._words as words
 from sklmort._utils import Array, argument, list_words
-from sklmort.io.tables._advice import Refusal
+from sklmort.io.tables._advice import Question, Refusal
 from sklmort.io.tables._records import Records
-from sklmort.io.tables._request import EMPTY, READABLE, UNKNOWN
-from sklmort.io.tables._units import likeliest_rates
+from sklmort.io.tables._request import EMPTY, READABLE, UNKNOWN, folded
 from sklmort.surface import SEXES
 
 QUANTITIES = {
@@ -26,9 +24,10 @@ QUANTITIES = {
     "other": "other life table functions",
     "": "values of no stated kind",
 }
-OWN_POPULATIONS = "place:population"
+_OF_LIFE_TABLES = ("rate", "probability", "survivors")
+_MOST_COLUMNS = 8
 # Columns of numbers that are never advised as values.
-_CODES = re.compile(r"\b(?:id|code|index|coordinate|decimals|footnotes?)\b")
+_CODES = re.compile(r"\b(?:id|code|index|coordinate|decimals|footnotes?|dguid)\b")
 
 
 def name_quantities(records: Records, given: str | None, default: str = "") -> Records:
@@ -43,8 +42,8 @@ def name_quantities(records: Records, given: str | None, default: str = "") -> R
     hinted = records.each(
         "hint", lambda hint: kinds.index(str(given) if is_given else hint or default), np.int8
     )
-    named = pd.Categorical.from_codes(np.where(own == kinds.index(""), hinted, own), kinds)
-    return replace(records, whole=records.table.assign(quantity=named), rows=None, arrays={})
+    whole = records.whole | {"quantity": np.where(own == kinds.index(""), hinted, own)}
+    return replace(records, whole=whole, names=records.names | {"quantity": kinds})
 
 
 def choose_quantity(records: Records, given: str | None, has_exposures: bool) -> str:
@@ -54,32 +53,30 @@ def choose_quantity(records: Records, given: str | None, has_exposures: bool) ->
     usable = [one for one in READABLE if one in held]
     given = given or next((one for one in usable if one in records.request.columns), None)
     if has_exposures and (given not in (None, "deaths") or "deaths" not in held):
-        raise _unread(
-            records, f"{holds}. Give deaths first and exposures second, or rates alone.", "deaths"
-        )
-    if not has_exposures and not held & {"exposure", "population"} and "deaths" in held:
+        problem = f"{holds}. Give deaths first and exposures second, or rates alone."
+        raise _unread(records, problem, "deaths")
+    has_people = bool(held & {"exposure", "population"})
+    if not has_exposures and not has_people and "deaths" in held:
         usable.remove("deaths")
         if given == "deaths" or not (usable or "" in held):
-            raise _rates_by_label(records, holds) or _unread(
-                records,
-                f"{holds}, but no exposures. Give exposures or populations as a second file.",
-                "exposure",
-            )
+            problem = f"{holds}, but no exposures. Give deaths first and exposures second."
+            raise _unread(records, problem, "exposure")
     if not usable and "" in held:
-        raise Refusal(
-            f"{records.name} does not say whether it holds central rates (m) or probabilities (q). "
-            f"Give {argument('quantity', 'rate')} or {argument('quantity', 'probability')}; "
-            "deaths need a file of exposures.",
-            quantity="rate",
+        raise Question(
+            f"{records.name} does not say what its values are: central rates (m), probabilities "
+            "(q) or survivors (l). Deaths would need a file of exposures.",
+            [{"quantity": one} for one in _OF_LIFE_TABLES],
+        )
+    if not usable and (edges := _edges_of_band(records)):
+        raise Question(
+            f"{records.name} holds a band of forecasts. A surface has one rate for each year and "
+            "age, so read one edge at a time.",
+            [{"columns": {"rate": edge}} for edge in edges],
         )
     if not usable:
-        problem = (
-            f"{holds}, but no deaths, rates or probabilities. Exposures and populations go "
-            "second, after a file of deaths."
-        )
-        raise _unread(
-            records, problem, "deaths" if held & {"exposure", "population"} else "probability"
-        )
+        problem = f"{holds}, but no deaths, rates or probabilities."
+        problem += " Give deaths first and exposures second." * has_people
+        raise _unread(records, problem, *(["deaths"] if has_people else _OF_LIFE_TABLES))
     if given is not None and given not in usable:
         raise Refusal(
             f"{holds}. Give {argument('quantity', usable[0])}, or leave it out.", quantity=usable[0]
@@ -87,39 +84,23 @@ def choose_quantity(records: Records, given: str | None, has_exposures: bool) ->
     return given or usable[0]
 
 
-def _rates_by_label(records: Records, holds: str) -> Refusal | None:
-    """Point to the rows of "deaths" that another column marks as rates."""
-    values = [column for column in records.columns("value") if column.quantity != "other"]
-    for name in records.labels("label:") if len(values) == 1 else ():
-        if marks := [text for text in records.held(name) if words.quantity_of(text) == "rate"]:
-            where, columns = {name.partition(":")[2]: marks[0]}, {"rate": values[0].at}
-            return Refusal(
-                f"{holds}, but no exposures. To read its rows of rates, give "
-                f"{argument('where', where)} and {argument('columns', columns)}.",
-                where=where,
-                columns=columns,
-            )
-    return None
+def _edges_of_band(records: Records) -> list[str]:
+    names = [column.name for column in records.columns("value")]
+    return names if names == ["lower", "upper"] else []
 
 
-def _unread(records: Records, problem: str, quantity: str) -> Refusal:
+def _unread(records: Records, problem: str, *roles: str) -> Refusal:
     """Point to the columns of numbers that have no role yet, or to a title that may mislead."""
     numeric = (c for c in records.columns(None) if c.is_numeric)
-    unused = {c.title or c.at: c.cells for c in numeric if not _CODES.search(words.plain(c.title))}
-    unused = dict(sorted(unused.items(), key=lambda item: -len(set(item[1]))))
-    if unused:
-        columns = {
-            quantity: likeliest_rates(unused) if quantity == "probability" else next(iter(unused))
-        }
-        which = f"No heading says what {list_words(map(repr, unused))} holds"
-        return Refusal(
-            f"{problem} {which}: name it, as in {argument('columns', columns)}.", columns=columns
+    cells = {c.title or c.at: c.cells for c in numeric if not _CODES.search(words.plain(c.title))}
+    if unused := sorted(cells, key=lambda name: -len(set(cells[name]))):
+        return Question(
+            f"{problem} No heading says what {list_words(map(repr, unused))} holds; "
+            f"{argument('columns')} can.",
+            [{"columns": {role: name}} for name in unused[:_MOST_COLUMNS] for role in roles],
         )
     if not any(column.quantity for column in records.columns("value")):
-        return Refusal(
-            f"{problem} If its title or name misleads, say what it holds with "
-            f"{argument('quantity')}."
-        )
+        return Refusal(f"{problem} If its title or name misleads, give {argument('quantity')}.")
     return Refusal(f"{problem} If a heading misleads, give its role with {argument('columns')}.")
 
 
@@ -128,11 +109,10 @@ def choose_labels(records: Records) -> Records:
     for column, label in records.request.where.items():
         if name := find_column(records, column):
             if not (found := _matches(records, name, label)):
-                where = {column: records.held(name)[0]}
-                raise Refusal(
-                    f"{records.name} has no {label!r} under {column!r}, only "
-                    f"{_listed(records, name)}. Choose one, as in {argument('where', where)}.",
-                    where=where,
+                raise Question(
+                    f"{records.name} has no {label!r} under {column!r}.",
+                    [{"where": {column: one}} for one in records.held(name)],
+                    are_parts=True,
                 )
             records = records.keep(records.where(name, found), f"another {column}")
     return records
@@ -146,7 +126,8 @@ def find_column(records: Records, column: str) -> str | None:
 
 def choose_population(records: Records, population: object) -> Records:
     """Keep one population, known by any of its names or codes."""
-    places = records.labels("place:")
+    # Names go after codes, since the last are offered.
+    places = sorted(records.labels("place:"), key=lambda n: not records.held(n)[0].isdecimal())
     if population is not None:
         # Codes, sheets, blocks or columns of values may bear the names too.
         names = places + [
@@ -158,26 +139,20 @@ def choose_population(records: Records, population: object) -> Records:
             (name, found) for name in names if (found := _matches(records, name, population))
         )
         if (match := next(matches, None)) is None:
-            held = f"only {_listed(records, places[-1])}" if places else "nor any other"
-            example = records.held(places[-1])[0] if places else None
-            raise Refusal(
-                f"{records.name} names no population {population!r}, {held}. "
-                f"{'Choose one, as in' if places else 'Leave out'} "
-                f"{argument('population', example)}.",
-                population=example,
-            )
+            problem = f"{records.name} names no population {population!r}"
+            if not places:
+                advice = f"Leave out {argument('population')}."
+                raise Refusal(f"{problem}, nor any other. {advice}", population=None)
+            choices = [{"population": one} for one in records.held(places[-1])]
+            raise Question(f"{problem}.", choices, are_parts=True)
         records = records.keep(records.where(*match), "another population")
     for name in reversed(places):
         if len(own := records.held(name)) > 1:
-            choice: dict[str, Any] = (
-                {"population": own[0]}
-                if population is None
-                else {"where": {name.partition(":")[2]: own[0]}}
-            )
-            raise Refusal(
-                f"{records.name} holds several populations: {_listed(records, name)}. "
-                f"Choose one, as in {argument(*next(iter(choice.items())))}, or a list of them.",
-                **choice,
+            column = name.partition(":")[2]
+            raise Question(
+                f"{records.name} holds several populations. Choose one, or a list of them.",
+                [{"population": x} if population is None else {"where": {column: x}} for x in own],
+                are_parts=True,
             )
     return records
 
@@ -221,25 +196,23 @@ def choose_sex(
     if chosen == "total" and "total" not in held and "" in held:
         # Beside the columns of the two sexes, the one that names none is their total.
         chosen = ""
+    odd = [one for one in held if one not in (*SEXES, "", UNKNOWN)]
     if chosen not in held:
-        odd = [one for one in held if one not in (*SEXES, "", UNKNOWN)]
-        may_be_meant = odd and (sex or odd == [EMPTY])
-        choice: dict[str, Any] = {"labels": {odd[0]: chosen}} if may_be_meant else {"sex": known[0]}
-        raise Refusal(
-            f"{records.name} holds {list_words(filter(None, held))}, but no {chosen}. "
-            f"Choose what it holds, as in {argument(*next(iter(choice.items())))}.",
-            **choice,
-        )
+        problem = f"{records.name} holds only {list_words(filter(None, held))}, and no {chosen}."
+        if odd and (sex or odd == [EMPTY]):
+            raise Question(problem, [{"labels": {one: chosen}} for one in odd])
+        raise Question(problem, [{"sex": one} for one in known], are_parts=True)
     is_chosen = records.where("sex", [chosen])
-    for odd_one in (one for one in held if one not in (*SEXES, "", UNKNOWN)):
-        _check_stray(records, odd_one, chosen, is_chosen)
+    for label in odd:
+        _check_stray(records, label, chosen, is_chosen)
     return records.keep(is_chosen, "another sex"), chosen or "total"
 
 
 def _has_unnamed_twin(records: Records, sex: str) -> bool:
     """Whether values without a sex are of the same kind as this one's, as mx beside mx_female."""
-    kinds = [set(records.table["quantity"][records.where("sex", [one])]) for one in (sex, "")]
-    return bool(kinds[0] & kinds[1] & {*READABLE, ""})
+    is_readable = records.where("quantity", [*READABLE, ""])
+    kinds = (records.codes("quantity")[is_readable & records.where("sex", [x])] for x in (sex, ""))
+    return bool(np.intersect1d(*kinds).size)
 
 
 def _check_codes(records: Records, sex: str | None) -> None:
@@ -250,30 +223,23 @@ def _check_codes(records: Records, sex: str | None) -> None:
         if (name := find_column(records, c.name or str(c.at + 1)))
     ]
     if sex and names and len(codes := sorted(records.held(names[0]))) > 1:
-        labels = dict(
-            zip(
-                codes,
-                ("male", "female") if len(codes) == 2 else ("total", "male", "female"),
-                strict=False,
-            )
-        )
-        raise Refusal(
+        sexes = ("male", "female") if len(codes) == 2 else ("total", "male", "female")
+        raise Question(
             f"{records.name} has the sexes {list_words(map(repr, codes))}, and does not say which "
-            f"is which. Look that up, and give it as in {argument('labels', labels)}.",
-            labels=labels,
+            "is which. Look that up.",
+            [{"labels": dict(zip(codes, order, strict=False))} for order in permutations(sexes)],
         )
 
 
 def _check_stray(records: Records, label: str, sex: str, is_chosen: Array) -> None:
     """Refuse an unknown sex whose cells the chosen one lacks, as after a slip in typing."""
     is_odd = records.where("sex", [label])
-    cells = pd.MultiIndex.from_frame(records.table[["year", "age"]])
+    cells = records.cells()
     where = f"{records.place(int(is_odd.argmax()))}: {label!r} is not a sex."
-    if not cells[is_odd].isin(cells[is_chosen]).all():
-        raise Refusal(
-            f"{where} Say what it means, as in {argument('labels', {label: sex})}; a label that is "
-            "mapped to None is left out.",
-            labels={label: sex},
+    if not np.isin(cells[is_odd], cells[is_chosen]).all():
+        raise Question(
+            f"{where} Say what it means; a label that is mapped to None is left out.",
+            [{"labels": {label: meant}} for meant in (sex, None)],
         )
     records.request.account.warn(
         f"{where} Its rows are left out; {argument('labels')} can say what it means."
@@ -285,8 +251,4 @@ def _matches(records: Records, name: str, wanted: object) -> list[str]:
     if (text := str(wanted)) in records.held(name):
         return [text]
     halves = {label: [label, *label.split(":", 1)] for label in records.held(name)}
-    return [k for k, v in halves.items() if text.casefold() in (x.strip().casefold() for x in v)]
-
-
-def _listed(records: Records, name: str) -> str:
-    return list_words(map(repr, records.held(name)))
+    return [label for label, own in halves.items() if folded(text) in map(folded, own)]

@@ -1,7 +1,7 @@
 """Tables as statistics offices and actuaries keep them."""
 
+import inspect
 from collections.abc import Hashable, Mapping, Sequence
-from contextlib import suppress
 from dataclasses import replace
 from itertools import product
 from typing import Any
@@ -11,27 +11,16 @@ import pandas as pd
 import sklmort.io.tables._selection as selection
 from sklmort._utils import argument, is_count, list_words
 from sklmort.io.tables._account import Account
-from sklmort.io.tables._advice import Refusal
-from sklmort.io.tables._counts import count_surface, pool_surface
-from sklmort.io.tables._hmd import hmd_surface, is_hmd
+from sklmort.io.tables._advice import Arguments, Question, Refusal, with_advice
+from sklmort.io.tables._choices import with_outcomes
+from sklmort.io.tables._counts import count_surface
 from sklmort.io.tables._rates import rate_surface
-from sklmort.io.tables._records import Records, read_records
+from sklmort.io.tables._records import OWN_POPULATIONS, Records
 from sklmort.io.tables._request import Request, Span, is_list, make_request, within
 from sklmort.io.tables._sheet import Sheet
+from sklmort.io.tables._sheets import read_records
 from sklmort.io.tables._workbooks import choose_sheets, read_sheets
 from sklmort.surface import join_populations
-
-# With any of these, a file of the Human Mortality Database is read as any other table is.
-_NOT_FOR_HMD = (
-    "population",
-    "exposure_from",
-    "per",
-    "where",
-    "columns",
-    "labels",
-    "year",
-    "count_unit",
-)
 
 
 def read_table(
@@ -58,7 +47,8 @@ def read_table(
     r"""Read rates, probabilities, survivors, or deaths with exposures from a file or a frame.
 
     The table may be long or wide, stacked in blocks or side by side, or have a sheet a year. Most
-    files need no argument; where one is ambiguous, the error names the argument that settles it.
+    files need no argument; where one is ambiguous, the error lists the choices, each with the life
+    expectancy that it would give. Rates that no human population could have are refused.
     Totals and unknown ages are left out, and so, with a warning, are part years and known
     projections. `inspect_table` shows how a file is read.
 
@@ -87,7 +77,8 @@ def read_table(
         exposure at an age is the mean of its populations at the two ends of the year. Mid-year
         populations and person-years are taken as they are.
     per : float, optional
-        1000 for rates or probabilities per 1,000, if the file does not say.
+        1000 for rates or probabilities per 1,000, if the file does not say. With 1, rates are
+        not refused for being too low.
     where : dict, optional
         The labels to keep in other columns, such as ``{"cause": "All causes"}``.
     sheet : str or list of str, optional
@@ -107,7 +98,7 @@ def read_table(
         The lines of ``path`` to read, header included. They count from 1, as in messages and in a
         spreadsheet, and either end may be None.
     encoding : str, optional
-        That of text files, such as ``"shift_jis"``. Unicode, Windows-1252 and 1250 need none.
+        That of text files, such as ``"cp1250"``. Unicode and Windows-1252 need none.
     count_unit : float or dict, optional
         1000 for counts in thousands; or for one of them, as in ``{"exposure": 1000}``.
 
@@ -134,21 +125,32 @@ def read_table(
     return read_given(dict(locals()), Account())
 
 
-def read_given(given: Mapping[str, Any], account: Account) -> pd.DataFrame:
-    """Take the arguments of `read_table` through the stages: grid, layout, records and surface."""
+def all_arguments(*files: Any, **arguments: Any) -> dict[str, Any]:
+    """Return every argument of `read_table` by its name."""
+    bound = inspect.signature(read_table).bind(*files, **arguments)
+    bound.apply_defaults()
+    return dict(bound.arguments)
+
+
+def read_given(given: Arguments, account: Account) -> pd.DataFrame:
+    """Read by the arguments of `read_table`. A question gains the outcome of each choice."""
+    make_request(given, account)
+    named = [file for file in (given["path"], given["exposures"]) if file is not None]
+    files = _read_files(named, given["encoding"])
+    try:
+        return _read(files, given, account)
+    except Question as question:
+        raise with_outcomes(
+            question, lambda more: _read(files, with_advice(given, more), Account())
+        ) from None
+
+
+def _read(files: list[list[Sheet]], given: Arguments, account: Account) -> pd.DataFrame:
+    """Take sheets through the stages: layout, records, selection and surface."""
     request = make_request(given, account)
-    files = _grids(given, request)
+    files = _grids(list(map(list, files)), given["sheet"], request)
     request = replace(request, first_file=[sheet for sheet in files[0] if len(sheet.lines)])
     sex, population = given["sex"], given["population"]
-    is_plain = all(given[name] is None for name in _NOT_FOR_HMD)
-    usual = "rate" if len(files) == 1 else "deaths"
-    if (
-        is_plain
-        and request.quantity in (None, usual)
-        and all(len(f) == 1 and is_hmd(f[0]) for f in files)
-    ):
-        return _read_hmd([file[0] for file in files], sex, request)
-
     sources = _sources(files, request)
     quantity = selection.choose_quantity(sources[0], request.quantity, len(files) > 1)
     _check_used(quantity, request)
@@ -156,8 +158,8 @@ def read_given(given: Mapping[str, Any], account: Account) -> pd.DataFrame:
         f"Its {selection.QUANTITIES[quantity]} are read; {argument('quantity')} can change that."
     )
     sexes, places = request.sexes, request.places
-    if population is None and selection.OWN_POPULATIONS in sources[0].table:
-        names = sources[0].held(selection.OWN_POPULATIONS)
+    if population is None and OWN_POPULATIONS in sources[0].names:
+        names = sources[0].held(OWN_POPULATIONS)
         if sex is not None and set(sexes) <= set(names):
             population, places, sex, sexes = sex, sexes, None, [None]
         else:
@@ -171,13 +173,11 @@ def read_given(given: Mapping[str, Any], account: Account) -> pd.DataFrame:
     return join_populations(parts)
 
 
-def _grids(given: Mapping[str, Any], request: Request) -> list[list[Sheet]]:
+def _grids(files: list[list[Sheet]], wanted: Any, request: Request) -> list[list[Sheet]]:
     """Return each file's sheets, without those that are hidden or were not asked for."""
-    named = [file for file in (given["path"], given["exposures"]) if file is not None]
-    files = _read_files(named, given["encoding"])
     for at, sheets in enumerate(files):
-        if at == 0 and given["sheet"] is not None:
-            files[at] = choose_sheets(sheets, given["sheet"])
+        if at == 0 and wanted is not None:
+            files[at] = choose_sheets(sheets, wanted)
         elif hidden := [sheet.tab for sheet in sheets if sheet.hidden and len(sheet.lines)]:
             files[at] = [sheet for sheet in sheets if not sheet.hidden] or sheets
             request.account.warn(
@@ -225,46 +225,19 @@ def _check_used(quantity: str, request: Request) -> None:
             )
 
 
-def _read_hmd(sheets: list[Sheet], sex: Any, request: Request) -> pd.DataFrame:
-    request.account.note(
-        "The layout is that of the Human Mortality Database, as read_hmd reads it."
-    )
-    if request.account.is_detailed:
-        _show_columns(sheets, request)
-    whole = hmd_surface(sheets, sex, request.decimal)
-    X = whole.loc[slice(*request.years)]
-    if X.empty:
-        held = f"{whole.index[0]}–{whole.index[-1]}"
-        raise ValueError(f"{argument('years')} keeps nothing of {held}. Widen the range.")
-    if request.open_age is None:
-        return X
-    parts = {one: X[one] for one in sex} if is_list(sex) else {None: X}
-    return join_populations(
-        {one: pool_surface(part, request.open_age, sheets[0].name) for one, part in parts.items()}
-    )
-
-
-def _show_columns(sheets: list[Sheet], request: Request) -> None:
-    """Account for the titles, header and columns of files that another reader takes."""
-    apart = Account()
-    for sheet in sheets:
-        with suppress(ValueError):
-            header = read_records([sheet], replace(request, account=apart)).layouts[0].header
-            request.account.leave_out(sheet, sheet.lines[: header.start], "a title")
-    request.account.tables += apart.tables
-
-
 def _sources(files: list[list[Sheet]], request: Request) -> list[Records]:
     """Return the records of each file, with their quantities named and ``where`` applied."""
     first, *rest = (read_records(sheets, request) for sheets in files)
     _check_named([first, *rest], request)
-    sources = [selection.name_quantities(first, request.quantity, "deaths" if rest else "")]
+    # The Human Mortality Database has no file of q or l alone, and its people are exposures.
+    usual = "deaths" if rest else "rate" if first.publisher == "HMD" else ""
+    sources = [selection.name_quantities(first, request.quantity, usual)]
     for records in rest:
         # The second file holds people, whatever else its title or name speaks of.
         is_hinted = set(records.held("hint")) & {"exposure", "population", "deaths"}
-        sources.append(
-            selection.name_quantities(records, None if is_hinted else "population", "population")
-        )
+        usual = "exposure" if records.publisher == "HMD" else "population"
+        is_hinted |= set(records.held("hint")) - {""} if records.publisher == "HMD" else set()
+        sources.append(selection.name_quantities(records, None if is_hinted else usual, usual))
         if not {"exposure", "population"} & set(sources[-1].held("quantity")):
             raise Refusal(
                 f"{records.name} holds no exposures or populations. Give deaths first and "
@@ -281,7 +254,7 @@ def _sources(files: list[list[Sheet]], request: Request) -> list[Records]:
 
 def _check_named(sources: list[Records], request: Request) -> None:
     """Refuse a heading in ``columns`` that no file has."""
-    columns = [c for records in sources for layout in records.layouts for c in layout.columns]
+    columns = [c for records in sources for part in records.parts for c in part.table.columns]
     for role, headings in request.columns.items():
         for heading in headings:
             alone = replace(request, columns={role: [heading]})
@@ -303,11 +276,7 @@ def _read_one(
         # The sex of the deaths becomes the one to look for in the exposures.
         records, sex = selection.choose_sex(records, sex, is_one_of_several)
         chosen.append(records)
-    if (
-        len(sources) > 1
-        and len(sources[0].table["sex"].array.categories) > 1
-        and chosen[-1].held("sex") == [""]
-    ):
+    if len(sources[0].names["sex"]) > 1 and chosen[-1].held("sex") == [""] and sources[1:]:
         sources[0].request.account.warn(
             f"{sources[-1].name} names no sex, and is taken to be for: {sex}."
         )

@@ -1,5 +1,6 @@
 """Age labels: alone, within a heading, and as a spreadsheet's dates."""
 
+import html
 import re
 from functools import cache
 
@@ -70,6 +71,8 @@ def _worded(label: str) -> Span | None:
         return FOLLOWING, np.inf
     if is_one_of(words, "age.infant") or label == "[0]":
         return 0, 1
+    if is_one_of(words, "age.second"):
+        return 1, 2
     if found := _INTERVAL.fullmatch(label.lower()):
         is_open = found[2] == "inf"
         return _span("open" if is_open else "until", int(found[1]), int(found[1 if is_open else 2]))
@@ -88,7 +91,8 @@ def _worded(label: str) -> Span | None:
 
 
 def _ages(label: str) -> Span | None:
-    label = label.strip().rstrip(f"*{RAISED_DIGITS}⁾").removeprefix("'")
+    # The WHO's files have "&lt;1 year".
+    label = html.unescape(label).strip().rstrip(f"*{RAISED_DIGITS}⁾").removeprefix("'")
     is_number = not re.search(r"[^\d\s.,]", label)
     span = age_span(label) or (None if is_number else _worded(label))
     return span if span and span[0] < FIRST_CALENDAR_YEAR else None

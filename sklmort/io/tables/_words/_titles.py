@@ -99,6 +99,16 @@ def date_in(texts: Iterable[str]) -> str | None:
     return next(filter(None, map(_date, texts)), None)
 
 
+def names_all_causes(text: str) -> bool:
+    """Whether a text says that the deaths are of all causes."""
+    return bool(anywhere("all_causes").search(plain(text)))
+
+
+def names_cause(text: str) -> bool:
+    """Whether a heading, a label or a title speaks of a cause of death, and not of all causes."""
+    return bool(anywhere("cause").search(anywhere("all_causes").sub("|", plain(text))))
+
+
 def is_by_cohort(title: str) -> bool:
     """Whether a title says that the years are years of birth."""
     return bool(anywhere("cohort").search(anywhere("both_views").sub("|", plain(title))))
@@ -108,7 +118,7 @@ def is_by_cohort(title: str) -> bool:
 def is_source_line(text: str) -> bool:
     """Whether a line is about the source, its copyright or its release, or holds a link."""
     # The HMD's titles end with their date, and are titles all the same.
-    title, *tail = re.split(r"[\t;]|,(?= *Last modified)", text, maxsplit=1)
+    title, *tail = re.split(r"[\t;]|(?=Last modified|Methods Protocol)", text, maxsplit=1)
     if tail and _quantity(title):
         text = title
     words = plain(text)

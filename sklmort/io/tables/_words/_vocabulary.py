@@ -69,6 +69,14 @@ def phrases(*keys: str) -> list[str]:
     return sorted(written | typed, key=lambda phrase: (-len(phrase), phrase))
 
 
+@cache
+def accented_words() -> list[str]:
+    """Return the words that have other letters beside at least two of ASCII, longest first."""
+    found = set(re.findall(r"[^\W\d_]+\*?", str(_languages()).replace("\\n", " ").lower()))
+    kept = (word for word in found if not word.isascii() and re.search("[a-z].*[a-z]", word))
+    return sorted(kept, key=lambda word: (-len(word), word))
+
+
 def _pattern(phrase: str, whole: bool) -> str:
     signs = {"*": r"\w*", "#": r"\d+", "...": r"(?:.{0,200} )?"}
     opens, runs_on = phrase.startswith("..."), phrase.endswith("...")

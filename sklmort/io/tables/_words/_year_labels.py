@@ -21,7 +21,7 @@ from sklmort.surface import year_span
 
 _YEAR = r"(?:1[6-9]|2[01])\d\d"
 _LONGEST_SHORT_PERIOD = 10
-_NOTE = r"-\d\d-\d\d(?:[ t]00:00:00)?|jj00"
+_NOTE = r"-\d\d-\d\d(?:[ t]00:00:00)?|jj00|[+-]"
 _NOTE += r"|\s*(?:\(.*\)|\[.*\]|\*+|(?<= )\d?\)|[pre]|r\.|provisional|partial)"
 
 

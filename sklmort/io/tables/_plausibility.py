@@ -1,0 +1,98 @@
+"""Which rates no human population could have, from all causes together."""
+
+import re
+
+import numpy as np
+
+import sklmort.io.tables._words as words
+from sklmort._utils import Array
+from sklmort.io.tables._records import OWN_POPULATIONS, Records
+from sklmort.surface import ScaleError, check_scale
+
+# Makeham's law for a population with a life expectancy near 78. It is held level from 100.
+_BACKGROUND, _SENESCENT, _SLOPE = 5e-4, 3.6e-5, 0.095
+_GROWN, _ADULT, _OLD, _OLDEST, _LEVEL = 20, 40, 85, 95, 100
+# Rates are in doubt from this many times the typical ones, or as far below.
+_UNUSUAL, _FAR = 5, 30
+# Selection wears off with age, so the floor is a 60th of typical rates at 60, and a 7th at 100.
+_FLOOR_SHARE, _FLOOR_AT_LEVEL, _FLOOR_SLOPE = 1 / 60, 0.07, 0.165
+# Even in the 1700s and among the ill, rates from 85 to 99 stay near or below 1.
+_CEILING, _CHILD_CEILING = 1.25, 0.5
+_FEWEST_AGES, _LONGEST_LIFE = 5, 125
+
+
+def fault_of(
+    rates: Array, ages: Array, is_open: bool, records: Records, deaths: Array | None = None
+) -> str | None:
+    """Say what is impossible about central rates (year, age), and warn of very unusual ones."""
+    from_counts = deaths is not None
+    try:
+        check_scale(rates, ages, from_counts)
+    except ScaleError:
+        return f"rates up to {np.nanmax(rates):g}, too high for any human population"
+    ordered = np.sort(np.where(rates > 0, rates, np.nan), axis=0)  # Cells without a rate go last.
+    medians = ordered[np.isfinite(ordered).sum(axis=0) // 2, np.arange(len(ages))]
+    young = medians[np.isfinite(medians) & (ages > 0) & (ages < _GROWN)]
+    if len(young) > 2 and young.min() > _CHILD_CEILING:
+        return f"rates above {_CHILD_CEILING} all through childhood, as no human population has"
+    known = np.isfinite(medians) & (ages >= _ADULT)
+    if not known.any() or _is_by_cause(records):
+        return None
+    m, x = medians[known], np.minimum(ages[known], _LEVEL)
+    typical = _BACKGROUND + _SENESCENT * np.exp(_SLOPE * x)
+    floor = np.maximum(
+        _FLOOR_SHARE * typical, _FLOOR_AT_LEVEL * np.exp(_FLOOR_SLOPE * (x - _LEVEL))
+    )
+    level, old = np.median(m / typical), m[(x >= _OLD) & (x < _LEVEL)]
+    last = f"a rate of {m[-1]:.2g} at age {ages[known][-1]}"
+    # A war or a famine adds to all ages alike, while a wrong unit multiplies them.
+    is_multiple = level > _UNUSUAL and (m / typical)[0] < _UNUSUAL * (m / typical)[-1]
+    if is_multiple and old.size and np.median(old) > _CEILING:
+        return f"{last}, too high for any human population"
+    if not from_counts and _falls(m, x):
+        return "rates that fall with age, as no human population's do"
+    request = records.request
+    is_as_it_stands = request.per == 1 or set(request.count_units.values()) == {1}
+    # Those in an open group die at a mean age of its start plus one over its rate.
+    outlives = is_open and known[-1] and x[-1] + 1 / m[-1] > _LONGEST_LIFE
+    is_low = level < 1 / _UNUSUAL and (outlives or np.median((m / floor)[-_FEWEST_AGES:]) < 1)
+    if is_low and not is_as_it_stands:
+        low = f"{last}, too low for any human population from all causes"
+        if deaths is None or not _may_be_some(deaths, records):
+            return f"{low}. If it is of one cause, name that in a title, or give its unit as 1"
+        request.account.warn(f"The counts in {records.name} give {low}. Check their units.")
+    if len(m) > 2 and (m > _FAR * typical).all():
+        request.account.warn(
+            f"{records.name}: its rates are about {level:.0f} times a usual population's. Unless "
+            "its lives are very ill, check its unit."
+        )
+    return None
+
+
+def _may_be_some(deaths: Array, records: Records) -> bool:
+    """Whether deaths are whole, unscaled and not said to be all, so that they may be a part."""
+    is_scaled = records.request.count_units or any(records.held("per"))
+    are_all = any(words.names_all_causes(text) for text in records.texts)
+    return not (is_scaled or are_all or (deaths % 1).any())
+
+
+def _falls(m: Array, x: Array) -> bool:
+    """Whether values fall at every age, as survivors do, or at the end, as counts of deaths do."""
+    before, oldest = m[(x >= _OLD - 10) & (x <= _OLD)], m[x >= _OLDEST]
+    if before.size and oldest.size and np.median(oldest) < np.median(before) / 2:
+        return True
+    steps = np.diff(m[x < _LEVEL])
+    return bool(len(steps) > _FEWEST_AGES and (steps < 0).all())
+
+
+def _is_by_cause(records: Records) -> bool:
+    """Whether a label, a title or the file's name limits the deaths to some causes."""
+    texts = list(records.texts)
+    for name in records.labels():
+        label = str(records.held(name)[0])
+        if words.names_cause(name) and not re.match(r"(?i)all\b|total|a00-y\d\d|$", label):
+            return not words.is_aggregate(label)
+        texts.append(label)
+    # A written table may have a population for each cause.
+    has_parts = len(records.names.get(OWN_POPULATIONS, ())) > 1
+    return has_parts or any(map(words.names_cause, texts))
