@@ -14,8 +14,8 @@ from numpy.testing import assert_array_equal
 from pandas.testing import assert_frame_equal
 
 from sklmort.exceptions import DataWarning
-from sklmort.io import read_members
-from sklmort.io.tables import _blocks, _delimited
+from sklmort.io import read_members, read_table
+from sklmort.io.tables import _delimited, _sheet
 from sklmort.io.tables._advice import Refusal
 from sklmort.io.tables._assumptions import read_assumption
 from sklmort.io.tables._numbers import FORMULA, is_dash, is_number, parse_cells, parse_numbers
@@ -38,9 +38,8 @@ def save(tmp_path):
 
 @pytest.fixture
 def in_blocks(monkeypatch):
-    monkeypatch.setattr(_delimited, "_LARGE_BYTES", 0)
-    monkeypatch.setattr(_delimited, "_BLOCK_ROWS", 700)
-    monkeypatch.setattr(_blocks, "MOST_LABELS", 400)
+    monkeypatch.setattr(_delimited, "_BLOCK_BYTES", 60_000)
+    monkeypatch.setattr(_sheet, "_MOST_LABELS", 400)
 
 
 def zipped(members):
@@ -65,12 +64,15 @@ def repacked(content, part, change):
     return zipped(members | {part: change(members[part].decode())})
 
 
-def ods(rows, before="", encoding="utf-8"):
+def ods(rows, before="", encoding="utf-8", settings=""):
     xml = (
-        f'{before}<o:document-content><s:style s:name="h"><s:table-properties t:display="false"/>'
-        f'</s:style><t:table t:name="A">{rows}</t:table><t:table t:name="B" t:style-name="h"/>'
-        "</o:document-content>"
+        f'{before}<o:document-content><style:style style:name="h"><style:table-properties '
+        f't:display="false"/></style:style>{settings}<t:table t:name="A">{rows}</t:table>'
+        '<t:table t:name="B" t:style-name="h"><t:table-row/></t:table></o:document-content>'
     )
+    for short, prefix in (("o", "office"), ("t", "table"), ("x", "text")):
+        for sign in "</ ":
+            xml = xml.replace(f"{sign}{short}:", f"{sign}{prefix}:")
     return zipped({"mimetype": "spreadsheet", "content.xml": xml.encode(encoding)})
 
 
@@ -94,7 +96,7 @@ def values(sheet, column, decimal=None):
         "Title\t\nUnit\tone\n" + CSV.replace(",", ";"),
         "Rates, men\nSource, office\n" + CSV.replace(",", " "),
         '"year" "age" "mx"\n"2020" "60" 0.01\n"2020" "61" 0.02',
-        CSV.encode("utf-16-be"),
+        ("\ufeff" + CSV).encode("utf-16-be"),
         CSV.encode("utf-32"),
         gzip.compress(CSV.encode(), mtime=0),
         zipped({"d/t.csv": CSV, "__MACOSX/d/._t.csv": "\0", "README.txt": "Hi", "a.pdf": "%"}),
@@ -107,24 +109,62 @@ def test_a_table_has_the_same_cells_however_it_was_saved(save, content):
     assert not sheet.tab
 
 
+@pytest.mark.filterwarnings("error")
 @pytest.mark.parametrize(
     ("words", "encoding"),
     [
-        *[(w, "cp1250") for w in ("Płeć", "Mężczyźni", "Ogółem", "Věk;Počet", "Střední stav")],
-        *[(w, "cp1252") for w in ("Año", "Décès;Âge", "Età", "Køn;Døde;år", "População")],
-        *[(w, "cp1252") for w in ("Männer", "Pension (£);£pa", "Deaths¹", "Dödsfall;Ålder")],
+        *[(w, "cp1250") for w in ("Płeć", "Mężczyźni;MĘŻCZYŹNI", "Ogółem", "Věk;Počet;Rok¤")],
+        *[(w, "cp1252") for w in ("Año", "Décès;Âge", "Età", "Køn;Døde", "População")],
+        *[(w, "cp1252") for w in ("Männer", "Pension (£);£pa", "Rok¹;1–4", "Dödsfall;Ålder")],
+        ("Männer;Décès", "cp850"),
+        ("Mężczyźni;Płeć", "iso8859-2"),
+        *[("Łódź;年齢", encoding) for encoding in ("utf-8-sig", "utf-16")],
     ],
 )
-def test_the_code_page_is_the_one_that_gives_words(save, words, encoding):
+def test_known_words_survive_any_code_page(save, words, encoding):
     (sheet,) = read_sheets(save(f"a;{words}\n1;2\n3;4".encode(encoding)))
     assert sheet.row(0)[1:] == words.split(";")
-    assert (sheet.encoding, sheet.encoding_is_guess) == (encoding, True)
+
+
+def test_labels_in_an_unknown_code_page_stay_apart_and_are_named(save):
+    names = [b"a%cb" % byte for byte in range(128, 256)] + [b"M\x84nner", b"M\xe4nner", b"M\xf6n"]
+    with pytest.warns(DataWarning, match="encoding='cp1250'"):
+        (sheet,) = read_sheets(save(b"".join(name + b";1\n" for name in names)))
+    assert len({row[0] for row in sheet.rows}) == len(names)
+    assert sheet.rows[-1][0] == "Mön"
+    path = save("population,year,age,mx\nŁódź,2020,60,0.01\nŁódź,2020,61,0.02".encode("cp1250"))
+    assert read_table(path, encoding="cp1250").columns[0] == ("Łódź", 60)
+
+
+def test_a_cell_of_many_lines_may_span_blocks(save, monkeypatch):
+    monkeypatch.setattr(_delimited, "_BLOCK_BYTES", 8)
+    (sheet,) = read_sheets(save('"' + "note, é\n" * 40 + '",b\n' + CSV))
+    assert sheet.rows == [[("note, é\n" * 40).strip(), "b"], *ROWS]
+    assert sheet.lines.tolist() == [41, 42, 43, 44]
+
+
+def test_a_quote_that_is_never_closed_is_named(save):
+    with pytest.raises(ValueError, match=r"never closed.*line 4"):
+        read_sheets(save(CSV + '"2020,62,0.03\n2020,63,0.04'))
+
+
+def test_an_encoding_settles_the_labels_of_members(save):
+    path = save("dob,office\n1950-03-31,Łódź\n".encode("cp1250"))
+    assert read_members(path, encoding="cp1250")["office"].tolist() == ["Łódź"]
+    with pytest.raises(ValueError, match="Leave out encoding"):
+        read_members(pd.DataFrame({"dob": ["1950-03-31"]}), encoding="cp1250")
+
+
+def test_utf16_without_a_mark_is_named(save):
+    with pytest.raises(ValueError, match="utf-16-le"):
+        read_sheets(path := save(CSV.encode("utf-16-le")))
+    assert read_sheets(path, "utf-16-le")[0].rows == ROWS
 
 
 def test_a_stated_encoding_is_used_or_refused(save):
     path = save("年齢,率\n1,2\n".encode("shift_jis"))
     assert read_sheets(path, "shift_jis")[0].row(0) == ["年齢", "率"]
-    with pytest.raises(Refusal, match="line 1 has the byte 0x94"):
+    with pytest.raises(Refusal, match="not in the encoding"):
         read_sheets(path, "utf-8")
     with pytest.raises(Refusal, match="not the name of an encoding"):
         read_sheets(path, "polish")
@@ -182,7 +222,7 @@ def test_a_long_column_that_may_hold_thousands_is_not_guessed(save, in_blocks):
     )
     with pytest.raises(Refusal, match="thousands") as refusal:
         values(sheet, 1)
-    assert refusal.value.arguments == {"decimal": "."}
+    assert refusal.value.choices == [{"decimal": "."}, {"decimal": ","}]
     assert values(sheet, 1, ",") == list(range(1000, 3000))
 
 
@@ -259,6 +299,29 @@ def test_a_formula_that_was_never_calculated_is_named(save, stored, is_known):
         values(sheet, 0)
 
 
+def test_error_cells_are_neither_zero_nor_missing(save):
+    cells = (
+        '<t:table-cell t:formula="=1/0" o:value-type="float" o:value="0"><x:p>#DIV/0!</x:p>',
+        '<t:table-cell o:value-type="string" o:string-value="" c:value-type="error">'
+        "<x:p>#DIV/0!</x:p>",
+    )
+    rows = "".join(f"<t:table-row>{cell}</t:table-cell></t:table-row>" for cell in cells)
+    for content in (ods(rows), workbook([["#DIV/0!"]] * 2)):
+        with pytest.raises(Refusal, match="'#DIV/0!' is not a number"):
+            values(sheet := read_sheets(save(content))[0], 0)
+        assert sheet.rows == [["#DIV/0!"]] * 2
+
+
+def test_a_workbook_that_counts_from_1904_keeps_its_dates(save):
+    def from_1904(book):
+        book.epoch = openpyxl.utils.datetime.MAC_EPOCH
+
+    (sheet,) = read_sheets(save(workbook([[], [None, pd.Timestamp(1950, 3, 31)]], from_1904)))
+    assert (sheet.rows, list(sheet.lines), sheet.day_offset) == ([["", "1950-03-31"]], [2], 1462)
+    settings = '<t:null-date t:date-value="1904-01-01"/>'
+    assert read_sheets(save(ods("", settings=settings)))[0].day_offset == 1462
+
+
 def test_members_and_assumptions_pass_over_hidden_sheets(save):
     def add_hidden(book):
         old = book.create_sheet("Old", 0)
@@ -279,7 +342,7 @@ def test_ods_counts_empty_repeats_and_expands_the_others(save):
     <t:covered-table-cell/>
     <t:table-cell o:value-type="float" o:value="1.234" t:number-columns-repeated="2"><x:p>1</x:p>
     </t:table-cell><t:table-cell o:value-type="percentage" o:value="0.015"/>
-    <t:table-cell o:value-type="date" o:date-value="2020-01-04T00:00"/>
+    <t:table-cell o:value-type="date" o:date-value="2020-01-04T00:00:00"/>
     <t:table-cell t:formula="=1"/>
     <t:table-cell t:number-columns-repeated="16000"/></t:table-row>"""
     first, second = read_sheets(save(ods(rows)))
@@ -388,8 +451,9 @@ def repeated(rows, columns):
         lambda: repeated(1, 10**9),
         lambda: "a,b\n" * 20_000 + "," * 20_000 + "c",
         big_parquet,
+        lambda: workbook([[1]], lambda book: book.active.cell(10**6, 16_000, 1)),
     ],
-    ids=range(8),
+    ids=range(9),
 )
 def test_the_size_limit_holds_before_memory_is_spent(save, monkeypatch, make):
     path = save(make())

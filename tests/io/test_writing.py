@@ -30,6 +30,24 @@ def test_surfaces_read_back_equal(tmp_path, counts, ending):
         assert back.attrs == {"open_age": 99}
 
 
+@pytest.mark.parametrize("seed", range(24))
+def test_any_surface_that_is_written_reads_back(tmp_path, counts, seed):
+    rng = np.random.default_rng(seed)
+    one = counts if rng.random() < 0.5 else death_rates(counts)
+    names, n_levels = rng.permutation(NAMES)[:2].tolist(), seed % 3
+    keys = [(name, sex)[:n_levels] for name in names for sex in ("female", "male")]
+    parts = {key: one * rng.uniform(0.9, 1) for key in keys}
+    table = pd.concat(parts, axis=1) if n_levels else parts[()]
+    if rng.random() < 0.5:
+        table = table.rename_axis(index=None, columns=[None] * table.columns.nlevels)
+    path = tmp_path / f"table.{rng.choice(['csv', 'tsv', 'xlsx'])}"
+    write_table(table, path, layout=str(rng.choice(["long", "grid"])))
+    back = read_table(path, sex=["female", "male"] if n_levels == 2 else None)
+    for key, part in parts.items():
+        assert_frame_equal(back[" ".join(key)] if key else back, part, check_exact=True)
+    assert back.attrs == {"open_age": 99}
+
+
 def test_a_sex_is_chosen_among_written_populations(tmp_path, counts):
     write_table(load_denmark(["female", "male"]).loc[2008:], tmp_path / "both.csv")
     assert_frame_equal(read_table(tmp_path / "both.csv", sex="male"), counts)

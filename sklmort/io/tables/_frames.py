@@ -8,17 +8,8 @@ import numpy as np
 import pandas as pd
 
 import sklmort.io.tables._words as words
-from sklmort.io.tables._archives import refusing_damage
-from sklmort.io.tables._files import check_file_size
-from sklmort.io.tables._sheet import (
-    FEW_VALUES,
-    MOST_LABELS,
-    TEXT_ROWS,
-    Grid,
-    Sheet,
-    cell_text,
-    check_grid_size,
-)
+from sklmort.io.tables._files import check_file_size, refusing_damage
+from sklmort.io.tables._sheet import TEXT_ROWS, Grid, Sheet, cell_text, check_grid_size
 from sklmort.surface import open_ages_by_name
 
 _FIRST_YEAR = 1000
@@ -139,17 +130,12 @@ def _codes(grid: Grid, column: pd.Series | pd.Index) -> np.ndarray:
     if values.dtype == np.float32:
         # 0.1 is meant, not 0.10000000149.
         values = values.astype(str).astype(float)
-    is_text = np.ones(len(values), bool)
-    if values.dtype.kind in "fiu" and len(values) > FEW_VALUES:
-        is_text = ~(np.abs(values) < 2**53)
-        if len(values) <= MOST_LABELS:
-            is_text |= values == np.floor(values)
-        is_text[: positions[:TEXT_ROWS].max() + 1] = True
-    # The last code stays 0, for the missing cells at position -1.
-    codes = np.zeros(len(values) + 1, np.int32)
-    codes[:-1][is_text] = grid.text_codes(map(_text, values[is_text].tolist()))
-    codes[:-1][~is_text] = grid.number_codes(values[~is_text].astype(float))
-    return codes[positions]
+    if values.dtype == object:
+        codes = grid.text_codes(map(_text, values))
+    else:
+        codes = grid.column_codes(values, values.astype(float), positions[:TEXT_ROWS].max() + 1)
+    # A last code of 0 serves the missing cells, at position -1.
+    return np.append(codes, 0)[positions]
 
 
 def _text(value: Any) -> str:

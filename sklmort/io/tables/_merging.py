@@ -33,7 +33,8 @@ def spread_headings(
             leading = [
                 text for text in row[first : headed[0]] if len(text) > 1 and words.sex_of(text)
             ]
-            if len(runs) > 1 and not leading and not row[headed[0]] and _names_groups(own, request):
+            start = next((at for at in headed if says_something(stacks[at][-1])), headed[0])
+            if len(runs) > 1 and not leading and not row[start] and _names_groups(own, request):
                 raise _unclear(sheet, header, list(own.values()))
             text = leading[0] if leading else ""
             for at in free:

@@ -3,13 +3,12 @@
 import re
 from collections.abc import Callable, Sequence
 from decimal import Decimal
-from weakref import WeakKeyDictionary
 
 import numpy as np
 import pandas as pd
 
 from sklmort._utils import Array, argument, check_choice
-from sklmort.io.tables._advice import Refusal
+from sklmort.io.tables._advice import Question, Refusal
 from sklmort.io.tables._sheet import Sheet
 
 # What stands in a workbook's cell whose formula has never been calculated.
@@ -41,7 +40,6 @@ _WITNESS = re.compile(
 _YEAR_AND_MONTH = re.compile(r"(?:19|20)\d\d\.\d\d?")
 # So many different numbers with one mark are no numbering of sections.
 _MANY_WITNESSES = 40
-_PROVEN_MARKS: WeakKeyDictionary[Sheet, str | None] = WeakKeyDictionary()
 
 
 def is_missing(cell: str) -> bool:
@@ -146,10 +144,10 @@ def _parse(
         if mark is None and ("." in text or "," in text):
             mark = decimal = decimal or usual_mark()
             if mark is None:
-                raise Refusal(
+                raise Question(
                     f"{place(cells[at])}: {cells[at]!r} may hold a decimal mark or a thousands "
-                    f"separator. Give {argument('decimal', '.')} or ','.",
-                    decimal=".",
+                    "separator.",
+                    [{"decimal": "."}, {"decimal": ","}],
                 )
         try:
             values[at] = _value(text, mark or ".", power)
@@ -210,18 +208,15 @@ def _decimal_mark(text: str) -> str | None:
 
 def _proven_mark(sheet: Sheet) -> str | None:
     """Return the decimal mark on which all of a sheet's telling numbers agree."""
-    if sheet not in _PROVEN_MARKS:
-        marks = {sheet.decimal}
-        weak: list[str | None] = []
-        for text in sheet.texts:
-            if _YEAR_AND_MONTH.fullmatch(text):
-                continue
-            if _WITNESS.fullmatch(text):
-                marks.add(_decimal_mark(text))
-            elif _SIMPLE.fullmatch(text) and not text.startswith("0"):
-                weak.append(_decimal_mark(text))
-        # Sections and dates are not written with commas, but a list of two footnotes is.
-        marks |= {m for m, least in ((".", _MANY_WITNESSES), (",", 3)) if weak.count(m) >= least}
-        marks.discard(None)
-        _PROVEN_MARKS[sheet] = marks.pop() if len(marks) == 1 else None
-    return _PROVEN_MARKS[sheet]
+    marks, weak = {sheet.decimal}, []
+    for text in sheet.texts:
+        if ("." not in text and "," not in text) or _YEAR_AND_MONTH.fullmatch(text):
+            continue
+        if _WITNESS.fullmatch(text):
+            marks.add(_decimal_mark(text))
+        elif _SIMPLE.fullmatch(text) and not text.startswith("0"):
+            weak.append(_decimal_mark(text))
+    # Sections and dates are not written with commas, but a list of two footnotes is.
+    marks |= {m for m, least in ((".", _MANY_WITNESSES), (",", 3)) if weak.count(m) >= least}
+    marks.discard(None)
+    return marks.pop() if len(marks) == 1 else None

@@ -16,7 +16,7 @@ from sklmort._utils import check_limit
 # Headers are looked for in the first rows, so those always keep their text.
 TEXT_ROWS = 300
 # A column with more distinct cells holds no years, ages or codes.
-MOST_LABELS = 2000
+_MOST_LABELS = 2000
 # So few distinct cells are as fast to keep as texts.
 FEW_VALUES = 200
 
@@ -27,8 +27,8 @@ class Sheet:
 
     ``codes`` is (row, column). A code from 0 is a position in ``texts``, where 0 is the empty
     cell. A negative code ``c`` is ``numbers[~c]``: long columns of values are held so, to be fast.
-    ``lengths`` counts the cells that each row had, and ``decimal`` and ``places`` are the
-    mark and the decimal places with which a text file wrote ``numbers``.
+    ``lengths`` counts the cells that each row had, ``figures`` are ``numbers`` as a text file
+    wrote them, with spaces between, and ``decimal`` is their mark.
     """
 
     name: str
@@ -37,7 +37,7 @@ class Sheet:
     codes: np.ndarray
     texts: list[str] = field(repr=False)
     numbers: np.ndarray = field(default_factory=lambda: np.empty(0), repr=False)
-    places: np.ndarray = field(default_factory=lambda: np.empty(0), repr=False)
+    figures: str = field(default="", repr=False)
     delimiter: str | None = None
     tab: str = ""
     is_text: bool = True
@@ -75,15 +75,15 @@ class Sheet:
         cells, is_text = np.empty(len(codes), object), codes >= 0
         cells[is_text] = np.array(self.texts, object)[codes[is_text]]
         at = ~codes[~is_text]
-        if not self.is_text:
-            cells[~is_text] = list(map(number_text, self.numbers[at].tolist()))
-        elif not self.places[at].any():
-            cells[~is_text] = list(map(str, self.numbers[at].astype(np.int64).tolist()))
+        if self.is_text:
+            cells[~is_text] = self._figures[at]
         else:
-            pairs = zip(self.numbers[at].tolist(), self.places[at].tolist(), strict=True)
-            mark = self.decimal or "."
-            cells[~is_text] = [f"{value:.{n}f}".replace(".", mark) for value, n in pairs]
+            cells[~is_text] = list(map(number_text, self.numbers[at].tolist()))
         return cells
+
+    @cached_property
+    def _figures(self) -> np.ndarray:
+        return np.array(self.figures.split(), object)
 
     def row(self, at: int) -> list[str]:
         """Return the texts of the cells that a row had."""
@@ -121,27 +121,40 @@ class Grid:
 
     def __init__(self, name: str) -> None:
         self.name = name
+        self.decimal: str | None = None
         self._texts = _Codes({"": 0})
         self._numbers: list[np.ndarray] = [np.empty(0)]
-        self._places: list[np.ndarray] = [np.empty(0, np.uint8)]
+        self._figures: list[str] = []
         self._blocks: list[tuple[np.ndarray, np.ndarray, np.ndarray]] = []
-        self._n_numbers = self._n_rows = self._width = 0
+        self._n_numbers = self.n_rows = self._width = 0
 
     def text_codes(self, texts: Iterable[str]) -> np.ndarray:
         """Return the codes of stripped texts."""
         return np.fromiter(map(self._texts.__getitem__, texts), np.int32)
 
-    def number_codes(self, numbers: np.ndarray, places: np.ndarray | None = None) -> np.ndarray:
-        """Return codes for true numbers."""
-        self._numbers.append(numbers)
-        if places is not None:
-            self._places.append(places)
-        self._n_numbers += len(numbers)
-        return ~np.arange(self._n_numbers - len(numbers), self._n_numbers, dtype=np.int32)
+    def column_codes(self, cells: np.ndarray, values: np.ndarray, n_kept: int) -> np.ndarray:
+        """Return the codes of a column's distinct cells, which are texts or true numbers.
+
+        ``values`` is NaN where a cell is no number. The first ``n_kept`` cells stay texts.
+        """
+        is_number = (np.abs(values) < 2**53) & (len(cells) > FEW_VALUES)
+        if len(cells) <= _MOST_LABELS:
+            is_number &= values != np.floor(values)
+        is_number[:n_kept] = False
+        codes, texts = np.empty(len(cells), np.int32), cells[~is_number].tolist()
+        if cells.dtype == object:
+            self._figures.append(" ".join(cells[is_number].tolist()))
+        codes[~is_number] = self.text_codes(
+            texts if cells.dtype == object else map(cell_text, texts)
+        )
+        codes[is_number] = ~(self._n_numbers + np.arange(is_number.sum()))
+        self._numbers.append(values[is_number])
+        self._n_numbers += len(self._numbers[-1])
+        return codes
 
     def blank(self, n_rows: int, width: int) -> np.ndarray:
         """Return the codes of a block of empty cells, if the sheet has room for it."""
-        check_grid_size(self.name, self._n_rows + n_rows, max(width, self._width))
+        check_grid_size(self.name, self.n_rows + n_rows, max(width, self._width))
         return np.zeros((n_rows, width), np.int32, order="F")
 
     def add(self, codes: np.ndarray, lines: np.ndarray, lengths: np.ndarray) -> None:
@@ -151,7 +164,7 @@ class Grid:
         if len(codes):
             codes = codes[:, : lengths.max()]
             self._blocks.append((codes, lines.astype(np.int32), lengths.astype(np.int32)))
-            self._n_rows += len(codes)
+            self.n_rows += len(codes)
             self._width = max(self._width, codes.shape[1])
 
     def add_rows(self, rows: Sequence[Sequence[str]], lines: Iterable[int]) -> None:
@@ -165,22 +178,24 @@ class Grid:
     def sheet(self, **facts: Any) -> Sheet:
         """Return the finished sheet. The grid is spent, so that nothing is held twice."""
         numbers, self._numbers = np.concatenate(self._numbers), []
-        codes, end = np.zeros((self._n_rows, self._width), np.int32, order="F"), self._n_rows
+        codes, end = np.zeros((self.n_rows, self._width), np.int32, order="F"), self.n_rows
         lines, lengths = np.empty(end, np.int32), np.empty(end, np.int32)
         while self._blocks:
             block, block_lines, block_lengths = self._blocks.pop()
             rows = slice(end - len(block), end)
             codes[rows, : block.shape[1]] = block
             lines[rows], lengths[rows], end = block_lines, block_lengths, rows.start
-        texts, places = list(self._texts), np.concatenate(self._places)
-        return Sheet(self.name, lines, lengths, codes, texts, numbers, places, **facts)
+        texts, figures = list(self._texts), " ".join(self._figures)
+        return Sheet(
+            self.name, lines, lengths, codes, texts, numbers, figures, decimal=self.decimal, **facts
+        )
 
 
-def check_grid_size(name: str, n_rows: int, width: int) -> None:
+def check_grid_size(name: str, n_rows: int, width: int, cell_bytes: int = 2) -> None:
     """Refuse a grid that is too large: a small file can declare a vast one."""
     subject = f"The {n_rows:,} rows and {width:,} columns of {name} need"
     # Two bytes are the least that a cell takes in a CSV file.
-    check_limit("SKLMORT_MAX_FILE_MB", 2 * n_rows * width / 1e6, subject, "Split it")
+    check_limit("SKLMORT_MAX_FILE_MB", cell_bytes * n_rows * width / 1e6, subject, "Split it")
 
 
 def cell_text(value: Any) -> str:

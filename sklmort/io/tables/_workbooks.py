@@ -10,24 +10,25 @@ from typing import Any
 from sklmort._utils import LimitError, argument, list_words, warn
 from sklmort.exceptions import DataWarning
 from sklmort.io.tables._advice import Refusal
-from sklmort.io.tables._archives import (
+from sklmort.io.tables._decoding import decode, respell
+from sklmort.io.tables._delimited import split_text
+from sklmort.io.tables._files import (
+    GZIP,
+    check_file_size,
     data_members,
     open_archive,
+    read_bytes,
     read_member,
     refusing_damage,
     unpacked_size,
 )
-from sklmort.io.tables._delimited import split_text
-from sklmort.io.tables._encodings import to_utf8
-from sklmort.io.tables._excel import xls_sheets, xlsx_sheets
-from sklmort.io.tables._files import GZIP, check_file_size, read_bytes
 from sklmort.io.tables._frames import frame_sheet, is_frame, parquet_sheet
-from sklmort.io.tables._ods import ods_sheets
 from sklmort.io.tables._sheet import Sheet
+from sklmort.io.tables._spreadsheets import ods_sheets, xls_sheets, xlsx_sheets
 from sklmort.io.tables._xtbml import xtbml_sheets
 
 _ZIP, _XLS, _PARQUET = (b"PK\x03\x04", b"PK\x05\x06"), b"\xd0\xcf\x11\xe0", b"PAR1\x15"
-_XML = re.compile(rb"\s*<(\?xml|!DOCTYPE|!--|html|(\w+:)?XTbML)", re.IGNORECASE)
+_XML = re.compile(r"\s*<(\?xml|!DOCTYPE|!--|html|(\w+:)?XTbML)", re.IGNORECASE)
 
 
 def read_sheets(source: Any, encoding: str | None = None) -> list[Sheet]:
@@ -61,14 +62,18 @@ def choose_sheets(sheets: list[Sheet], wanted: str | Sequence[str]) -> list[Shee
         raise Refusal(
             f"{sheets[0].name} {kind}has no sheets. Leave out {argument('sheet')}.", sheet=None
         )
-    by_name = {sheet.tab.casefold(): sheet for sheet in sheets}
+    by_name = {_folded(sheet.tab): sheet for sheet in sheets}
     names = [str(name) for name in (wanted if isinstance(wanted, list | tuple) else [wanted])]
-    if not names or any(name.casefold() not in by_name for name in names):
+    if not names or any(_folded(name) not in by_name for name in names):
         raise ValueError(
             f"{sheets[0].name} has the sheets {list_words(repr(s.tab) for s in sheets)}, "
             f"not {wanted!r}. Choose with {argument('sheet')}."
         )
-    return [by_name[name.casefold()] for name in names]
+    return [by_name[_folded(name)] for name in names]
+
+
+def _folded(name: str) -> str:
+    return " ".join(name.casefold().split())
 
 
 class _Unpacker:
@@ -90,11 +95,12 @@ class _Unpacker:
             self._count(size)
             sheets = [sheet]
         else:
-            content, encoding, is_guess = to_utf8(content, name, self.encoding)
-            if _XML.match(content):
-                found = xtbml_sheets(content.decode(), name)
+            text, encoding = decode(content, name, self.encoding)
+            if _XML.match(text):
+                found = xtbml_sheets(text, name)
                 return [replace(sheet, encoding=self.encoding or "") for sheet in found]
-            return [split_text(content, name, encoding=encoding, encoding_is_guess=is_guess)]
+            sheet = split_text(text, name, encoding)
+            return [sheet if self.encoding else respell(sheet)]
         if not sheets:
             raise ValueError(f"{name} has no sheets.")
         return sheets
@@ -109,7 +115,7 @@ class _Unpacker:
         parts = archive.namelist()
         if "[Content_Types].xml" in parts or any(part.startswith("xl/") for part in parts):
             with refusing_damage(name, "an Excel workbook"):
-                return xlsx_sheets(archive, content, name)
+                return xlsx_sheets(archive, name)
         if "content.xml" in parts and {"mimetype", "META-INF/manifest.xml"} & set(parts):
             with refusing_damage(name, "an ODS workbook"):
                 return ods_sheets(archive, name)

@@ -49,7 +49,8 @@ def write_table(
     The table is melted by `sklmort.to_long`, and an open age is written as ``85+``. A surface or
     a forecast has the headings ``population``, ``year``, ``age`` and either ``rate`` or ``deaths``
     and ``exposure``, and `read_table` reads it back equal. Several population levels have a
-    column each. Names that start like a formula stay text in a spreadsheet.
+    column each, and are read back with ``sex`` or ``where``. Names that start like a formula stay
+    text in a spreadsheet.
 
     Parameters
     ----------

@@ -12,7 +12,7 @@ import pandas as pd
 
 from sklmort._utils import Path, check_table_size, list_words, warn
 from sklmort.exceptions import DataWarning
-from sklmort.io.tables._encodings import to_utf8
+from sklmort.io.tables._decoding import decode
 from sklmort.io.tables._files import read_bytes
 from sklmort.io.tables._sheet import Sheet, cell_text
 from sklmort.surface import mark_quantity
@@ -55,7 +55,8 @@ def read_xtbml(path: Path | int, *, table: int | str | None = None) -> pd.Series
     -------
     Series or DataFrame
         A Series by age, or a frame of years by ages. A select table has a column for each attained
-        age, and the rows ``duration`` 1, 2, … and ``"ultimate"``. ``attrs`` holds the ``name``, the
+        age, and the rows ``duration`` 1, 2, … and ``"ultimate"``. A scale that counts years from
+        its base table has the rows ``duration`` too. ``attrs`` holds the ``name``, the
         ``description`` and the ``quantity``, which is ``"q"`` or ``"improvement"``. Give it to
         `sklmort.actuarial.Basis`: functions that need central rates refuse it, also once it has
         been joined to another, since the ages' axis is named ``"age of q"`` or ``"age of i"``.
@@ -76,7 +77,7 @@ def read_xtbml(path: Path | int, *, table: int | str | None = None) -> pd.Series
     else:
         source, content = os.path.basename(path), read_bytes(path)
     try:
-        root = _parse(to_utf8(content, source)[0].decode())
+        root = _parse(decode(content, source)[0])
         if root.find(".//ContentType") is None or root.find(".//Table") is None:
             raise _UnreadableError("is not XTbML: it lacks a ContentType or a Table.")
         return _read(root, table)
@@ -181,7 +182,7 @@ def _read(root: Element, choice: int | str | None) -> pd.Series | pd.DataFrame:
         parts = [_choose(parts, choice)]
         name = parts[0].description or name
     _check_values(pd.concat([part.cells for part in parts]), is_scale, name)
-    result = _assemble(parts, _text(root, "TableIdentity"))
+    result = _assemble(parts, _text(root, "TableIdentity"), is_scale)
     result.attrs = {"name": name, "description": _text(root, "TableDescription")}
     return mark_quantity(result, "improvement" if is_scale else "q", is_published=True)
 
@@ -249,10 +250,10 @@ def _choose(parts: list[_Part], choice: int | str) -> _Part:
     return found[0]
 
 
-def _assemble(parts: list[_Part], identity: str) -> pd.Series | pd.DataFrame:
+def _assemble(parts: list[_Part], identity: str, is_scale: bool) -> pd.Series | pd.DataFrame:
     """Join a file's tables, if they are pieces of one: ranges of ages, or select and ultimate."""
     axes = frozenset.union(*(part.axes for part in parts))
-    if "duration" in axes:
+    if "duration" in axes and not is_scale:
         across, cells = ["duration"], _select_cells(parts, identity)
     else:
         across, cells = sorted(axes - {"age"}), pd.concat([part.cells for part in parts])
@@ -263,6 +264,8 @@ def _assemble(parts: list[_Part], identity: str) -> pd.Series | pd.DataFrame:
     if not across:
         return cells.set_index("age")["value"].sort_index()
     frame = cells.pivot(index=across[0], columns="age", values="value")
+    if is_scale and frame.index.max() < _FIRST_YEAR:
+        return frame.rename_axis("duration")
     if across == ["year"]:
         return frame
     last = int(frame.index[np.isfinite(frame.index)].max())
