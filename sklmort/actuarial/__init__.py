@@ -46,6 +46,7 @@ from sklmort.actuarial._survival import (
     survivors_of,
 )
 from sklmort.actuarial._survivors import survivors_to_rates
+from sklmort.actuarial._table_sex import stated_sex
 from sklmort.actuarial._trend_rates import shock_years, trend_rates
 from sklmort.actuarial._values import annuity_value, insurance_value, survival_probabilities
 

@@ -26,12 +26,14 @@ from sklmort.actuarial._improvements import (
     populations_of,
 )
 from sklmort.actuarial._schedules import KANNISTO_TO, RateSource
-from sklmort.surface import age_span, join_populations, label_columns
+from sklmort.actuarial._table_sex import stated_sex
+from sklmort.surface import age_span, join_populations, label_columns, split_name
 
 # By default a table serves valuations up to this year, or this long after a later base year.
 _VALUED_UNTIL, _VALUED_FOR = 2050, 20
 # Pickles of a basis look its parts up by this name.
 _Part = Part
+_SEXES = {"female", "male"}
 
 
 class Basis(RateSource):
@@ -138,9 +140,27 @@ class Basis(RateSource):
                     f"{name} names {list_words(map(repr, unused))}, but the basis is for "
                     f"{list_words(map(repr, populations))}. Name the same sexes everywhere."
                 )
+        said = self._stated_sexes()
+        if said and {*said.values(), *(split_name(p)[0] for p in populations)} >= _SEXES:
+            name, sex = next(iter(said.items()))
+            raise ValueError(
+                f"{name} is only for {sex}s, and the basis is for the other sex too. Give it as "
+                "a dict by sex."
+            )
 
     def __repr__(self) -> str:
         return f"<Basis of {'; '.join(part.texts['Base table'] for part in self._parts.values())}>"
+
+    def _stated_sexes(self) -> dict[str, str]:
+        """Return whom the table and the improvement are for, unless a dict by sex overrides it."""
+        said = {name: stated_sex(self.settings[name]) for name in ("table", "improvement")}
+        return {name: sex for name, sex in said.items() if sex}
+
+    @property
+    def attrs(self) -> dict[Hashable, str]:
+        """What its rates' ``attrs`` add: the ``sex``, if its one table or improvement names it."""
+        sexes = set(self._stated_sexes().values())
+        return {"sex": sexes.pop()} if len(sexes) == 1 and None in self._parts else {}
 
     @property
     def forecasters(self) -> list[Any]:
@@ -258,12 +278,14 @@ class Basis(RateSource):
 
     def _label(self, rates: Mapping[Hashable, Array], rows: pd.Index) -> pd.DataFrame:
         tables = {p: part.table for p, part in self._parts.items()}
-        return join_populations(
+        joined = join_populations(
             {
                 p: label_columns(rates[p].reshape(len(rows), -1), rows, own.ages, own.open_age)
                 for p, own in tables.items()
             }
         )
+        joined.attrs |= self.attrs
+        return joined
 
 
 def _by_sex(value: Any) -> Mapping[Hashable, Any]:

@@ -87,7 +87,7 @@ def value_scheme(
     revaluation: Any = 0.0,
     retirement_age: float | None = None,
     guarantee_years: float = 0.0,
-    spouse_fraction: float = 0.0,
+    spouse_fraction: float | None = None,
     married: float | None = None,
     age_gap: float = 3.0,
     tranches: bool = False,
@@ -131,11 +131,13 @@ def value_scheme(
     guarantee_years : float, default 0
         A pension is paid for this long from retirement, whether or not the member lives on. Where
         the time of retirement is not given, these are the years that are left.
-    spouse_fraction : float, default 0
-        The share of the member's pension that goes to the spouse, from the member's death.
+    spouse_fraction : float, optional
+        The share of the member's pension that goes to the spouse, from the member's death. By
+        default 0, but it must be given if spouses are recorded without their pensions.
     married : float, optional
         The share of those without a ``spouse_birth_date`` who have a spouse. By default none if
-        the members have that column, and otherwise all.
+        the members have that column, and otherwise all. It must be given if such a member has
+        a ``spouse_pension``.
     age_gap : float, default 3
         The years by which a man is older than his wife, where the spouse's age is unknown.
     tranches : bool, default False
@@ -181,7 +183,7 @@ def value_scheme(
     rules = Rules(
         None if retirement_age is None else check_number("retirement_age", retirement_age, 0, 100),
         check_number("guarantee_years", guarantee_years, 0, 100),
-        check_number("spouse_fraction", spouse_fraction, 0, 1),
+        None if spouse_fraction is None else check_number("spouse_fraction", spouse_fraction, 0, 1),
         None if married is None else check_number("married", married, 0, 1),
         check_number("age_gap", age_gap, -50, 50),
         frequency,

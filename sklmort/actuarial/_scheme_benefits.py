@@ -14,6 +14,8 @@ from sklmort.actuarial._values import discount_factors
 MOST_PAYMENTS = 52
 # Below the second age a pension is seldom in payment, and below the third it is a child's.
 _OLDEST, _EARLY, _CHILD = 125, 55, 23
+# A longer guarantee is surely in months, and a larger spouse's share for another period.
+_LONGEST_GUARANTEE, _LARGEST_SHARE = 30, 2
 # So that a retirement on an anniversary is not rounded to just before it.
 _ROUNDING = 1e-9
 
@@ -24,7 +26,7 @@ class Rules:
 
     retirement_age: float | None
     guarantee_years: float
-    spouse_fraction: float
+    spouse_fraction: float | None
     married: float | None
     age_gap: float
     frequency: int
@@ -64,6 +66,7 @@ class Membership:
     pension: Array
     retirement: Array
     guarantee_end: Array
+    expiry: Array
     spouse_fraction: Array
     frequency: Array
     first_row: Array
@@ -72,17 +75,17 @@ class Membership:
     def streams(self, n_years: int, among: Array) -> list[Stream]:
         """Return some members' benefits, with each index on the valuation's anniversaries."""
         start, now = self.retirement, np.zeros(len(self.pension))
-        for_life, streams = now + np.inf, []
+        end, widowed, streams = self.expiry, self.spouse_fraction, []
         revalued = (start + _ROUNDING).astype(int).clip(max=n_years - 1)
         for amount, rise, wait in self.tranches:
             increase = 1 / discount_factors(rise, np.arange(n_years), "increase")
             revaluation = 1 / discount_factors(wait, np.arange(n_years), "revaluation")
             pension = among * amount * revaluation[revalued] / increase[revalued]
             streams += [
-                Stream("retired", pension, increase, start, self.guarantee_end),
-                Stream("alive", pension, increase, self.guarantee_end, for_life),
-                Stream("widowed", self.spouse_fraction * among * amount, revaluation, now, start),
-                Stream("widowed", self.spouse_fraction * pension, increase, start, for_life),
+                Stream("retired", pension, increase, start, self.guarantee_end.clip(max=end)),
+                Stream("alive", pension, increase, self.guarantee_end, end),
+                Stream("widowed", widowed * among * amount, revaluation, now, start.clip(max=end)),
+                Stream("widowed", widowed * pension, increase, start, end),
             ]
         return [s for s in streams if (s.amount * (s.end > s.start)).any()]
 
@@ -97,23 +100,28 @@ def read_membership(roll: Roll, rules: Rules) -> Membership:
         )
     first_row = roll.first_rows(is_member, rules.tranches)
     age = -roll.years_until("birth_date")
+    roll.refuse(is_member & np.isnan(age), "birth_date is empty")
     roll.refuse(
         is_member & ~((age >= 0) & (age < _OLDEST)), f"birth_date gives no age to {_OLDEST}"
     )
     pension = np.where(is_member, roll.numbers("pension", is_member, np.nan), 0.0)
+    # A dependant's pension often stays in the column where it stood while the member lived.
+    is_dependant = is_member & (roll.status == "dependant")
+    pension = roll.numbers("spouse_pension", is_dependant & ~(pension > 0), pension)
     roll.refuse(np.isnan(pension), "pension is empty")
     frequency = roll.numbers("frequency", is_member, rules.frequency, MOST_PAYMENTS)
     roll.refuse((frequency < 1) | (frequency % 1 > 0), "frequency is not a count of payments")
 
-    is_dependant = roll.status == "dependant"
-    roll.refuse(
-        is_member & is_dependant & (age < _CHILD),
-        "the dependant is a child, whose pension is not for life",
-        "Leave the row out, and value it with annuity_value and its term.",
-    )
+    expiry = _expiry(roll, is_member, age)
     retirement = _retirement(roll, is_member, age, rules)
     guarantee = rules.guarantee_years * ~is_dependant
     guarantee = roll.numbers("guarantee_years", is_member, guarantee, _OLDEST) * is_member
+    if not re.search("(?i)year", roll.heading("guarantee_years")):
+        roll.refuse(
+            guarantee > max(_LONGEST_GUARANTEE, rules.guarantee_years),
+            "the guarantee seems to be in months",
+            "Give it in years, under the heading 'Guarantee years'.",
+        )
     by_dates = np.where(retirement > 0, "deferred", "pensioner")
     status = np.where(np.isin(roll.status, LIVING), roll.status, by_dates)
 
@@ -126,11 +134,35 @@ def read_membership(roll: Roll, rules: Rules) -> Membership:
         pension,
         retirement.clip(0),
         (retirement + guarantee).clip(0),
+        expiry,
         fraction,
         frequency.astype(int),
         first_row,
         list(tranches),
     )
+
+
+def _expiry(roll: Roll, is_member: Array, age: Array) -> Array:
+    """Return when each pension ends, though the member lives on."""
+    expiry, leaves = roll.years_until("expiry_date"), roll.years_until("exit_date")
+    # A later death or transfer is hindsight. A date without either may be the pension's term.
+    heading = roll.heading("exit_date")
+    is_term = np.isin(roll.status, ["pensioner", "dependant"])
+    is_term |= bool(re.search("(?i)end|ceas|cess", heading)) & (roll.status != "gone")
+    is_term &= (roll.status != "dead") & (roll.numbers("died", True, 0, 1) == 0)
+    roll.refuse(
+        is_member & is_term & np.isnan(expiry) & (age + leaves < _OLDEST),
+        "exit_date is after the valuation date, with no death or transfer to explain it",
+        "If the pension is to end then, read the column as "
+        f"{argument_for_each('columns', {'expiry_date': heading})}. If the member has left since, "
+        "make the status gone.",
+    )
+    roll.refuse(
+        is_member & (roll.status == "dependant") & (age < _CHILD) & np.isnan(expiry),
+        "the dependant is a child, whose pension is not for life",
+        "Give its last day in a column expiry_date, or leave the row out.",
+    )
+    return _first_given(expiry, np.full(len(age), np.inf))
 
 
 def _retirement(roll: Roll, is_member: Array, age: Array, rules: Rules) -> Array:
@@ -189,13 +221,30 @@ def _spouses(members: Persons, pension: Array, rules: Rules) -> tuple[Persons, A
     may_leave = members.is_valued & (members.status != "dependant")
     amount = roll.numbers("spouse_pension", may_leave, np.nan)
     roll.refuse((amount > 0) & (pension == 0), "there is a spouse_pension but no pension")
-    fraction = _first_given(
+    own = _first_given(
         amount / np.where(pension > 0, pension, 1),
-        roll.numbers("spouse_fraction", may_leave, rules.spouse_fraction, 1),
+        roll.numbers("spouse_fraction", may_leave, np.nan, 1),
+    )
+    roll.refuse(
+        own > _LARGEST_SHARE,
+        "spouse_pension is more than twice the pension",
+        "If it is for another period, say so in its heading, as in 'Annual spouse pension'.",
     )
     age, married = -roll.years_until("spouse_birth_date"), rules.married
+    if rules.spouse_fraction is None:
+        roll.refuse(
+            may_leave & np.isnan(own) & ~np.isnan(age),
+            "a spouse is recorded, but not the spouse's pension",
+            f"Give {argument('spouse_fraction', 0.5)} or the share that applies, which may be 0.",
+        )
     if married is None:
         married = float("spouse_birth_date" not in roll.table)
+        roll.refuse(
+            (amount > 0) & np.isnan(age) & (not married),
+            "there is a spouse_pension, but spouse_birth_date is empty",
+            f"Give the share of such members who have a spouse: {argument('married', 1)}, or 0.",
+        )
+    fraction = np.nan_to_num(own, nan=rules.spouse_fraction or 0)
     fraction = fraction * np.where(np.isnan(age), married, 1) * may_leave
     gap = rules.age_gap * ((sex == "female").astype(int) - (sex == "male"))
     age = _first_given(age, members.age + gap)

@@ -8,13 +8,13 @@ import numpy as np
 import pandas as pd
 
 from sklmort._utils import Array, argument, check_choice, list_words
-from sklmort.actuarial._basis import Basis
 from sklmort.actuarial._lives import survive_part, survive_single_years
 from sklmort.actuarial._schedules import make_schedules, read_table_of_rates, years_of_rows
 from sklmort.actuarial._scheme_benefits import Persons
 from sklmort.actuarial._scheme_records import LIVING
 from sklmort.actuarial._survival import survivors_of
-from sklmort.surface import Block, check_evenly_spaced, split_name
+from sklmort.actuarial._table_sex import stated_sex
+from sklmort.surface import Block, check_evenly_spaced, concat, split_name
 
 # An open age group is followed to this age.
 _LAST_AGE = 150
@@ -48,6 +48,8 @@ class Cohorts:
         self.n_years = max(table.end - int(table.cohorts[0]) for table in self._tables)
 
     def _add(self, rates: Any, lives: list[Persons], unisex: bool) -> None:
+        if isinstance(rates, Mapping) and all(np.ndim(one) == 2 for one in rates.values()):
+            rates = concat(rates)
         blocks, rows, is_static = read_table_of_rates(rates)
         years = np.array([int(self._now)]) if is_static else years_of_rows(rows)
         if rows.nlevels > 1:
@@ -188,12 +190,7 @@ def _one_table(rates: Any, lives: list[Persons], unisex: bool) -> Hashable:
     """Return whom a table without a population for each sex is for."""
     if unisex:
         return None
-    title = getattr(rates, "attrs", {}).get("name")
-    if isinstance(rates, pd.Series) and isinstance(rates.name, str):
-        title = title or rates.name
-    elif isinstance(rates, Basis):
-        title = rates.assumptions().get("Base table")
-    if sex := split_name(title)[0]:
+    if sex := stated_sex(rates):
         return sex
     if all(any((p.is_valued & (p.sex == s)).any() for p in lives) for s in ("male", "female")):
         raise ValueError(
@@ -228,6 +225,8 @@ def _tables_of(persons: Persons, names: list[Hashable]) -> Array:
             fitting = fitting or [at for at in own if not sex or parts[at][0] in (None, "total")]
             if len(fitting) == 1:
                 tables[(codes == code) & (persons.sex == sex)] = fitting[0]
+    if "sex" in persons.roll.table:
+        persons.roll.refuse(persons.is_valued & (tables < 0) & (persons.sex == ""), "sex is empty")
     persons.roll.refuse(
         persons.is_valued & (tables < 0),
         f"it is not clear which of the tables {list_words(names)} is the member's or the spouse's",

@@ -7,8 +7,17 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from sklmort._utils import Array, argument, argument_for_each, list_words, parse_dates
+from sklmort._utils import (
+    Array,
+    argument,
+    argument_for_each,
+    list_words,
+    name_rows,
+    parse_dates,
+    warn,
+)
 from sklmort.actuarial._scheme_words import STATUSES, refuse_unread_columns, status_named
+from sklmort.exceptions import DataWarning
 from sklmort.surface import plain_words, sex_named
 
 LIVING = ("pensioner", "deferred", "active", "dependant")
@@ -128,6 +137,7 @@ class Roll:
         reasons = {
             "dead": has_died,
             "gone": has_left,
+            "the pension has expired": self.dates("expiry_date") <= self.date,
             "joined after the valuation date": joins_later,
             "a dependant only after the valuation date": widowed_later,
         }
@@ -140,6 +150,18 @@ class Roll:
         roles = self.table.attrs.get("columns", {})
         return next((heading for heading, own in roles.items() if own == role), role)
 
+    def _warn_of_copies(self, is_member: Array) -> None:
+        """Without IDs, nothing tells a file's repeated row from two members who are alike."""
+        if "columns" not in self.table.attrs:
+            return
+        alike = self.table[is_member & self.table.duplicated(["birth_date", "pension"], keep=False)]
+        if len(copies := alike.index[alike.duplicated()]):
+            message = (
+                f"An earlier row is repeated in {name_rows(copies)}, and is valued again. Remove "
+                "the repeats, or give the members IDs."
+            )
+            warn(message, DataWarning, stacklevel=2)
+
     def first_rows(self, is_member: Array, tranches: bool) -> Array:
         """Return the position of each member's first row, having refused unexplained repeats."""
         first = np.arange(len(self.table))
@@ -149,6 +171,7 @@ class Roll:
                     f"{argument('tranches', True)} needs the members' IDs. Name their column, as "
                     f"in {argument_for_each('columns', {'member_id': 'HEADING'})}."
                 )
+            self._warn_of_copies(is_member)
             return first
         ids = pd.factorize(self.table["member_id"].replace("", None))[0]
         if np.bincount(ids + 1)[1:].max(initial=0) < 2:

@@ -31,8 +31,8 @@ def state_assumptions(
         + own["frequency"],
         "Retirement age": age + unless,
         "Guarantee": f"{rules.guarantee_years:g} years from retirement{unless}",
-        "Spouse's pension": f"{100 * rules.spouse_fraction:g}% of the member's{unless}; valued "
-        f"for {(membership.spouses.is_valued & is_head).sum():,} members",
+        "Spouse's pension": f"{100 * (rules.spouse_fraction or 0):g}% of the member's{unless}; "
+        f"valued for {(membership.spouses.is_valued & is_head).sum():,} members",
         "Married, where no spouse is recorded": married,
         "Age gap, where no spouse is recorded": f"men are {rules.age_gap:g} years older",
         "Interest": _curve_in_words(interest),

@@ -13,7 +13,7 @@ MEMBER_COLUMNS = (
     *("birth_date", "member_id", "sex", "population", "status", "died", "death_date"),
     *("entry_date", "exit_date", "leaving_date", "commencement_date", "retirement_date"),
     *("normal_retirement_date", "retirement_age", "pension", "frequency", "tranche"),
-    *("increase", "revaluation", "guarantee_years"),
+    *("increase", "revaluation", "guarantee_years", "expiry_date"),
     *("spouse_fraction", "spouse_pension", "spouse_birth_date", "spouse_sex"),
 )
 # Tranches that stand side by side are the columns "pension: NAME".
@@ -49,9 +49,10 @@ PERIOD_WORDS = {
     13: r"(4|four) ?weekly|lunar( monthly)?",
     24: r"semi ?monthly",
     26: r"fortnight(ly)?|(bi|2|two) ?weekly",
-    4: r"quarter(ly)?|trimestriel(le)?|vierteljahrlich|kwartaal",
-    12: r"month(ly)?|mthly|p ?c? ?m|mensuel(le)?|mois|monat(liche?|s)?|maand(elijkse?)?",
-    52: r"week(ly)?|p ?w|hebdomadaire|wochentlich|wekelijks",
+    4: r"quarter(ly)?|trimestriel(le)?|vierteljahrlich|kwartaal|quartals?|qtr(ly)?|qtly",
+    12: r"month(ly)?|mn?th(ly)?|mo|p ?c? ?m|mensuel(le)?s?|mois|monat(liche?|l|s)?|mtl"
+    r"|maand(elijkse?)?|mnd|mensual|mensile|mensal|miesieczna",
+    52: r"week(ly)?|wk(ly)?|p ?w|hebdomadaire|wochentlich|wekelijks",
     1: r"annual(ly|i[sz]ed)?|year(ly)?|annum|p ?a|annuel(le)?|jahr(liche?|es)?|jaar(lijkse?)?",
 }
 
@@ -70,6 +71,12 @@ _PERSONAL = re.compile(
 _OF_BENEFITS = re.compile(
     r"stat(us|ut)|pensio|rente|benefit|annuit|amount|montant|betrag|bedrag|freq|zahlweise|increas"
     r"|escalat|index|reval|spouse|surviv|marit|married|retire|guarant|tranche|gmp|lump|suspen"
+    r"|option|election|formof|pay(ment|able)|^form$|reversion|currency"
+)
+# What a form of pension is called, in a cell's words.
+_FORMS = re.compile(
+    r"\b(joint|survivors?|j s|[jq]+sa?\d*|(single|for) life|life (only|annuity)|certain|guaranteed"
+    r"|reversi\w+|temporary|bridging|suspended|married|lump sum|tijdelijk|befristet|temporaire)\b"
 )
 _DATE = re.compile(r"\d{1,4}[-/. ]+(\d\d?|[^\W\d]{3,9})[-/. ]+\d{2,4}\b|\w{3,9} \d\d?, \d{4}")
 _NUMBER = re.compile(r"\W*(?:[A-Z]{3} )?\d[\d\W]*(?:e-?\d+|[A-Z]{3})?")
@@ -135,6 +142,6 @@ def _doubt(letters: str, values: pd.Series, benefits: bool) -> str | None:
         return "statuses"
     if is_number or any(map(_NUMBER.fullmatch, sample)):
         return "numbers"
-    if _OF_BENEFITS.search(letters) or any(map(frequency_named, words)):
+    if _OF_BENEFITS.search(letters) or any(frequency_named(w) or _FORMS.search(w) for w in words):
         return "about benefits"
     return "codes" if words and max(map(len, words)) <= len("yes") else None

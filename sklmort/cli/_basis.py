@@ -6,7 +6,7 @@ from collections.abc import Callable, Sequence
 from typing import Any
 
 from sklmort._utils import argument
-from sklmort.actuarial import Basis
+from sklmort.actuarial import Basis, stated_sex
 from sklmort.cli._data import check_not_overwritten, load_dataset
 from sklmort.cli._models import build_model
 from sklmort.cli._parser import DEFAULT_MODEL
@@ -18,7 +18,6 @@ from sklmort.cli._tables import (
     read_file,
     read_number,
     read_scale,
-    sex_in_name,
 )
 from sklmort.io import check_basis_replaceable, load_model
 from sklmort.preprocessing import AgeSelector
@@ -127,7 +126,7 @@ def _for_its_sex(
     options: Namespace, flag: str, values: dict[str | None, Any], sexes: set[str]
 ) -> Any:
     """Keep what is for one sex from the other, by labelling it."""
-    if None in values and (sex := sex_in_name(values[None])):
+    if None in values and (sex := stated_sex(values[None])):
         values = {sex: values[None]}
     if None not in values and (lacking := sexes - set(values)):
         is_by_sex = flag.removeprefix("--").replace("-", "_") in _BY_STATUS
@@ -147,10 +146,7 @@ def _forecaster(options: Namespace, sexes: set[str]) -> Any:
     if options.load:
         refuse(options, _FOR_FITTING, "A saved model brings its data and settings")
         model = load_model(options.load)
-        sex = getattr(getattr(model, "stored_", None), "sex", None)
-        return _for_its_sex(
-            options, "The saved model", {sex if sex in _SEXES else None: model}, sexes
-        )
+        return _for_its_sex(options, "The saved model", {None: model}, sexes)
     if not (options.history or options.dataset):
         refuse(options, _FOR_FITTING, "There is no --history to fit")
         return None

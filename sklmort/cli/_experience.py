@@ -96,7 +96,8 @@ def _study(options: Namespace) -> tuple[dict[str, str], dict[str, pd.DataFrame],
         "Members": f"{os.path.basename(options.file)}, {len(members):,} records",
         "Study": f"{start.date()} to {end.date()}, both days included",
         "Exposure": "central, from the day of entry up to but not including the day of exit; "
-        "a day is 1/365 of a year, or 1/366 in a leap year",
+        "a day is 1/365 of a year, or 1/366 in a leap year. Dependants, and all in a file of "
+        "pensioners alone, enter when the pension starts",
         "Ages": f"last birthday, {rows['age'].min()} to {rows['age'].max()}",
         "Weights": f"amounts of {amount}" if amount else "lives",
         "Groups": ", ".join(by) or "none",

@@ -69,6 +69,7 @@ def add_member_arguments(command: argparse.ArgumentParser) -> None:
         )
     add("--sheet", help="the workbook's sheet, if several hold members")
     add("--decimal", choices=[".", ","], metavar="MARK", help="the decimal mark, if it is unclear")
+    add("--encoding", metavar="NAME", help="that of the text, such as cp1250")
 
 
 def add_experience_arguments(command: argparse.ArgumentParser) -> None:

@@ -22,6 +22,7 @@ def members_from(options: Namespace, path: str | None = None) -> pd.DataFrame:
         event=getattr(options, "event", None),
         sheet=options.sheet,
         decimal=options.decimal,
+        encoding=options.encoding,
     )
 
 

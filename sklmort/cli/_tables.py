@@ -3,6 +3,7 @@
 import os
 import re
 from collections.abc import Callable, Sequence
+from contextlib import suppress
 from functools import reduce
 from inspect import signature
 from typing import Any
@@ -16,6 +17,7 @@ from sklmort.io import read_assumption, read_table, read_xtbml
 from sklmort.surface import death_rates, plain_words, sex_named
 
 _SOA = re.compile(r"soa:(\d+)", re.IGNORECASE)
+_ANY_YEAR = 2000
 _STATUSES = ("pensioner", "deferred", "active", "dependant")
 _STATUS = re.compile(rf"({'|'.join(_STATUSES)})\s*[,=](.+)", re.IGNORECASE)
 
@@ -67,11 +69,15 @@ def read_file(flag: str, pairs: Any, *paths: str, **arguments: Any) -> pd.DataFr
             arguments[name] = text
     try:
         with spelling_flags(False):
-            return read_table(*paths, **arguments)
+            table = read_table(*paths, **arguments)
     except ValueError as error:
         if not re.search(rf"\b({'|'.join(known)})=", str(error)):
             raise
         raise ValueError(f'{error} Give such an argument as {flag} "NAME=VALUE".') from None
+    # The flag's own choice of a sex overrides the caller's, which must learn of it.
+    if sex := sex_named(plain_words(dict(pairs or ()).get("sex", ""))):
+        table.attrs["sex"] = sex
+    return table
 
 
 def read_base_table(
@@ -90,11 +96,13 @@ def read_base_table(
         return published
     table: pd.Series | pd.DataFrame
     try:
-        table, quantity = death_rates(read_file("--table-option", pairs, text, sex=sex)), "m"
+        read = read_file("--table-option", pairs, text, sex=sex)
+        table, quantity = death_rates(read), "m"
+        table.attrs |= read.attrs
     except ValueError as error:
         if pairs:
             raise
-        table, quantity = _without_year(text, error)
+        table, quantity = _without_year(text, sex, error)
     table.attrs |= {"quantity": quantity, "name": os.path.basename(text)}
     return table
 
@@ -111,15 +119,6 @@ def _joined(tables: list[pd.Series | pd.DataFrame], text: str) -> pd.Series:
         "name": ", and at other ages ".join(t.attrs["name"] for t in tables),
     }
     return joined
-
-
-def sex_in_name(table: Any) -> str | None:
-    """Return the one sex that a published table's or scale's name holds."""
-    name = getattr(table, "attrs", {}).get("name", "")
-    name = "" if re.search(r"\.[a-z]{3,7}$", name) else name  # A file's name says nothing sure.
-    sexes = {word.lower() for word in re.findall(r"\b((?:fe)?male)s?\b", name, re.IGNORECASE)}
-    is_blend = re.search("unisex|blend|%", name, re.IGNORECASE)
-    return sexes.pop() if len(sexes) == 1 and not is_blend else None
 
 
 def as_central(table: Any) -> pd.Series | pd.DataFrame:
@@ -175,12 +174,13 @@ def _published(text: str) -> pd.Series | pd.DataFrame | None:
     return read_xtbml(text) if text.lower().endswith((".xml", ".xtbml")) else None
 
 
-def _without_year(path: str, refusal: ValueError) -> tuple[pd.Series, str]:
-    """Read a column of ages and one headed q or m."""
-    try:
+def _without_year(path: str, sex: str | None, refusal: ValueError) -> tuple[pd.Series, str]:
+    """Read a table that names no year, since --base-year does."""
+    with suppress(ValueError):
         grid = read_assumption(path)
-    except ValueError:
-        raise refusal from None
-    if grid.shape[1] != 1 or not re.fullmatch(r"[qm] ?x?", words := plain_words(grid.columns[0])):
+        if grid.shape[1] == 1 and re.fullmatch(r"[qm] ?x?", words := plain_words(grid.columns[0])):
+            return grid.iloc[:, 0].rename_axis("age"), words[0]
+    if "year=" not in str(refusal):
         raise refusal
-    return grid.iloc[:, 0].rename_axis("age"), words[0]
+    rates = death_rates(read_file("--table-option", None, path, sex=sex, year=_ANY_YEAR))
+    return rates.iloc[0].rename(None), "m"

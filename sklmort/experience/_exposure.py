@@ -19,6 +19,7 @@ from sklmort._utils import (
 )
 from sklmort.actuarial import refuse_unread_columns
 from sklmort.exceptions import DataWarning
+from sklmort.experience._coverage import check_deaths_cover
 from sklmort.experience._records import OLDEST_AGE, Records, check_columns
 from sklmort.surface import join_populations, label_columns
 
@@ -41,6 +42,7 @@ def exposure(
     A member is exposed on each day of the study from entry up to, but not including, exit. A day
     is 1/365 of a year, or 1/366 in a leap year. A death belongs to the age and year of its date.
     In other than leap years, those born on 29 February grow older on 1 March.
+    A dependant, and everyone in a file of pensioners alone, enters when the pension starts.
 
     Parameters
     ----------
@@ -101,6 +103,7 @@ def exposure(
     check_limit("SKLMORT_MAX_SIMULATION_MB", megabytes, "The groups need", "Use fewer groups")
 
     days = np.array([first.date(), last.date()], "datetime64[D]").astype(np.int64)
+    check_deaths_cover(records, kept, days[0], days[1] + 1)
     counts, death_cells = _count(records, kept, groups, len(names), years, days[0], days[1] + 1)
     counts *= in_range
     lonely = (counts[0] > 0) & (counts[1] == 0)

@@ -57,6 +57,7 @@ class Records:
         flags = _numeric(members["died"]).copy()
         flags[members["died"].isna().to_numpy()] = 0
         died = flags == 1
+        entry = _observed_from(members, entry, left)
         last = left if end is None else np.fmin(left, np.datetime64(end, "D"))
         impossible = {
             "birth_date is empty": np.isnat(birth),
@@ -158,6 +159,22 @@ def check_columns(members: pd.DataFrame, names: list[str]) -> None:
             + " A death_date serves for exit_date and died."
             * ("died" in missing)
         )
+
+
+def _observed_from(members: pd.DataFrame, entry: Array, left: Array) -> Array:
+    """Leave out the days before a pension, where an earlier death would not be in the file."""
+    name = next((n for n in ("commencement_date", "retirement_date") if n in members), None)
+    if name is None:
+        return entry
+    starts = parse_dates(members[name], name=name).to_numpy().astype("datetime64[D]")
+    status = members.get("status", pd.Series("alive", members.index))
+    has_started = ~np.isnat(starts) & ~(left < starts)
+    # A retirement_date may be a planned one, so there the statuses must tell.
+    all_retired = name == "commencement_date" and has_started.all()
+    all_retired |= status.isin(["pensioner"]).any() and (has_started | np.isnat(left)).all()
+    all_retired &= not status.isin(["deferred", "active"]).any()
+    is_late = all_retired | (status.isin(["dependant"]).to_numpy() & (name == "commencement_date"))
+    return np.where(is_late & has_started & (starts > entry), starts, entry)
 
 
 def _numeric(values: pd.Series) -> Array:

@@ -8,7 +8,7 @@ import pandas as pd
 from scipy.special import exprel
 
 from sklmort._utils import Array, argument, list_words
-from sklmort.actuarial import Basis, Cells, divide, read_table_of_rates, years_of_rows
+from sklmort.actuarial import Basis, Cells, divide, read_table_of_rates, stated_sex, years_of_rows
 from sklmort.surface import age_widths, check_values, naming, split_name
 
 
@@ -16,6 +16,10 @@ def standard_rates(cells: Cells, population: Hashable, rates: Any) -> Array:
     """Return the table's rates (year, age); NaN only where there is no exposure."""
     if isinstance(rates, Mapping):
         rates = rates[_matching(population, list(rates))]
+    elif {sex := stated_sex(rates), split_name(population)[0]} == {"female", "male"}:
+        raise ValueError(
+            f"The table is only for {sex}s, and {population!r} is not. Give a dict by sex."
+        )
     if isinstance(rates, Basis):
         rates = rates.rates(cells.years.tolist(), shocks=True)
     blocks, rows, one_row = read_table_of_rates(rates)

@@ -202,7 +202,7 @@ def test_an_unrecorded_spouse_is_assumed_by_the_rules():
         ({"pension": [None, 5]}, RATES, "row 0 .*pension is empty"),
         ({"birth_date": ["1950-01-01", "2051-01-01"]}, RATES, "row 1 .*birth_date"),
         ({"sex": ["male", "x"]}, RATES, "row 1 .*sex"),
-        ({"sex": ["male", None]}, RATES, "row 1 .*which of the tables"),
+        ({"sex": ["male", None]}, RATES, "row 1 .*sex is empty"),
         ({"spouse_fraction": [50, 50]}, RATES, "from 0 to 1"),
         ({"sex": "female"}, RATES[["male"]], "not male, but the only table is"),
         ({}, RATES.loc[:2030], "needs a horizon of"),

@@ -18,7 +18,12 @@ def test_every_kind_of_basis_reads_back_the_same(tmp_path):
     nation = LeeCarter().fit(load_denmark(["female", "male"]).loc[2000:])
     tables = {"male": read_xtbml(3534), "female": read_xtbml(3533)}
     bases = {
-        "pensioner": Basis(tables, year=2012, improvement=read_xtbml(3610), taper_ages=(90, 120)),
+        "pensioner": Basis(
+            tables,
+            year=2012,
+            improvement=dict.fromkeys(tables, read_xtbml(3610)),
+            taper_ages=(90, 120),
+        ),
         "deferred": Basis(read_xtbml(2360), year=1992, select_age=60, multiplier={60: 1, 80: 0.8}),
         "active": Basis(improvement=nation, multiplier={"male": 0.9, "female": 0.8}),
         "other": Basis(load_denmark("male"), year=2010, quantity="m", improvement=0.01),

@@ -1,7 +1,7 @@
 """Find the table of members in a file."""
 
 import re
-from itertools import takewhile
+from itertools import chain, takewhile
 
 import numpy as np
 import pandas as pd
@@ -11,17 +11,17 @@ from sklmort.exceptions import DataWarning
 from sklmort.io.members._roles import Columns, candidates, find_roles
 from sklmort.io.tables import Sheet, choose_sheets, read_sheets, visible_sheets
 
-_MOST_TITLE_ROWS = 50
+_TITLE_ROWS, _TIME = slice(50), re.compile(r"(?i)\d ?p\.?m\b")
 # Every member's row has a date, and a header has none.
 _DATE = re.compile(r"\d+\W+\w+\W+\d+|\d{5}|\d,? ?\d{4}|[a-zA-Z]{3}\d{4}")
 
 
 def read_records(
-    path: Path, columns: Columns, sheet: str | None
-) -> tuple[pd.DataFrame, Sheet, list[int]]:
-    """Return the members' cells as text by line, their sheet, and the lines without a member."""
-    sheets = read_sheets(path)
-    sheets = visible_sheets(sheets) if sheet is None else choose_sheets(sheets, sheet)
+    path: Path, columns: Columns, sheet: str | None, encoding: str | None
+) -> tuple[pd.DataFrame, Sheet, list[int], str]:
+    """Return the members' cells by line, their sheet, the other lines, and the text around them."""
+    every = read_sheets(path, encoding)
+    sheets = visible_sheets(every) if sheet is None else choose_sheets(every, sheet)
     headed = [(one, at) for one in sheets if (at := _header_row(one, columns)) is not None]
     if len(headed) > 1:
         raise ValueError(
@@ -30,9 +30,15 @@ def read_records(
         )
     if not headed:
         # This raises, and lists the likeliest headings, but never a member's record.
-        above = takewhile(lambda row: not any(map(_DATE.search, row)), _top_rows(sheets[0]))
+        top = sheets[0].take(_TITLE_ROWS).rows
+        above = takewhile(lambda row: not any(map(_DATE.search, row)), top)
+        if len(top) < 2 and not _DATE.search(" ".join(chain(*top))):
+            raise ValueError(f"{sheets[0].name} has no members.")
         find_roles(max(above, key=len, default=[]), columns)
     table, at = headed[0]
+    if sheet is None and (unread := [o.tab for o in every if o is not table and len(o.lines)]):
+        message = f"{table.name} has sheets that are not read: {list_words(map(repr, unread), 20)}."
+        warn(message, DataWarning, stacklevel=3)
     header, body = table.row(at), table.take(slice(at + 1, None))
     lines, filled = pd.Index(body.lines, np.int64, name="row"), body.codes != 0
     if (overlong := filled[:, len(header) :].any(axis=1)).any():
@@ -43,9 +49,8 @@ def read_records(
     born = header.index(str(candidates("birth_date", header, columns.get("birth_date"))[0]))
     skipped = _without_member(body, born, table.codes[at, born])
     if skipped.any():
-        rows = name_rows(lines[skipped])
-        message = f"{table.name} has a note, a total or a header in {rows}, which is left out."
-        warn(message, DataWarning, stacklevel=3)
+        found = f"{table.name} has a note, a total or a header in {name_rows(lines[skipped])}"
+        warn(f"{found}, which is left out.", DataWarning, stacklevel=3)
     if skipped.all():
         raise ValueError(f"{table.name} has headings and no members.")
     kept = [at for at, heading in enumerate(header) if heading or filled[:, at].any()]
@@ -54,11 +59,11 @@ def read_records(
         raise ValueError(
             f"{table.name} has two columns headed {names[names.duplicated()][0]!r}. Rename one."
         )
-    cells = {
-        name: body.written(body.codes[~skipped, at]) for name, at in zip(names, kept, strict=True)
-    }
+    cells = dict(zip(names, (body.written(body.codes[~skipped, at]) for at in kept), strict=True))
     frame = pd.DataFrame(cells, lines[~skipped], dtype=object, copy=False)
-    return frame, table, lines[skipped].tolist()
+    around = [[table.tab], *table.take(slice(at)).rows, *body.take(skipped).rows]
+    notes = " ".join(cell for cell in chain(*around) if cell not in header)
+    return frame, table, lines[skipped].tolist(), _TIME.sub("", notes)
 
 
 def _without_member(body: Sheet, born: int, heading: int) -> np.ndarray:
@@ -73,21 +78,14 @@ def _without_member(body: Sheet, born: int, heading: int) -> np.ndarray:
     firsts = np.where((births == 0) | (born == 0), body.codes[:, 0], 0)
     is_note = np.logical_and.accumulate(np.count_nonzero(body.codes, axis=1)[::-1] == 1)[::-1]
     is_note[is_note] = ~starts_with(r"\d", births[is_note])
-    skipped = (
-        is_note
-        | starts_with(r"(grand |sub)?totals?\b|(sum|summe|gesamt|totaal)\b", firsts)
-        | (births == heading)
-    )
+    is_total = starts_with(r"(grand |sub)?totals?\b|(sum|summe|gesamt|totaal)\b", firsts)
+    skipped = is_note | is_total | (births == heading)
     # A row of units may stand under the header.
     if len(skipped) and not re.search(r"\d", "".join(body.row(0))):
         skipped[0] = True
     return skipped
 
 
-def _top_rows(sheet: Sheet) -> list[list[str]]:
-    return sheet.take(slice(_MOST_TITLE_ROWS)).rows
-
-
 def _header_row(sheet: Sheet, columns: Columns) -> int | None:
-    rows, wanted = enumerate(_top_rows(sheet)), columns.get("birth_date")
+    rows, wanted = enumerate(sheet.take(_TITLE_ROWS).rows), columns.get("birth_date")
     return next((at for at, row in rows if candidates("birth_date", row, wanted)), None)

@@ -17,7 +17,7 @@ from sklmort._utils import (
 )
 from sklmort.actuarial import MEMBER_COLUMNS, PERIODS, STATUSES, TRANCHE
 from sklmort.io.members._headings import read_records
-from sklmort.io.members._roles import Columns, find_roles, headings_named, periods_in
+from sklmort.io.members._roles import Columns, Roles, find_roles, headings_named, periods_in
 from sklmort.io.members._statuses import (
     add_deaths,
     holds_flags,
@@ -39,8 +39,10 @@ from sklmort.io.members._values import (
 from sklmort.surface import plain_words
 
 _NUMBERS = ("pension", "spouse_pension", "retirement_age", "guarantee_years")
-# A retirement may lie a working life ahead, and a pension's start less far. All else is past.
-_YEARS_TO_RETIREMENT, _YEARS_TO_COMMENCEMENT = 50, 30
+_DATES = [role for role in MEMBER_COLUMNS if role.endswith("_date")]
+# How far ahead a year of two digits may lie. All other dates are past.
+_YEARS_AHEAD = {"retirement": 50, "expiry": 50, "commencement": 30}
+_Marks = tuple[str | None, str | None]
 _ENDS, _OF_SPOUSES = {"exit_date", "death_date"}, ("spouse_fraction", "spouse_pension")
 
 
@@ -55,6 +57,7 @@ def read_members(
     event: str | Sequence[str] | None = None,
     sheet: str | None = None,
     decimal: str | None = None,
+    encoding: str | None = None,
 ) -> pd.DataFrame:
     """Read a row for each member, for an experience study or a valuation.
 
@@ -86,6 +89,8 @@ def read_members(
         The workbook's sheet, if several hold members.
     decimal : {".", ","}, optional
         The decimal mark, if the numbers do not show it.
+    encoding : str, optional
+        That of a text file which is neither Unicode nor Windows-1252, such as ``"cp1250"``.
 
     Returns
     -------
@@ -111,13 +116,14 @@ def read_members(
     meanings = {plain_words(str(label)): meaning for label, meaning in (labels or {}).items()}
     for meaning in meanings.values():
         check_choice("A meaning in labels", meaning, (*STATUSES, "female", "male"))
-    source, skipped = None, list[int]()
+    source, skipped, notes = None, list[int](), ""
     if not isinstance(path, pd.DataFrame):
-        cells, source, skipped = read_records(path, columns, sheet)
-    elif sheet is None:
+        cells, source, skipped, notes = read_records(path, columns, sheet, encoding)
+    elif sheet is None and encoding is None:
         cells = path
     else:
-        raise ValueError(f"A DataFrame has no sheets. Leave out {argument('sheet')}.")
+        lacking, name = ("bytes to decode", "encoding") if sheet is None else ("sheets", "sheet")
+        raise ValueError(f"A DataFrame has no {lacking}. Leave out {argument(name)}.")
 
     headings = list(cells.columns)
     ignored = _ignored(ignore, headings)
@@ -139,9 +145,10 @@ def read_members(
             members[name] = read_growths(values, *marks)
         elif name == "frequency":
             members[name] = read_frequencies(values)
-        elif source is not None and name not in (*_dates_of(members), "status", "died"):
+        elif source is not None and name not in (*_DATES, "status", "died"):
             members[name] = read_other(values, *marks)
-    _make_yearly(members, {h: names[h] for h in roles if roles[h].endswith("pension")}, pension_per)
+    amounts = {h: names[h] for h in roles if roles[h].endswith("pension")}
+    _make_yearly(members, amounts, pension_per, notes)
 
     for heading, role in roles.items():
         is_guess = role == "leaving_date" and role not in columns and heading != role
@@ -152,8 +159,8 @@ def read_members(
     if "death_date" in members:
         add_deaths(members)
     roles |= dict.fromkeys(ignored, "ignored")
-    members.attrs = {"columns": {str(h): roles.get(h, "unused") for h in headings}}
-    members.attrs["skipped"] = skipped
+    listed = {str(heading): roles.get(heading, "unused") for heading in headings}
+    members.attrs = {"columns": listed, "skipped": skipped}
     return members
 
 
@@ -170,18 +177,17 @@ def _ignored(ignore: str | Sequence[str], headings: list[Hashable]) -> list[Hash
 
 
 def _settle_roles(
-    roles: dict[Hashable, str],
-    cells: pd.DataFrame,
-    columns: Columns,
-    has_labels: bool,
-    marks: tuple[str | None, str | None],
+    roles: Roles, cells: pd.DataFrame, columns: Columns, has_labels: bool, marks: _Marks
 ) -> None:
     """Change the roles that only the other columns, or the cells, can tell."""
-    for heading, role in roles.items():
+    for heading, role in list(roles.items()):
         taken = set(roles.values())
         if role in columns:
             continue
-        if role == "commencement_date" and not {"pension", "entry_date"} & taken:
+        if role == "member_id" and plain_words(str(heading)) in ("member", "person", "life"):
+            if not texts_of(cells[heading]).str.contains(r"\d").any():  # They are names.
+                del roles[heading]
+        elif role == "commencement_date" and not {"pension", "entry_date"} & taken:
             roles[heading] = "entry_date"
         elif role == "status" and "died" not in taken and not has_labels:
             if (_ENDS | {"leaving_date"}) & taken and holds_flags(cells[heading]):
@@ -197,7 +203,7 @@ def _settle_roles(
                 )
 
 
-def _names(roles: dict[Hashable, str], headings: list[Hashable]) -> dict[Hashable, str]:
+def _names(roles: Roles, headings: list[Hashable]) -> dict[Hashable, str]:
     """Return the new name of each column that changes its name."""
     parts = [heading for heading, role in roles.items() if role == "pension"]
     tranches = {heading: f"{TRANCHE}{heading}" for heading in parts if len(parts) > 1}
@@ -206,18 +212,13 @@ def _names(roles: dict[Hashable, str], headings: list[Hashable]) -> dict[Hashabl
     return roles | tranches | {heading: f"{heading} (unused)" for heading in losers}
 
 
-def _dates_of(members: pd.DataFrame) -> list[str]:
-    return [role for role in MEMBER_COLUMNS if role.endswith("_date") and role in members]
-
-
 def _read_dates(members: pd.DataFrame, day_first: bool | None, offset: int | None) -> None:
-    dates = _dates_of(members)
+    dates = [role for role in _DATES if role in members]
     if day_first is None:
         day_first = find_day_first(text for role in dates for text in members[role].unique())
     for role in dates:
         values = shift_serials(members[role], offset) if offset else members[role]
-        ahead = _YEARS_TO_RETIREMENT if "retirement" in role else 0
-        ahead = _YEARS_TO_COMMENCEMENT if role == "commencement_date" else ahead
+        ahead = _YEARS_AHEAD.get(role.split("_")[-2], 0)
         members[role] = parse_dates(values, name=role, day_first=day_first, years_ahead=ahead)
 
 
@@ -245,7 +246,7 @@ def _read_statuses(
         members["status"] = kinds.mask(has_left & ~kinds.isin(set(STATUSES) - {"alive"}), "gone")
 
 
-def _make_yearly(members: pd.DataFrame, amounts: Mapping[Hashable, str], per: str | None) -> None:
+def _make_yearly(members: pd.DataFrame, amounts: Roles, per: str | None, notes: str) -> None:
     """Turn each column of pensions into yearly amounts, and add up the tranches."""
     if per is not None and not amounts:
         raise ValueError(f"There are no pensions. Leave out {argument('pension_per')}.")
@@ -256,6 +257,7 @@ def _make_yearly(members: pd.DataFrame, amounts: Mapping[Hashable, str], per: st
             f"{argument_for_each('columns', {'frequency': 'HEADING'})}."
         )
     stated = {periods_in(heading) for heading in amounts} - {None}
+    is_often = periods_in(notes) not in (None, 1) or (frequency is not None and frequency.max() > 1)
     for heading, name in amounts.items():
         periods: Any = periods_in(heading)
         if periods is not None and per is not None and periods != PERIODS.get(per):
@@ -267,7 +269,7 @@ def _make_yearly(members: pd.DataFrame, amounts: Mapping[Hashable, str], per: st
             # The spouse's pension is for the same period as the member's.
             if name == "spouse_pension" and len(stated) == 1:
                 (periods,) = stated
-            elif stated - {1} or (frequency is not None and (frequency > 1).any()):
+            elif stated - {1} or is_often:
                 raise ValueError(
                     f"Is {heading!r} the amount of a year, or of each payment? Say so in the "
                     f"heading, or give {argument('pension_per', 'year')}, or 'month' or 'payment'."
@@ -275,8 +277,7 @@ def _make_yearly(members: pd.DataFrame, amounts: Mapping[Hashable, str], per: st
         if periods is None and per == "payment":
             periods = frequency
             if (unknown := (members[name] > 0) & periods.isna()).any():
-                rows = name_rows(members.index[unknown])
-                raise ValueError(f"frequency is empty in {rows}. Fill it in.")
+                raise ValueError(f"Fill in the frequency in {name_rows(members.index[unknown])}.")
         members[name] *= PERIODS[per or "year"] if periods is None else periods
     if parts := [name for name in amounts.values() if name.startswith(TRANCHE)]:
         members["pension"] = members[parts].sum(axis=1, min_count=1)

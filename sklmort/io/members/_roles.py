@@ -8,6 +8,7 @@ from sklmort.actuarial import MEMBER_COLUMNS, PERIOD_WORDS
 from sklmort.surface import plain_words
 
 Columns = Mapping[str, str | Sequence[str]]
+Roles = dict[Hashable, str]
 
 
 def _dated(events: str) -> str:
@@ -46,6 +47,7 @@ _USUAL = {
     + _dated(
         "exit|(pension)?(end|ceased)|cessation|transfer(red)?out|lapse|surrender|resiliation|rachat"
     ),
+    "expiry_date": r"(payable|paid)(until|to)|" + _dated("(pension)?expir(y|es|ation)"),
     "leaving_date": r"left|dol|"
     + _dated(
         "(leaving|left)(service|employment|scheme)?|term(ination|inated)?|sortie|depart|radiation"
@@ -82,9 +84,9 @@ _PERIODS = {
 }
 
 
-def find_roles(headings: Sequence[Hashable], columns: Columns) -> dict[Hashable, str]:
+def find_roles(headings: Sequence[Hashable], columns: Columns) -> Roles:
     """Return the role of each heading that has one."""
-    roles: dict[Hashable, str] = {}
+    roles: Roles = {}
     for role in sorted(MEMBER_COLUMNS, key=lambda role: role not in columns):
         given = columns.get(role)
         for wanted in given if isinstance(given, list | tuple) else [given]:
@@ -131,8 +133,7 @@ def periods_in(heading: Hashable) -> int | None:
 
 
 def _words(heading: object) -> str:
-    text = re.sub(r"(?<=[a-z])(?=[A-Z])", " ", str(heading)).replace("%", " pct")
-    return plain_words(text)
+    return plain_words(re.sub(r"(?<=[a-z])(?=[A-Z])", " ", str(heading)).replace("%", " pct"))
 
 
 def _letters(heading: object) -> str:

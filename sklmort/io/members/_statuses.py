@@ -57,10 +57,8 @@ def read_died(
     events = {plain_words(str(one)) for one in np.atleast_1d(event)}
     written = texts_of(values).unique()
     if absent := events - set(map(plain_words, written)):
-        message = (
-            f"No record has the event {list_words(map(repr, sorted(absent)))}. "
-            f"The column holds {list_words(map(repr, written))}."
-        )
+        lacking, held = (list_words(map(repr, texts)) for texts in (sorted(absent), written))
+        message = f"No record has the event {lacking}. The column holds {held}."
         warn(message, DataWarning, stacklevel=3)
     return translate(values, events.__contains__, _ask_for_labels).astype(bool)
 

@@ -14,6 +14,8 @@ from sklmort.io.tables import is_missing, is_number, parse_numbers
 from sklmort.surface import plain_words, sex_named
 
 _CURRENCY = re.compile(r"[$£€¥]|\b(?:usd|gbp|eur|cad|aud|chf|pln|zł)\b", re.IGNORECASE)
+_SIGNS = {"gbp": "£", "eur": "€", "pln": "zł"}
+_WITH_UNIT = re.compile(r"\d[^a-z]*(?!e[-+]?\d)[a-z]", re.IGNORECASE)
 # A number that can be read in only one way. Most files hold no other, and are read much faster.
 _PLAIN = re.compile(r"[0-9]+(?:\.[0-9]{1,2})?")
 # Such digits are a code, which a float would change: 00123, or more than 15 of them.
@@ -80,9 +82,7 @@ def read_frequencies(values: pd.Series) -> pd.Series:
             return int(number[1])
         return frequency_named(words) or _FREQUENCIES[words]
 
-    return translate(
-        values, read, lambda _: "Write a word such as monthly, or the payments a year."
-    )
+    return translate(values, read, lambda _: "Write a word such as monthly, or payments a year.")
 
 
 def shift_serials(values: pd.Series, days: int) -> pd.Series:
@@ -96,14 +96,18 @@ def read_numbers(values: pd.Series, delimiter: str | None, decimal: str | None) 
     if values.dtype.kind in "fiu":
         return values.astype(float)
     codes, texts = pd.factorize(texts_of(values))
-
     if decimal != "," and all(map(_PLAIN.fullmatch, texts.tolist())):
         return pd.Series(texts.to_numpy(dtype=object).astype(float)[codes], values.index)
 
     def where(at: int) -> str:
         return f"{values.name} in {name_rows(values.index[codes == at])}"
 
-    numbers = parse_numbers([_bare(text) for text in texts], delimiter, decimal, where)
+    if len({_SIGNS.get(c, c) for c in _CURRENCY.findall(" ".join(texts).lower())}) > 1:
+        raise ValueError(f"{values.name} is in several currencies. Convert it to one.")
+    for at, text in enumerate(bare := [_bare(text) for text in texts]):
+        if _WITH_UNIT.search(text):
+            raise ValueError(f"{where(at)} has letters after it. Put any unit in the heading.")
+    numbers = parse_numbers(bare, delimiter, decimal, where)
     return pd.Series(numbers[codes], values.index)
 
 
@@ -128,9 +132,8 @@ def read_other(values: pd.Series, delimiter: str | None, decimal: str | None) ->
     texts = values.unique()
     if all(map(str.isdecimal, texts)) and not any(map(_CODE.fullmatch, texts)):
         return values.astype(np.int64)
-    if all(
-        is_missing(text) or (is_number(_bare(text)) and not _CODE.fullmatch(text)) for text in texts
-    ) and any(map(is_number, map(_bare, texts))):
+    given = [text for text in texts if not is_missing(text)]
+    if given and all(is_number(_bare(text)) and not _CODE.fullmatch(text) for text in given):
         with suppress(ValueError):
             return read_numbers(values, delimiter, decimal)
     return values.mask(values.isin(["", "NA", "N/A", "NULL", "-"]))
