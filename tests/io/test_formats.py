@@ -312,6 +312,20 @@ def test_error_cells_are_neither_zero_nor_missing(save):
         assert sheet.rows == [["#DIV/0!"]] * 2
 
 
+@pytest.mark.parametrize(
+    "damage",
+    [
+        lambda xml: xml[: xml.index("</row>")],
+        lambda xml: xml.replace('t="n"><v>1', 't="s"><v>9'),
+        lambda xml: xml.replace('r="A1"', 'r="1A"'),
+    ],
+)
+def test_a_damaged_workbook_is_named(save, damage):
+    content = repacked(workbook([[1, 2], [3, 4]]), "xl/worksheets/sheet1.xml", damage)
+    with pytest.raises(ValueError, match="damaged"):
+        read_sheets(save(content))
+
+
 def test_a_workbook_that_counts_from_1904_keeps_its_dates(save):
     def from_1904(book):
         book.epoch = openpyxl.utils.datetime.MAC_EPOCH

@@ -22,6 +22,8 @@ def decode(content: bytes, name: str, encoding: str | None = None) -> tuple[str,
     from bs4 import UnicodeDammit
 
     asked = encoding is not None and _family(encoding)
+    if content in (b"", codecs.BOM_UTF8):  # The library would log an error.
+        return "", "utf-8"
     # It takes the encoding of a byte order mark, or else the first of these that fits.
     read = UnicodeDammit(content, user_encodings=[encoding or "utf-8", *_CODE_PAGES])
     text, used = read.unicode_markup or "", read.original_encoding or encoding or "utf-8"

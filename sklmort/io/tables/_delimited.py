@@ -11,9 +11,10 @@ import pandas as pd
 from sklmort.io.tables._sheet import FEW_VALUES, TEXT_ROWS, Grid, Sheet, check_grid_size
 
 _DELIMITERS = ("\t", ";", "|", ",")
-_SAMPLE_LETTERS, _BLOCK_BYTES = 200_000, 2_000_000
+_SAMPLE_LETTERS, _BLOCK_BYTES = 200_000, 4_000_000
 # The bytes that a cell is given at first, in words of eight.
 _NARROW = 16
+_MOST_BLANK_ROWS = 5000
 _SPACED_CELL = re.compile(r'"((?:[^"]|"")*)"(?!\S)|(\S+)')
 _FIGURE = re.compile(r"\s*[-+]?\d[\d.,]*\+?\s*")
 # 00123 is a code, and so is a whole number that a float would change.
@@ -69,11 +70,11 @@ def _blocks(content: bytes, delimiter: str, name: str) -> Iterator[tuple[np.ndar
             width *= 2
             check_grid_size(name, 1, len(cells), width // _NARROW)
             continue
-        breaks = cells.view("<u8")[:: width // 8] == ord("\n")
-        ends = np.flatnonzero(breaks)
-        if block.count(b"\n") > len(ends):
-            breaks = np.char.count(cells, b"\n")
-        yield cells, ends, (lines := line + np.cumsum(breaks)[ends])
+        ends = np.flatnonzero(cells.view("<u8")[:: width // 8] == ord("\n"))
+        lines = line + np.arange(1, len(ends) + 1)
+        if b'"' in block and block.count(b"\n") > len(ends):
+            lines = line + np.cumsum(np.char.count(cells, b"\n"))[ends]
+        yield cells, ends, lines
         start, line, size = stop, lines[-1], _BLOCK_BYTES
         if width > _NARROW and not letters[width // 2 - 1 :: width].any():
             width //= 2
@@ -104,7 +105,10 @@ def _add_block(
     lengths = np.diff(ends, prepend=-1) - 1
     codes, starts, n_top = grid.blank(len(ends), int(lengths.max())), ends - lengths, 0
     if grid.n_rows < TEXT_ROWS:
-        is_filled = np.logical_or.reduceat(np.char.strip(cells) != b"", starts)
+        top = starts[:_MOST_BLANK_ROWS]
+        is_filled = np.logical_or.reduceat(
+            np.char.strip(cells[: ends[len(top) - 1] + 1]) != b"", top
+        )
         n_top = int(np.searchsorted(np.cumsum(is_filled), TEXT_ROWS - grid.n_rows)) + 1
     shortest, is_top = lengths.min(), np.arange(len(ends)) < n_top
     for column in range(codes.shape[1]):

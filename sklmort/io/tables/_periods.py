@@ -2,6 +2,7 @@
 
 import re
 from datetime import date
+from functools import lru_cache
 from itertools import pairwise
 from typing import NamedTuple
 
@@ -24,7 +25,15 @@ class Period(NamedTuple):
 
 def periods_of(records: Records) -> dict[str, Period]:
     """Date the file's periods: rolling ones by their middle year, and others by their first."""
-    labels = records.names["year"]
+    periods, rolling = _dated(tuple(records.names["year"]))
+    if rolling:
+        records.request.account.note(f"Periods such as {rolling} are dated by their middle year.")
+    return periods
+
+
+@lru_cache(maxsize=4)  # Each of a file's populations asks several times.
+def _dated(labels: tuple[str, ...]) -> tuple[dict[str, Period], str]:
+    """Return each label's period, and the first of them if they are rolling."""
     spans = {label: words.years_of(label) or (int(label), int(label)) for label in labels}
     usual = _usual([end - start for start, end in spans.values()])
     whole = sorted({(start, end) for start, end in spans.values() if end - start == usual})
@@ -36,12 +45,7 @@ def periods_of(records: Records) -> dict[str, Period]:
     is_rolling = usual > 1 and (
         min(gaps, default=0) < 0 or (usual == _ROLLING_YEARS - 1 and gaps != {1})
     )
-    if is_rolling:
-        start, end = whole[0]
-        records.request.account.note(
-            f"Periods such as {start}–{end} are dated by their middle year."
-        )
-    return {
+    periods = {
         label: Period(
             (start + end) // 2 if is_rolling else start,
             start,
@@ -50,6 +54,7 @@ def periods_of(records: Records) -> dict[str, Period]:
         )
         for label, (start, end) in spans.items()
     }
+    return periods, f"{whole[0][0]}–{whole[0][1]}" if is_rolling else ""
 
 
 def _usual(lengths: list[int]) -> int:

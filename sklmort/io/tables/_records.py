@@ -108,7 +108,8 @@ class Records:
     def _distinct(self, name: str) -> tuple[Array, Array]:
         if name not in self._seen:
             codes = self.codes(name)
-            self._seen[name] = codes, codes[:1] if len(self.names[name]) == 1 else pd.unique(codes)
+            is_constant = len(self.names[name]) == 1 or (codes == codes[:1]).all()
+            self._seen[name] = codes, codes[:1] if is_constant else pd.unique(codes)
         return self._seen[name]
 
 
@@ -130,6 +131,11 @@ def join_parts(parts: list[Part], request: Request) -> Records:
             pooled = [pool.setdefault(text, len(pool)) for text in labels.texts]
             own[name] = np.array(pooled, np.min_scalar_type(-len(pool) - 1))[labels.codes]
         for name, values in own.items():
-            arrays[name].append(np.broadcast_to(values, cells.shape).ravel())
+            arrays[name].append(_spread(values, cells.shape))
     whole = {name: own[0] if len(own) == 1 else np.concatenate(own) for name, own in arrays.items()}
     return Records(sheets, parts, whole, {name: list(own) for name, own in pools.items()}, request)
+
+
+def _spread(values: Any, shape: tuple[int, ...]) -> Array:
+    """Return a value for each cell, row by row. numpy is slow to broadcast along short rows."""
+    return np.column_stack(list(np.broadcast_to(values, shape).T)).ravel()

@@ -29,6 +29,7 @@ _CELL_BYTES = 16
 _DAY_ZERO, _TO_1904 = date(1899, 12, 30), 1462
 _BUILT_IN_FORMATS = {"9": "0%", "10": "0.00%"}
 _ERROR = re.compile(r"#[A-Z/0]+[!?]|#N/A|Err:\d+")
+_PARTS = re.compile(r"(xl|_rels)[/\\].*\.(xml|rels)|content\.xml")
 _ODS_TYPE = "application/vnd.oasis.opendocument.spreadsheet"
 
 
@@ -184,10 +185,10 @@ def _is_percentage(number_format: str | None) -> bool:
 def _xml_parts(archive: zipfile.ZipFile, name: str) -> dict[str, str]:
     parts = {}
     for member in archive.infolist():
-        if member.filename.endswith((".xml", ".rels")):
+        if _PARTS.fullmatch(member.filename):
             xml = decode(read_member(archive, member), name)[0]
             # Entities can be declared only there, so none is ever expanded.
-            if "<!DOCTYPE" in xml and member.filename != "META-INF/manifest.xml":
+            if "<!DOCTYPE" in xml:
                 raise ValueError("it has a DOCTYPE, which workbooks do not use")
             parts[member.filename.replace("\\", "/")] = re.sub(r"^<\?xml.*?\?>", "", xml, count=1)
     return parts
