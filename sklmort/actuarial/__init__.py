@@ -9,6 +9,7 @@ from sklmort.actuarial._adjustments import (
 )
 from sklmort.actuarial._basis import Basis
 from sklmort.actuarial._by_age import joined_by_age, taper_shares
+from sklmort.actuarial._causes import cause_probabilities, require_causes
 from sklmort.actuarial._cells import Cells, divide, read_experience
 from sklmort.actuarial._conversions import probability_to_rate, rate_to_probability
 from sklmort.actuarial._funding import amortize_deficit
@@ -47,7 +48,7 @@ from sklmort.actuarial._survival import (
 )
 from sklmort.actuarial._survivors import survivors_to_rates
 from sklmort.actuarial._table_sex import stated_sex
-from sklmort.actuarial._trend_rates import shock_years, trend_rates
+from sklmort.actuarial._trend_rates import shock_years, total_forecaster, trend_rates
 from sklmort.actuarial._values import annuity_value, insurance_value, survival_probabilities
 
 __all__ = [

@@ -1,6 +1,6 @@
 """Join, project, shock and scale tables."""
 
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Hashable, Mapping
 from dataclasses import replace
 from typing import Any
 
@@ -13,7 +13,7 @@ from sklmort.actuarial._base_table import BaseTable, quantity_of
 from sklmort.actuarial._by_age import TAPER_AGES, read_by_age, spread_factors
 from sklmort.actuarial._life_table import life_expectancy
 from sklmort.actuarial._schedules import (
-    for_each_population,
+    for_each_name,
     make_schedules,
     read_blocks,
     read_table_of_rates,
@@ -25,6 +25,7 @@ from sklmort.surface import (
     check_evenly_spaced,
     check_values,
     common_ages,
+    has_causes,
     join_populations,
     label_columns,
 )
@@ -43,7 +44,7 @@ def join_history(history: Any, forecast: Any) -> pd.DataFrame:
     Returns
     -------
     DataFrame
-        Rates, with the forecast's columns.
+        Rates, with the forecast's columns. Causes of death stay apart if both tables have them.
 
     Examples
     --------
@@ -54,7 +55,9 @@ def join_history(history: Any, forecast: Any) -> pd.DataFrame:
     >>> join_history(X, LeeCarter().fit(X).simulate(11, n_paths=2)).shape
     (100, 100)
     """
-    (past_blocks, past_rows, _), (blocks, rows, _) = map(read_table_of_rates, (history, forecast))
+    by_cause = has_causes(history) and has_causes(forecast)
+    past_blocks, past_rows, _ = read_table_of_rates(history, by_cause=by_cause)
+    blocks, rows, _ = read_table_of_rates(forecast, by_cause=by_cause)
     if not blocks.keys() <= past_blocks.keys():
         raise ValueError("The history must hold the forecast's populations, under the same names.")
     past_years, future = years_of_rows(past_rows), years_of_rows(rows)
@@ -127,7 +130,7 @@ def improvement_factors(rates: Any, base_year: int | None = None) -> pd.DataFram
         start = paths[:, years == base]
         return (paths / np.where(start > 0, start, np.nan)).reshape(len(rows), -1)
 
-    return _map_rates(rates, divide)
+    return _map_rates(rates, divide, by_cause=False)
 
 
 def apply_improvements(
@@ -172,6 +175,8 @@ def apply_improvements(
         raise ValueError(
             "base_table must be one year's rates. Choose a row, as in rates.loc[2019]."
         )
+    if has_causes(factors):
+        raise ValueError("Factors by cause do not add up. Use improvement_factors(rates by cause).")
     blocks, rows, _ = read_table_of_rates(factors)
     parts = {}
     for population in blocks if None in bases else bases:
@@ -292,9 +297,11 @@ def scale_to_life_expectancy(
     return shock_rates(rates, np.expm1(brentq(gap, low, high, xtol=1e-12) if low < high else 0.0))
 
 
-def _map_rates(rates: Any, function: Callable[[Block, pd.Index], Array]) -> Any:
-    def compute(block: Block, rows: pd.Index) -> pd.DataFrame:
+def _map_rates(
+    rates: Any, function: Callable[[Block, pd.Index], Array], by_cause: bool = True
+) -> Any:
+    def compute(_: Hashable, block: Block, rows: pd.Index) -> pd.DataFrame:
         check_values(block.rates(), "rate", rows, block.ages)
         return label_columns(function(block, rows), rows, block.ages, block.open_age)
 
-    return for_each_population(rates, compute)
+    return for_each_name(read_table_of_rates(rates, by_cause=by_cause), compute, None)

@@ -12,6 +12,7 @@ from sklmort._utils import Array, warn
 from sklmort.exceptions import DataWarning
 from sklmort.surface import (
     COUNTS,
+    add_causes,
     age_widths,
     as_frame,
     check_orientation,
@@ -74,7 +75,7 @@ def read_experience(
 
 
 def _read_counts(experience: Any) -> dict[Hashable, Cells]:
-    frame = as_frame(experience)
+    frame = add_causes(as_frame(experience))
     if frame.columns.nlevels == 1 and set(COUNTS) <= set(frame.columns):
         frame = _from_rows(frame)
     check_orientation(frame)

@@ -11,8 +11,8 @@ import pandas as pd
 from sklmort._utils import Array, check_number, list_words
 from sklmort.actuarial._by_age import TAPER_AGES, spread_factors, taper_shares
 from sklmort.actuarial._schedules import read_blocks, years_of_rows
-from sklmort.actuarial._trend_rates import forecaster_in, jump_off, shock_years, temporary_effect
-from sklmort.surface import split_name, stated_quantity
+from sklmort.actuarial._trend_rates import jump_off, shock_years, temporary_effect, total_forecaster
+from sklmort.surface import has_causes, split_name, stated_quantity
 
 # No population has kept up such a yearly change, so a larger one is in per cent, or is a factor.
 _FASTEST = 0.2
@@ -119,7 +119,7 @@ class Forecast:
 def populations_of(improvement: Any) -> list[Hashable]:
     """Return the names of the populations that a scale or a forecaster tells apart."""
     if hasattr(improvement, "predict"):
-        improvement = forecaster_in(improvement).predict(1)
+        improvement = total_forecaster(improvement).predict(1)
     if not isinstance(improvement, pd.DataFrame):
         return []
     return [name for name in read_blocks(improvement)[0] if name is not None]
@@ -156,7 +156,7 @@ def read_improvement(
     if not hasattr(improvement, "predict"):
         taper = TAPER_AGES if automatic else taper_ages
         return _read_scale(improvement, population, ages, quantity, taper)
-    model = forecaster_in(improvement)
+    model = total_forecaster(improvement)
     taper = getattr(model, "taper_ages", TAPER_AGES) if automatic else taper_ages
     blocks, rows, _ = read_blocks(model.predict(1))
     key = key_for(population, blocks, "The forecaster")
@@ -177,6 +177,8 @@ def _read_scale(scale: Any, population: Hashable, ages: Array, quantity: str, ta
         )
     if (stated := stated_quantity(scale)) in ("q", "m"):
         raise ValueError(f"improvement is a table of {stated}. Give yearly rates of improvement.")
+    if has_causes(scale):
+        raise ValueError("Improvements by cause do not add up. Give a fitted ByCause instead.")
     if scale.index.name == "duration":
         raise ValueError(
             "The improvement scale has rows of durations, not of calendar years. Add the base "

@@ -8,6 +8,7 @@ import pandas as pd
 from scipy.stats import norm
 
 from sklmort._utils import Array, check_number, list_words
+from sklmort.actuarial._causes import cause_shares, read_causes, split_contributions
 from sklmort.actuarial._cells import read_experience
 from sklmort.actuarial._life_table import check_conventions, life_expectancy, sex_of
 from sklmort.actuarial._schedules import (
@@ -18,7 +19,7 @@ from sklmort.actuarial._schedules import (
     years_of_rows,
 )
 from sklmort.actuarial._survival import expectancies, survive, survivors_of
-from sklmort.surface import Block, join_populations, label_columns
+from sklmort.surface import Block, by_cause, join_populations, label_columns
 
 # The relative change of a rate by which the slope of life expectancy is taken.
 _STEP = 1e-5
@@ -92,6 +93,9 @@ def decompose_life_expectancy(
     contributes G(x) − G(x + n). The contributions add up exactly, and only change sign when the
     tables change places. This is the mean of Arriaga's method in its two directions.
 
+    If both tables have a level ``cause``, cause c takes Δmᶜ / Δm of each age's contribution. A
+    cause that one table lacks has no deaths there.
+
     Parameters
     ----------
     a, b : Series or DataFrame
@@ -107,7 +111,7 @@ def decompose_life_expectancy(
     Returns
     -------
     Series or DataFrame
-        Years, by age; for tables, a row for each of theirs.
+        Years, by age, or by cause and age; for tables, a row for each of theirs.
 
     References
     ----------
@@ -135,6 +139,7 @@ def decompose_life_expectancy(
             f"a holds {list_words(firsts)}, and b {list_words(seconds)}. Name them alike."
         )
     rows = rows_a if len(rows_a) > len(rows_b) or is_row_b else rows_b
+    causes = [read_causes(a), read_causes(b)]
 
     def compute(population: Hashable) -> pd.DataFrame:
         blocks = [side.get(population) or side[None] for side in (firsts, seconds)]
@@ -145,13 +150,30 @@ def decompose_life_expectancy(
         )
         if not np.array_equal(one.ages, other.ages):
             raise ValueError("a and b differ in their ages. Select and group both alike.")
-        (l_a, e_a), (l_b, e_b) = (
-            _columns(one, sex_of(None if None in firsts else population, sexes[0]), assumption),
-            _columns(other, sex_of(None if None in seconds else population, sexes[1]), assumption),
+        names = [None if None in side else population for side in (firsts, seconds)]
+        (m_a, l_a, e_a), (m_b, l_b, e_b) = (
+            _columns(one, sex_of(names[0], sexes[0]), assumption),
+            _columns(other, own_sex := sex_of(names[1], sexes[1]), assumption),
         )
         parts = -np.diff((l_a + l_b) / 2 * (e_b - e_a), append=0.0)
         open_age = int(one.ages[-1]) if np.isinf(one.widths[-1]) else None
-        return label_columns(parts, rows, one.ages, open_age)
+        if not all(causes):
+            return label_columns(parts, rows, one.ages, open_age)
+        middle = (m_a + m_b) / 2
+        (p, lived), (p_raised, lived_raised) = (
+            survive(middle * times, one.ages, one.widths, own_sex, assumption)
+            for times in (1 - _STEP / 2, 1 + _STEP / 2)
+        )
+        next_a, next_b = (np.pad(e[:, 1:], ((0, 0), (0, 1))) for e in (e_a, e_b))
+        gain = (l_a + l_b) * (lived_raised - lived) + (l_a * next_b + l_b * next_a) * (p_raised - p)
+        slopes = gain / (2 * _STEP * np.where(middle > 0, middle, np.inf))
+        shares = [
+            cause_shares(own[name], one.ages) for own, name in zip(causes, names, strict=True)
+        ]
+        split = split_contributions(parts, slopes, [m_a, m_b], shares)
+        return by_cause(
+            {c: label_columns(own, rows, one.ages, open_age) for c, own in split.items()}
+        )
 
     result = join_populations({p: compute(p) for p in (firsts if None in seconds else seconds)})
     return result.iloc[0].rename("contribution") if is_row_a and is_row_b else result
@@ -233,8 +255,8 @@ def life_expectancy_interval(
     return for_each_name(table, compute, year)
 
 
-def _columns(schedules: Schedules, sex: str | None, assumption: str) -> tuple[Array, Array]:
-    """Return l and e, as (row, age)."""
+def _columns(schedules: Schedules, sex: str | None, assumption: str) -> tuple[Array, Array, Array]:
+    """Return m, l and e, as (row, age)."""
     rates = np.concatenate(list(schedules.chunks()))
     surviving, lived = survive(rates, schedules.ages, schedules.widths, sex, assumption)
-    return survivors_of(surviving), expectancies(surviving, lived)
+    return rates, survivors_of(surviving), expectancies(surviving, lived)

@@ -16,6 +16,7 @@ from sklmort.actuarial._survival import mend_oldest_ages
 from sklmort.surface import (
     Block,
     Surface,
+    add_causes,
     age_widths,
     as_frame,
     check_central,
@@ -87,16 +88,24 @@ class RateSource(ABC):
         """Return the table."""
 
 
-def read_table_of_rates(rates: Any) -> RateTable:
-    """Return each population's block, the rows, and whether it was one year's Series by age."""
+def read_table_of_rates(rates: Any, *, by_cause: bool = False) -> RateTable:
+    """Return each population's block, the rows, and whether it was one year's Series by age.
+
+    Causes of death are added up, unless ``by_cause`` asks for a block for each.
+    """
     check_central(rates)
-    return read_blocks(rates.rates() if isinstance(rates, RateSource) else rates)
+    return read_blocks(rates.rates() if isinstance(rates, RateSource) else rates, by_cause=by_cause)
 
 
-def read_blocks(rates: Any) -> RateTable:
+def read_blocks(rates: Any, *, by_cause: bool = False) -> RateTable:
     """Do the same for a table of any quantity."""
-    one_row = isinstance(rates, pd.Series) or np.ndim(rates) == 1
-    if one_row:
+    frame = as_table(rates)
+    return split_columns(frame if by_cause else add_causes(frame)), frame.index, np.ndim(rates) == 1
+
+
+def as_table(rates: Any) -> pd.DataFrame:
+    """Return a frame with a column an age; one year's rates become its one row."""
+    if np.ndim(rates) == 1:
         series = rates if isinstance(rates, pd.Series) else pd.Series(rates)
         frame = pd.DataFrame([series.to_numpy()], columns=series.index)
         frame.attrs = dict(series.attrs)
@@ -105,7 +114,7 @@ def read_blocks(rates: Any) -> RateTable:
     check_orientation(frame)
     if len(frame) == 0:
         raise ValueError("The table has no rows. Give at least one year.")
-    return split_columns(frame), frame.index, one_row
+    return frame
 
 
 def years_of_rows(rows: pd.Index) -> Array:
@@ -119,17 +128,10 @@ def years_of_rows(rows: pd.Index) -> Array:
     return years[:n_years]
 
 
-def for_each_population(
-    rates: Any, compute: Callable[[Block, pd.Index], Any], year: int | None = None
-) -> Any:
-    """Apply ``compute(block, rows)`` to each population; one year's result loses that level."""
-    return for_each_name(read_table_of_rates(rates), lambda _, *part: compute(*part), year)
-
-
 def for_each_name(
     table: RateTable, compute: Callable[[Hashable, Block, pd.Index], Any], year: int | None
 ) -> Any:
-    """Do the same on a table that has been read, passing each population's name first."""
+    """Apply ``compute(name, block, rows)`` to each population; one year's result has no years."""
     blocks, rows, one_row = table
     if one_row and year is not None:
         raise ValueError("These are one year's rates. Leave year out.")
@@ -216,7 +218,7 @@ def make_schedules(
         starts = (
             np.arange(len(rows))
             if year is None
-            else _cohort_rows(rows, ages[:1], np.ones(1), year)[0]
+            else cohort_rows(rows, ages[:1], np.ones(1), year)[0]
         )
 
         def period_rates(chunk: Array) -> Array:
@@ -227,7 +229,7 @@ def make_schedules(
 
     whole, part = divmod(elapsed, 1)
     ahead = np.where(columns == first, int(whole), 0)
-    starts, path_rows = _cohort_rows(rows, ages[columns] + ahead, widths[columns] - ahead, year)
+    starts, path_rows = cohort_rows(rows, ages[columns] + ahead, widths[columns] - ahead, year)
 
     def cohort_rates(chunk: Array) -> Array:
         met = rates_in(path_rows(chunk, 0))
@@ -262,7 +264,7 @@ def _checked_rates(block: Block, rows: pd.Index) -> Array:
     return rates
 
 
-def _cohort_rows(
+def cohort_rows(
     rows: pd.Index, ages: Array, widths: Array, year: int | None
 ) -> tuple[Array, Callable[[Array, int], Array]]:
     """Return the rows whose cohorts end in time, and the row that each meets at each age."""

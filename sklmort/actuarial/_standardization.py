@@ -1,15 +1,16 @@
 """Death rates that are standardised by age."""
 
-from collections.abc import Mapping
+from collections.abc import Hashable, Mapping
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
 from sklmort._utils import Array, check_choice, check_number, list_words
-from sklmort.actuarial._schedules import for_each_population
+from sklmort.actuarial._causes import cause_shares, read_causes
+from sklmort.actuarial._schedules import for_each_name, holding, read_table_of_rates
 from sklmort.actuarial._survival import mend_oldest_ages, survive, survivors_of
-from sklmort.surface import Block, age_span, age_widths, ends_open
+from sklmort.surface import Block, age_span, age_widths, by_cause, ends_open
 
 # In groups of five years, of which the last is open. Europe's first group is split in two.
 _STANDARDS = {
@@ -56,7 +57,8 @@ def standardized_rate(
     Returns
     -------
     Series, DataFrame or float
-        Laid out as `life_expectancy` is.
+        Laid out as `life_expectancy` is. A table by cause gives a rate for each cause, and these
+        add up to that of all causes.
 
     References
     ----------
@@ -77,7 +79,9 @@ def standardized_rate(
     edges = np.append(weights.index, weights.index[-1] + 1)
     below = np.append(0, weights.cumsum())
 
-    def compute(block: Block, rows: pd.Index) -> pd.Series:
+    causes = read_causes(rates)
+
+    def compute(name: Hashable, block: Block, rows: pd.Index) -> Any:
         widths = age_widths(block.ages, ends_open(block.ages, block.open_age))
         used = (block.ages >= max(first or 0, edges[0])) & (
             block.ages <= (np.inf if last is None else last)
@@ -93,16 +97,23 @@ def standardized_rate(
             raise ValueError(
                 f"The standard has no group at ages {list_words(held)}. Use younger ones."
             )
-        deaths, years = (
-            np.add.reduceat(v[:, used], starts, axis=1) for v in _counts(block, widths)
-        )
-        means = np.divide(deaths, years, out=np.full(deaths.shape, np.nan), where=years > 0)
-        values = pd.Series(per * means @ shares / shares.sum(), rows, name="standardized_rate")
+        deaths, years = (own[:, used] for own in _counts(block, widths))
+        years = np.add.reduceat(years, starts, axis=1)
+
+        def standardize(deaths: Array) -> pd.Series:
+            means = np.add.reduceat(deaths, starts, axis=1) / np.where(years > 0, years, np.nan)
+            return pd.Series(per * means @ shares / shares.sum(), rows, name="standardized_rate")
+
+        values = standardize(deaths)
+        if causes:
+            parts = cause_shares(causes[name], held)
+            values = by_cause({cause: standardize(deaths * part) for cause, part in parts.items()})
         if year is not None and year not in rows.get_level_values(-1):
             raise ValueError(f"The table has no year {year}. Choose one of its years.")
         return values if year is None else values[rows.get_level_values(-1) == year]
 
-    return for_each_population(rates, compute, year)
+    result = for_each_name(read_table_of_rates(rates), compute, year)
+    return holding("standardized_rate", result) if causes else result
 
 
 def _counts(block: Block, widths: Array) -> tuple[Array, Array]:

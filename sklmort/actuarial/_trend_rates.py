@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 
 from sklmort._utils import Array
-from sklmort.surface import information, shock_rows
+from sklmort.surface import has_causes, information, shock_rows
 
 # A forecast starts from observed rates if the kink at its start is this many times the next one,
 # and the last residuals explain this share of it.
@@ -29,7 +29,8 @@ def trend_rates(model: Any) -> pd.DataFrame:
     Returns
     -------
     DataFrame
-        Labelled as ``fitted_rates_``. A `Basis` measures improvement along these rates.
+        Labelled as ``fitted_rates_``, with causes of death added up. A `Basis` measures
+        improvement along these rates.
 
     Examples
     --------
@@ -40,7 +41,7 @@ def trend_rates(model: Any) -> pd.DataFrame:
     >>> (trend_rates(model) < model.fitted_rates_).loc[1917:1918, 30].tolist()
     [False, True]
     """
-    forecaster = forecaster_in(model)
+    forecaster = total_forecaster(model)
     years, projection = forecaster.fitted_rates_.index.to_numpy(), forecaster.projection_
     rates = {
         p: own.central(years) * np.exp(jump_off(own, years) - temporary_effect(own, years))
@@ -107,9 +108,17 @@ def _above_bridges(own: Any) -> Array:
     return np.nan_to_num(effect)
 
 
-def forecaster_in(estimator: Any) -> Any:
-    """Reach through pipelines and searches, which do not forward ``simulate``."""
+def total_forecaster(estimator: Any) -> Any:
+    """Return the forecaster of all causes of death, from inside any pipeline or search."""
     if hasattr(estimator, "steps"):
-        return forecaster_in(estimator.steps[-1][1])
-    inner = getattr(estimator, "best_estimator_", None)
-    return estimator if inner is None else forecaster_in(inner)
+        return total_forecaster(estimator.steps[-1][1])
+    if hasattr(estimator, "best_estimator_"):
+        return total_forecaster(estimator.best_estimator_)
+    if not has_causes(getattr(estimator, "fitted_rates_", None)):
+        return estimator
+    if not hasattr(estimator, "total_"):
+        raise ValueError(
+            f"{type(estimator).__name__} has no forecaster of all causes together. Put ByCause "
+            "outermost, as in ByCause(LongTermRate(...))."
+        )
+    return estimator.total_

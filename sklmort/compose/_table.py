@@ -47,7 +47,7 @@ def forecast_table(
     horizon : int or DataFrame
         As in ``predict``; with a band, for future years.
     life_expectancy : float or list of float, optional
-        The ages at which to give life expectancy, in place of rates.
+        The ages at which to give life expectancy, in place of rates. Causes of death are added up.
     level : float or None, default 0.95
         The probability inside the band. None leaves the band out.
     sex : {"female", "male", "total"}, optional
@@ -79,6 +79,8 @@ def forecast_table(
     tail = None if level is None else (1 - check_number("level", level, 0, 1, strict=True)) / 2
     if life_expectancy is None and (sex or closure):
         raise ValueError("sex and closure are for life expectancy. Give life_expectancy an age.")
+    if life_expectancy is not None:
+        forecaster = actuarial.total_forecaster(forecaster)
     asked: Any = life_expectancy
     ages: Any = asked if np.ndim(asked) else [asked]
 

@@ -1,6 +1,7 @@
 """Pictures of data, fits, forecasts and backtests, drawn with matplotlib."""
 
 from sklmort.plotting._backtest import plot_backtest, plot_errors
+from sklmort.plotting._causes import plot_causes
 from sklmort.plotting._decomposition import plot_decomposition
 from sklmort.plotting._detector import plot_detector
 from sklmort.plotting._display import Display
@@ -14,6 +15,7 @@ from sklmort.plotting._residuals import plot_residuals
 __all__ = [
     "Display",
     "plot_backtest",
+    "plot_causes",
     "plot_decomposition",
     "plot_detector",
     "plot_errors",

@@ -8,7 +8,7 @@ import pandas as pd
 from matplotlib.colors import to_rgb
 
 from sklmort._utils import Seed, check_number, is_count, list_words, make_generator
-from sklmort.actuarial import life_expectancy
+from sklmort.actuarial import life_expectancy, total_forecaster
 from sklmort.compose import path_quantiles
 from sklmort.plotting._display import Display, one_axes, panels
 from sklmort.plotting._inputs import forecaster_of, marginal_of
@@ -159,7 +159,8 @@ def plot_life_expectancy_fan(
     >>> plot_life_expectancy_fan(model, 10, age=65, ax=Figure().subplots()).ax_.get_ylabel()
     'Life expectancy at 65 (years)'
     """
-    forecaster, widest_first = forecaster_of(model, population), _widest_first(levels)
+    forecaster = forecaster_of(total_forecaster(model), population)
+    widest_first = _widest_first(levels)
     check_number("age", age, 0)
 
     def expectancy(rates: pd.DataFrame, _: Hashable = None) -> pd.Series:

@@ -17,10 +17,11 @@ from sklmort._utils import (
     list_words,
     make_generator,
 )
+from sklmort.actuarial import total_forecaster
 from sklmort.base import final_forecaster
 from sklmort.families import draw_deaths
 from sklmort.risk._next_year import NextYear
-from sklmort.surface import Surface, age_widths, concat_populations, read_surfaces
+from sklmort.surface import Surface, add_causes, age_widths, concat_populations, read_surfaces
 
 
 def excess_deaths(
@@ -83,7 +84,7 @@ def excess_deaths(
     """
     check_number("level", level, 0, 1, strict=True)
     check_flag("cumulative", cumulative)
-    forecaster, surfaces = final_forecaster(model), read_surfaces(X)
+    forecaster, surfaces = total_forecaster(final_forecaster(model)), read_surfaces(add_causes(X))
     fits, rng = forecaster.projection_.populations, make_generator(random_state)
     last, step = forecaster.projection_.calendar
     years = _later_years(surfaces, list(fits), last, step)

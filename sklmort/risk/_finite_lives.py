@@ -9,6 +9,7 @@ import pandas as pd
 from sklmort._utils import Array, Seed, check_count, check_number, make_generator
 from sklmort.actuarial import annuity_value, survival_probabilities
 from sklmort.risk._valuation import first_value
+from sklmort.surface import add_causes
 
 _OF_SURVIVAL = ("basis", "year", "sex", "closure")
 _OF_PAYMENTS = ("timing", "deferral", "term", "frequency", "increase", "increment")
@@ -71,7 +72,7 @@ def realized_annuity(
         )
     if not isinstance(rates, pd.DataFrame) or "path" not in rates.index.names:
         raise ValueError("rates must be simulated paths. Pass model.simulate(horizon).")
-    if rates.columns.nlevels > 1:
+    if (rates := add_causes(rates)).columns.nlevels > 1:
         raise ValueError("rates must be one population. Choose one, as in rates['male'].")
     survival = {name: terms.pop(name) for name in _OF_SURVIVAL if name in terms}
     survival.setdefault("year", int(rates.index.get_level_values("year").min()))

@@ -10,7 +10,7 @@ from joblib import Parallel, delayed
 from sklearn.exceptions import ConvergenceWarning
 
 from sklmort._utils import Array, Seed, check_count, collecting, make_generator, warn
-from sklmort.actuarial import Basis
+from sklmort.actuarial import Basis, total_forecaster
 from sklmort.base import (
     MortalityForecaster,
     final_forecaster,
@@ -175,7 +175,7 @@ def one_year_revaluation(
         value, model = partial(_on_basis, value, model, wanted), model.forecasters[0]
         last, step = model.projection_.calendar
         horizon = max((wanted[-1] - last) // step, 2)
-    forecaster = final_forecaster(model)
+    forecaster = total_forecaster(final_forecaster(model))
     years = future_years(forecaster, check_count("horizon", horizon, 2))
     if len({member.years_[-1] for member in members(forecaster).values()}) > 1:
         raise ValueError("The populations end in different years. Cut them to one last year.")

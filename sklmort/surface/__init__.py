@@ -1,6 +1,15 @@
 """The data shape: years by ages in a plain DataFrame, and its validated form."""
 
-from sklmort.surface._causes import add_causes, group_causes, has_causes, split_cause, total_block
+from sklmort.surface._causes import (
+    add_causes,
+    by_cause,
+    causes_by_population,
+    group_causes,
+    has_causes,
+    is_cause,
+    split_cause,
+    total_block,
+)
 from sklmort.surface._dispersion import (
     CELL_SCATTER,
     counts_of,
@@ -44,6 +53,7 @@ from sklmort.surface._sexes import SEXES, couples_among, plain_words, sex_named,
 from sklmort.surface._shocks import shock_rows, spikes, stands_out
 from sklmort.surface._surface import NeedsCountsError, Surface, describe_filled, filled_cells
 from sklmort.surface._validation import (
+    FIRST_CALENDAR_YEAR,
     Panel,
     ScaleError,
     as_frame,

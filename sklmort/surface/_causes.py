@@ -15,8 +15,13 @@ _ALL_CAUSES = re.compile(r"(all|total)([\W_]*(causes?|deaths))*([\W_]*of[\W_]*de
 
 
 def has_causes(X: Any) -> bool:
-    """Whether X is a frame with a column level named ``cause``."""
-    return isinstance(X, pd.DataFrame) and any(map(_is_cause, X.columns.names))
+    """Whether X is a frame with a column level named ``cause``, or one row of such a frame."""
+    return isinstance(X, pd.DataFrame | pd.Series) and any(map(_is_cause, X.axes[-1].names))
+
+
+def is_cause(population: Any) -> bool:
+    """Whether a key of `split_columns` names a cause of death, and not a whole population."""
+    return any(map(_is_cause, getattr(population, "names", [getattr(population, "level", None)])))
 
 
 def split_cause(population: Any) -> tuple[Hashable, Hashable]:
@@ -49,6 +54,19 @@ def group_causes(X: pd.DataFrame) -> dict[Hashable, dict[Hashable, Block]]:
     return groups
 
 
+def causes_by_population(X: pd.DataFrame) -> dict[Hashable, pd.DataFrame]:
+    """Return each whole population's table, whose one population level is ``cause``."""
+    return {
+        population: by_cause({split_cause(key)[1]: b.to_frame(X.index) for key, b in own.items()})
+        for population, own in group_causes(X).items()
+    }
+
+
+def by_cause(parts: dict[Hashable, Any]) -> Any:
+    """Put each cause's result side by side, under a level ``cause``."""
+    return join_populations({in_level(cause, "cause"): part for cause, part in parts.items()})
+
+
 def total_block(causes: dict[Hashable, Block]) -> Block:
     """Return one population's causes added up. A cell that is missing in any cause is missing."""
     first = next(iter(causes.values()))
@@ -66,24 +84,28 @@ def add_causes(X: Any) -> Any:
 
     Parameters
     ----------
-    X : DataFrame
-        Counts, rates or paths with a column level ``cause``. Anything else is returned as it is.
+    X : DataFrame or Series
+        Counts, rates or paths with a column level ``cause``, or one year of them. Anything else is
+        returned as it is.
 
     Returns
     -------
-    DataFrame
+    DataFrame or Series
         X without that level. A cell that is missing in any cause is missing.
 
     Examples
     --------
     >>> import pandas as pd
     >>> from sklmort import concat
+    >>> from sklmort.causes import add_causes
     >>> rates = pd.DataFrame([[0.01, 0.02]], index=[2020], columns=[60, 61])
-    >>> add_causes(concat({"cancer": rates, "other": 3 * rates}, level="cause")).loc[2020, 60].item()
-    0.04
+    >>> add_causes(concat({"cancer": rates, "other": 3 * rates}, level="cause")).loc[2020].tolist()
+    [0.04, 0.08]
     """
     if not has_causes(X):
         return X
+    if isinstance(X, pd.Series):
+        return add_causes(X.to_frame().T).iloc[0].rename(X.name)
     total = join_populations(
         {p: total_block(causes).to_frame(X.index) for p, causes in group_causes(X).items()}
     )
