@@ -30,7 +30,7 @@ def test_a_message_names_the_flag_that_settles_it(tmp_path, capsys):
     table.to_csv(path := tmp_path / "table.csv")
     arguments = [*FORECAST, str(path)]
     for named, flags in [
-        ("--quantity rate or --quantity probability", ["--quantity", "rate"]),
+        ("--quantity probability --per 1000: life expectancy", ["--quantity", "rate"]),
         ('--where "cause=All"', ["--where", "cause=All"]),
         ("--per 1000", ["--per", "1000"]),
     ]:

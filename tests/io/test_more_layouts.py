@@ -97,6 +97,7 @@ CASES = {
         "country,year,age,mx\n" + rows("Peru,2019,{a},{m}") + "Total,10095,310,0.1",
         {},
     ),
+    "a unit in a note": ("year,age,mx\n" + rows("2019,{a},{k}") + "Rates are per 1000.", {}),
     "a non-breaking space": (
         "country,year,age,mx\n"
         + rows("New Zealand,2019,{a},{m}\nPeru,2019,{a},{f}").replace(" ", "\xa0", 1),
@@ -210,6 +211,18 @@ def test_ihmes_counts_never_become_rates(tmp_path):
             read_table(write(tmp_path, text), **arguments)
 
 
+def test_days_are_not_years_in_a_column_that_is_named(tmp_path):
+    text = "year,stage,mx\n2019,0-6 days,0.1\n" + rows("2019,{a},{m}")
+    with pytest.raises(ValueError, match="'0-6 days' is not an age"):
+        read_table(write(tmp_path, text), columns={"age": "stage"})
+
+
+@pytest.mark.parametrize("mark", ".,")
+def test_the_three_decimals_of_the_united_nations_are_no_thousands(tmp_path, mark):
+    text = f"LocID;VarID;Time;AgeGrp;Deaths;Exposure\n4;2;2019;60;1{mark}500;100{mark}000"
+    assert read_table(write(tmp_path, text)).loc[2019].tolist() == [1500, 100_000]
+
+
 def test_survivors_under_a_title_about_life_expectancy(tmp_path):
     text = "Life expectancy and more\nElement,Survivors at age x (lx) 3\nAge,2019\n60,1010\n61,990"
     assert read_table(write(tmp_path, text)).loc[2019, 60] == pytest.approx(0.02)
@@ -218,7 +231,7 @@ def test_survivors_under_a_title_about_life_expectancy(tmp_path):
 def test_a_sheet_of_notes_is_left_out_but_a_faulty_table_is_not(tmp_path):
     table = "age,mx\n" + rows("{a},{m}")
     sheets = {
-        "Method": "Age at death,Months,Notes\n1-2 months,1.5\n3-5 months,4\n6-9,7",
+        "Method": "Age at death,Mean taken,Notes\n1-2 months,1.5\n3-5 months,4\n6-9,7",
         "2019": table,
     }
     with pytest.warns(DataWarning, match="'Method' is not like the others"):

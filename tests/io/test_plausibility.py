@@ -74,6 +74,11 @@ def test_low_rates_are_read_if_their_unit_is_stated_to_be_one():
     np.testing.assert_allclose(read_table(frame(USUAL / 1000), per=1).loc[2020], USUAL / 1000)
 
 
+def test_a_far_forecast_reads_back():
+    X = read_table(frame(USUAL / 50).assign(year=2300), years=(2300, 2300))
+    np.testing.assert_allclose(X.loc[2300], USUAL / 50)
+
+
 def test_a_few_whole_deaths_may_be_those_of_one_cause():
     with pytest.warns(DataWarning, match="too low"):
         X = read_table(frame(np.ones(101), "deaths", exposure=10**6))

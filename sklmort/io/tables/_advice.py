@@ -3,7 +3,7 @@
 from collections.abc import Iterable, Mapping, Sequence
 from typing import Any
 
-from sklmort._utils import argument
+from sklmort._utils import argument, spells_flags
 
 Arguments = Mapping[str, Any]
 
@@ -38,7 +38,8 @@ class Question(Refusal):
         lines[: len(outcomes)] = map(": ".join, zip(lines, outcomes, strict=False))
         if more := self.choices[MOST_CHOICES:]:
             lines.append(f"and {len(more)} more")
-        super().__init__("\n    ".join([problem + " The choices are:" * bool(lines), *lines]))
+        listed = ";\n    ".join(lines)
+        super().__init__(f"{problem} The choices are:\n    {listed}." if lines else problem)
 
 
 class Impossible(Question):
@@ -51,7 +52,7 @@ class NoYear(Question):
 
 def spelled(arguments: Arguments) -> str:
     """Return arguments as the caller would write them."""
-    return " and ".join(
+    return (" " if spells_flags() else " and ").join(
         f"no {argument(name)}" if value is None else argument(name, value)
         for name, value in arguments.items()
     )

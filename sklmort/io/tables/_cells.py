@@ -1,5 +1,6 @@
 """From one quantity's records to numbers by year and age group."""
 
+import re
 from dataclasses import replace
 from typing import Any
 
@@ -117,7 +118,7 @@ def _values(records: Records, years: Array) -> Array:
         values[rows], has_unit = parse_cells(
             sheet,
             np.where(np.isin(own, list(given)), 0, own) if given else own,
-            request.decimal,
+            request.decimal or _mark_of_thousands(records),
             lambda at, rows=rows: records.place(rows[at]),  # type: ignore[misc]
         )
         scales[rows[has_unit]] = 1
@@ -129,6 +130,14 @@ def _values(records: Records, years: Array) -> Array:
     if is_none.any():
         values[is_none] = _dashes(records, is_none, values, years)
     return values / scales
+
+
+def _mark_of_thousands(records: Records) -> str | None:
+    """The United Nations' counts are in thousands, so three decimals on each are no separator."""
+    columns = records.columns("value") if records.publisher == "UN" else []
+    found = [re.fullmatch(r"\d+([.,])\d{3}", cell) for c in columns for cell in c.cells]
+    marks = {one and one[1] for one in found}
+    return marks.pop() if len(marks) == 1 else None
 
 
 def _marks(sheet: Sheet, codes: Array, has_labels: bool) -> dict[int, str]:

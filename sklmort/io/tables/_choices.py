@@ -29,11 +29,14 @@ def with_outcomes(question: Question, read: Callable[[Arguments], pd.DataFrame])
     if not question.choices or (question.are_parts and len(question.choices) > _MOST_PARTS):
         return question
     trials = _Trials(read)
+    found = []
     with collecting():
-        found = [one for choice in question.choices for one in trials.of(choice, choice, "")]
+        for choice in question.choices:
+            own = list(trials.of(choice, choice, ""))
+            # A part of the file is there, whatever is wrong with it.
+            found += own or [(choice, "is then refused")] * question.are_parts
     if not found and not isinstance(question, Impossible):
-        problem = f"{question.problem} None of the choices gives a table. {trials.fault}"
-        return Question(problem, question.choices if question.are_parts else [], question.are_parts)
+        return Question(f"{question.problem} No choice gives a table. {trials.fault}")
     choices, outcomes = [choice for choice, _ in found], [outcome for _, outcome in found]
     return Question(question.problem, choices, question.are_parts, outcomes)
 

@@ -46,7 +46,7 @@ def inspect_table(path: Any, exposures: Any = None, **arguments: Any) -> str:
     >>> print(inspect_table(frame))
     The table can't be read as it was asked for.
     ...
-        per=1000: life expectancy at 80: 9.23 in 2020
+        per=1000: life expectancy at 80: 9.23 in 2020.
     """
     given, refusals = all_arguments(path, exposures, **arguments), []
     for _ in range(_MOST_ADVICE):

@@ -1,11 +1,13 @@
 """Which rates no human population could have, from all causes together."""
 
 import re
+from datetime import date
 
 import numpy as np
 
 import sklmort.io.tables._words as words
 from sklmort._utils import Array
+from sklmort.io.tables._periods import periods_of
 from sklmort.io.tables._records import OWN_POPULATIONS, Records
 from sklmort.surface import ScaleError, check_scale
 
@@ -52,11 +54,10 @@ def fault_of(
     if not from_counts and _falls(m, x):
         return "rates that fall with age, as no human population's do"
     request = records.request
-    is_as_it_stands = request.per == 1 or set(request.count_units.values()) == {1}
     # Those in an open group die at a mean age of its start plus one over its rate.
     outlives = is_open and known[-1] and x[-1] + 1 / m[-1] > _LONGEST_LIFE
     is_low = level < 1 / _UNUSUAL and (outlives or np.median((m / floor)[-_FEWEST_AGES:]) < 1)
-    if is_low and not is_as_it_stands:
+    if is_low and not _stands_as_written(records):
         low = f"{last}, too low for any human population from all causes"
         if deaths is None or not _may_be_some(deaths, records):
             return f"{low}. If it is of one cause, name that in a title, or give its unit as 1"
@@ -67,6 +68,15 @@ def fault_of(
             "its lives are very ill, check its unit."
         )
     return None
+
+
+def _stands_as_written(records: Records) -> bool:
+    """Whether the unit is given as 1, or the values are plain forecasts, which may fall far."""
+    request = records.request
+    if request.per or request.count_units:
+        return {request.per, *request.count_units.values()} <= {1, None}
+    last = max(period.year for period in periods_of(records).values())
+    return last > date.today().year and not any(records.held("per"))
 
 
 def _may_be_some(deaths: Array, records: Records) -> bool:

@@ -5,6 +5,7 @@ from dataclasses import replace
 import numpy as np
 import pandas as pd
 
+import sklmort.io.tables._words as words
 from sklmort._utils import argument, list_words
 from sklmort.actuarial import life_expectancy, rates_of_probabilities, survivors_to_rates
 from sklmort.io.tables._advice import Impossible, Refusal
@@ -15,6 +16,8 @@ from sklmort.io.tables._plausibility import fault_of
 from sklmort.io.tables._records import Records
 from sklmort.surface import age_widths, check_values, death_rates, label_columns
 
+# Up to this age no rate is this high, so values that are must have a unit.
+_OLD, _IMPOSSIBLE = 85, 1.5
 # The units in use, the commonest first.
 _UNITS = (100_000, 1000, 100, 10_000, 1_000_000, 1)
 # How far from 1 rounding may take a probability: above in print, and below in a formula.
@@ -27,6 +30,9 @@ def rate_surface(records: Records, quantity: str, sex: str | None) -> pd.DataFra
     groups = read_groups(own)
     if quantity == "survivors":
         return _possible(_of_survivors(records, groups, sex), own)
+    if per := _unit_in_notes(own, groups):
+        own = replace(own, names=own.names | {"per": [per] * len(own.names["per"])})
+        groups = read_groups(own)
     groups = _in_range(own, groups, quantity)
     starts = groups.open_ages
     open_age = (
@@ -55,6 +61,15 @@ def rate_surface(records: Records, quantity: str, sex: str | None) -> pd.DataFra
         pooled = 1 / life_expectancy(older, int(rates.columns[-1]), closure="open")
         rates.loc[years, open_age] = rates.loc[years, open_age].fillna(pooled)
     return without_unknown_top(death_rates(rates), table, records.name, request.account)
+
+
+def _unit_in_notes(records: Records, groups: Groups) -> float | None:
+    """A note's "per 100,000" may be about something else, so it needs values that bear it out."""
+    if records.request.per or any(records.held("per")):
+        return None
+    units = {unit for unit in map(words.scale_in, records.texts) if (unit or 0) > 1}
+    is_scaled = len(units) == 1 and (groups.closed.loc[:, :_OLD] > _IMPOSSIBLE).any(axis=None)
+    return units.pop() if is_scaled else None
 
 
 def _in_range(records: Records, groups: Groups, quantity: str) -> Groups:

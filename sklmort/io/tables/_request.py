@@ -68,7 +68,13 @@ class Request:
             return group
         numbers = re.findall(r"\d+", text)
         # In a column that the caller named, the words around the numbers may be in any language.
-        if role in self.columns and len(text) <= _LONGEST_LABEL and len(numbers) in (1, 2):
+        is_in_years = "part of year" not in map(words.role_of, text.split())
+        if (
+            role in self.columns
+            and is_in_years
+            and len(text) <= _LONGEST_LABEL
+            and len(numbers) in (1, 2)
+        ):
             bare = "-".join(numbers)
             return bare if is_key(bare, role) and not re.search(r"\d[.,]\d", text) else text
         return text

@@ -211,8 +211,8 @@ def choose_sex(
 def _has_unnamed_twin(records: Records, sex: str) -> bool:
     """Whether values without a sex are of the same kind as this one's, as mx beside mx_female."""
     is_readable = records.where("quantity", [*READABLE, ""])
-    kinds = (records.codes("quantity")[is_readable & records.where("sex", [x])] for x in (sex, ""))
-    return bool(np.intersect1d(*kinds).size)
+    own, unnamed = (is_readable & records.where("sex", [one]) for one in (sex, ""))
+    return bool(np.isin(records.codes("quantity")[own], records.codes("quantity")[unnamed]).any())
 
 
 def _check_codes(records: Records, sex: str | None) -> None:
