@@ -49,9 +49,11 @@ def fault_of(
     last = f"a rate of {m[-1]:.2g} at age {ages[known][-1]}"
     # A war or a famine adds to all ages alike, while a wrong unit multiplies them.
     is_multiple = level > _UNUSUAL and (m / typical)[0] < _UNUSUAL * (m / typical)[-1]
-    if is_multiple and old.size and np.median(old) > _CEILING:
+    if is_multiple and x[0] <= _OLD and old.size and np.median(old) > _CEILING:
         return f"{last}, too high for any human population"
-    if not from_counts and _falls(m, x):
+    # Cells without deaths mark a population so small that its rates may fall by chance.
+    is_small = (rates[:, (ages >= _ADULT) & (ages < _OLDEST)] == 0).any()
+    if not from_counts and not is_small and _falls(m, x):
         return "rates that fall with age, as no human population's do"
     request = records.request
     # Those in an open group die at a mean age of its start plus one over its rate.
@@ -89,7 +91,7 @@ def _may_be_some(deaths: Array, records: Records) -> bool:
 def _falls(m: Array, x: Array) -> bool:
     """Whether values fall at every age, as survivors do, or at the end, as counts of deaths do."""
     before, oldest = m[(x >= _OLD - 10) & (x <= _OLD)], m[x >= _OLDEST]
-    if before.size and oldest.size and np.median(oldest) < np.median(before) / 2:
+    if before.size > 1 and oldest.size and np.median(oldest) < np.median(before) / 2:
         return True
     steps = np.diff(m[x < _LEVEL])
     return bool(len(steps) > _FEWEST_AGES and (steps < 0).all())
