@@ -7,6 +7,7 @@ from sklmort._version import __version__
 
 if TYPE_CHECKING:
     from sklmort.actuarial import annuity_value, insurance_value, life_expectancy, life_table
+    from sklmort.causes import ByCause
     from sklmort.compose import (
         Bootstrap,
         LongTermRate,
@@ -51,6 +52,7 @@ __all__ = [
     "AgePeriodCohortImprovement",
     "AutoForecaster",
     "Bootstrap",
+    "ByCause",
     "CairnsBlakeDowd",
     "CalibratedForecaster",
     "ComplexLeeCarter",
@@ -104,6 +106,7 @@ _PACKAGES = (
     "compose",
     "multipopulation",
     "ensemble",
+    "causes",
 )
 
 

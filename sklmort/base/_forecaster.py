@@ -36,7 +36,15 @@ from sklmort.base._summary import describe
 from sklmort.base._trial import log_rmse
 from sklmort.base._year_weights import WHOLE_WEIGHTS, LeastWeights, project_weighted
 from sklmort.families import bounded_exp
-from sklmort.surface import Panel, as_frame, is_panel, names_ages, panel_frame, read_training
+from sklmort.surface import (
+    Panel,
+    as_frame,
+    is_cause,
+    is_panel,
+    names_ages,
+    panel_frame,
+    read_training,
+)
 
 
 class MortalityForecaster(BaseEstimator, ABC):
@@ -87,6 +95,7 @@ class MortalityForecaster(BaseEstimator, ABC):
 
     __metadata_request__predict: ClassVar = {"horizon": UNUSED}
     _min_years: ClassVar[int] = 3
+    _takes_causes: ClassVar[bool] = False
 
     projection_: Projection
     fitted_rates_: Any
@@ -138,7 +147,15 @@ class MortalityForecaster(BaseEstimator, ABC):
         for name in [*filter(is_public, vars(self)), "_columns_in"]:
             self.__dict__.pop(name, None)
         frame = X if is_panel(X) else as_frame(X)
-        self._fit_by(type(self)._project, read_training(frame, ages_are_real=names_ages(X)))
+        surfaces = read_training(frame, ages_are_real=names_ages(X))
+        if not self._takes_causes and any(map(is_cause, surfaces)):
+            name = type(self).__name__
+            raise ValueError(
+                f"The table is by cause of death, and {name} would take each cause for the whole "
+                f"mortality of a population. Use ByCause({name}(...)), with ByCause outermost, or "
+                "fit the total, sklmort.causes.add_causes(X)."
+            )
+        self._fit_by(type(self)._project, surfaces)
         if not is_panel(X):
             self.n_features_in_, self._columns_in = frame.shape[1], frame.columns
         for diagnostic in warnings_of(self.projection_):

@@ -11,7 +11,7 @@ from sklmort.actuarial import first_expectancy, mend_oldest_ages, survive
 from sklmort.base._batches import paths_in_batches
 from sklmort.base._projection import Marginal, Projection
 from sklmort.exceptions import ImplausibleForecastWarning
-from sklmort.surface import Surface
+from sklmort.surface import Surface, split_cause
 
 # Limits on the mean age at death, for the forecast and for its 95% band. The record is about 88.
 _HIGHEST, _HIGHEST_IN_BAND = 105.0, 120.0
@@ -98,8 +98,22 @@ def _expectancy(surface: Surface, rates: Array) -> Array:
         )
 
 
+def _of_wholes(
+    projection: Projection, values: Mapping[Hashable, Array]
+) -> tuple[Projection, Mapping[Hashable, Array]]:
+    """Add causes of death up, as only their total has a life expectancy."""
+    if (whole := projection.whole) is None:
+        return projection, values
+    sums: dict[Hashable, Array] = {}
+    for key, own in values.items():
+        if (p := split_cause(key)[0]) in whole.populations:
+            sums[p] = np.add(sums.get(p, 0.0), own)
+    return whole, sums
+
+
 def check_forecast(projection: Projection, years: Array, rates: Mapping[Hashable, Array]) -> None:
     """Warn of central rates (year, age) that are implausible in any future year."""
+    projection, rates = _of_wholes(projection, rates)
     _warn(
         (p, _Gauge.of(own).fault_of_forecast(years[future], rates[p][future]))
         for p, own in projection.populations.items()
@@ -110,8 +124,9 @@ def check_forecast(projection: Projection, years: Array, rates: Mapping[Hashable
 def check_paths(projection: Projection, years: Array, paths: Mapping[Hashable, Array]) -> None:
     """Warn of paths (path, year, age) that are implausible in their last year."""
     last = years.argmax()
+    projection, paths = _of_wholes(projection, {p: own[:, last] for p, own in paths.items()})
     _warn(
-        (p, _Gauge.of(projection.populations[p]).fault_of_paths(years[last], own[:, last]))
+        (p, _Gauge.of(projection.populations[p]).fault_of_paths(years[last], own))
         for p, own in paths.items()
     )
 
@@ -119,6 +134,7 @@ def check_paths(projection: Projection, years: Array, paths: Mapping[Hashable, A
 def check_band(projection: Projection, years: Array, bands: Mapping[Hashable, Array]) -> None:
     """Warn of a band of rates whose paths are implausible in the last year."""
     last, doubtful = years.argmax(), {}
+    projection, bands = _of_wholes(projection, bands)
     for population, (lower, upper) in bands.items():
         gauge = _Gauge.of(projection.populations[population])
         # The edges overstate the band of life expectancy, so they only say when to look closer.

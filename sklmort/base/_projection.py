@@ -150,6 +150,8 @@ class Projection:
         What the fit warned of.
     shocks : callable, optional
         As ``draw``, for the log effects of the shocks that the model expects and its paths omit.
+    whole : Projection, optional
+        If the populations are causes of death, the projection of their totals.
 
     Examples
     --------
@@ -165,6 +167,7 @@ class Projection:
     draw: Draw | None = None
     diagnostics: tuple[Diagnostic, ...] = ()
     shocks: Draw | None = field(default=None, kw_only=True)
+    whole: "Projection | None" = field(default=None, kw_only=True)
 
     def __repr__(self) -> str:
         return f"<Projection {dict(self.populations)}>"
@@ -278,6 +281,8 @@ class Projection:
             self.draw and partial(_draw_one, self.draw, population),
             tuple(replace(diagnostic, population=None) for diagnostic in found),
             shocks=self.shocks and partial(_draw_one, self.shocks, population),
+            # One cause alone makes no total.
+            whole=self.whole and Projection({}),
         )
 
     def rescaled(self, factors: ByYear) -> "Projection":

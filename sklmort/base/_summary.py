@@ -21,7 +21,8 @@ def describe(model: Any) -> Iterator[str]:
         f"{'rates' if surface.deaths is None else 'deaths and exposure'}"
     )
     errors = log_errors(own.surface, own.fitted)
-    yield f"fit: log RMSE {np.sqrt(np.nanmean(errors**2)):.4f}"
+    if not np.isnan(errors).all():
+        yield f"fit: log RMSE {np.sqrt(np.nanmean(errors**2)):.4f}"
     for name, value in fitted_parameters(model).items():
         if name != "regimes_":
             yield f"{name.rstrip('_').replace('_', ' ')}: {_brief(value)}"

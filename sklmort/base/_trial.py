@@ -2,6 +2,7 @@
 
 from collections.abc import Hashable
 from functools import cached_property
+from itertools import filterfalse
 from typing import Any
 
 import numpy as np
@@ -17,6 +18,7 @@ from sklmort.surface import (
     Panel,
     Surface,
     as_frame,
+    is_cause,
     is_panel,
     join_populations,
     label_columns,
@@ -78,7 +80,9 @@ class Trial:
             check_not_picked(fit, given.get(p, observed))
             matches[p] = Match.of(observed, fit, step, (fit.years[-1], fit.step))
         # A total that the model has added to the training table is not expected in the test's.
-        self.untested = [p for p in self.forecaster._training_panel if p not in tests]
+        # Nor is a cause of death of which nobody died.
+        expected = filterfalse(is_cause, self.forecaster._training_panel)
+        self.untested = [p for p in expected if p not in tests]
         return matches
 
     def _of_any(self, tests: Panel) -> dict[Hashable, Match]:

@@ -18,7 +18,7 @@ from sklmort.base import (
     read_truth,
 )
 from sklmort.families import poisson_deviances
-from sklmort.surface import Surface, as_frame, split_columns
+from sklmort.surface import Surface, as_frame, is_cause, split_columns
 
 Ages: TypeAlias = Iterable[int] | None
 
@@ -31,6 +31,7 @@ class Cells:
     forecasts: tuple[Array, ...]
     # Where each age group ends, which the next age does not say if some were left out.
     ends: Array
+    of_cause: bool = False
 
     def are_adjacent(self, age: int | None) -> bool:
         """Say whether the ages from this one on have no gaps, as a life table needs."""
@@ -86,6 +87,11 @@ class Cells:
 
     def life_expectancy_errors(self, age: int | None = None) -> Array:
         """Return forecast less observed life expectancy, as (..., year, 1)."""
+        if self.of_cause:
+            raise ValueError(
+                "A single cause of death has no life expectancy. Score the rates, or the totals "
+                "from sklmort.causes.add_causes."
+            )
         ages = self.observed.ages
         first = 0 if age is None else first_scored(self.observed, age)
         if not self.are_adjacent(age):
@@ -192,16 +198,18 @@ def compare(observed: Any, forecasts: list[Any], ages: Ages) -> dict[Hashable, C
             _by_path(block[p].rates(), frame.index, len(years))
             for block, frame in zip(blocks, frames, strict=True)
         ]
-        cells[p] = cells_of(match, tables, years, ages)
+        cells[p] = cells_of(p, match, tables, years, ages)
     return cells
 
 
-def cells_of(match: Match, forecasts: list[Array], years: Array, ages: Ages) -> Cells:
+def cells_of(
+    population: Hashable, match: Match, forecasts: list[Array], years: Array, ages: Ages
+) -> Cells:
     """Return the chosen ages of the cells that forecasts (..., year, age) of those years fill."""
     chosen = choose_ages(match.observed, ages)
     observed = match.observed.rows(match.rows_within(years)).columns(chosen)
     chosen_rates = tuple(match.forecast(own, years).take(chosen, axis=-1) for own in forecasts)
-    return Cells(observed, chosen_rates, match.edges[chosen + 1])
+    return Cells(observed, chosen_rates, match.edges[chosen + 1], is_cause(population))
 
 
 def _as_table(values: Any) -> pd.DataFrame:

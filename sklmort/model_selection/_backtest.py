@@ -18,7 +18,7 @@ from sklmort.model_selection._dispatch import dispatch
 from sklmort.model_selection._evaluation import CELL_COLUMNS, METRICS, NOT_METRICS, Outcome, Scoring
 from sklmort.model_selection._folds import Fold, joint_folds, separate_folds
 from sklmort.model_selection._split import RollingOrigin
-from sklmort.surface import PopulationKey, naming, plain_label, read_training
+from sklmort.surface import PopulationKey, is_cause, naming, plain_label, read_training
 
 
 class _Task(NamedTuple):
@@ -90,7 +90,8 @@ def backtest(
         a column for each function in `sklmort.metrics`, ``n_cells`` scored, ``fit_time`` in
         seconds, and ``error``, which is empty unless the model failed. Fuzzy models add
         ``fuzzy_coverage`` and ``fuzzy_width``. Several population levels gain a column each,
-        and ``population`` joins their labels. `rank_models` sums it up.
+        and ``population`` joins their labels. A table by cause has a row a cause, without
+        life expectancy. `rank_models` sums it up.
 
     Examples
     --------
@@ -185,7 +186,13 @@ def _gather(
             if scoring.life_expectancy_age is not None:
                 first_scored(scored, scoring.life_expectancy_age)
     folds = separate_folds(surfaces, RollingOrigin() if cv is None else cv, exclude_years)
-    together = [] if None in surfaces else [name for name in models if is_joint(models[name])]
+    by_cause = any(map(is_cause, surfaces))
+    if by_cause and scoring.life_expectancy_age is not None:
+        raise ValueError(
+            "A single cause of death has no life expectancy. Leave life_expectancy_age out, or "
+            "backtest the total, sklmort.causes.add_causes(X)."
+        )
+    together = [n for n in models if by_cause or (None not in surfaces and is_joint(models[n]))]
     # Joint fits are the longest; started last, they would leave the other workers idle.
     joint = joint_folds(surfaces, folds) if together else []
     tasks = [_Task(name, None, fold) for fold in joint for name in together]

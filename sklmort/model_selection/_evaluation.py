@@ -138,11 +138,11 @@ def _paths(trial: Trial, scoring: Scoring) -> Iterator[tuple[Hashable, Array, Ce
         for p in list(paths):
             drawn, match = paths.pop(p), trial.matches.get(p)
             if match and (rows := match.rows_within(some)).any():
-                yield p, rows, cells_of(match, [drawn], some, scoring.ages)
+                yield p, rows, cells_of(p, match, [drawn], some, scoring.ages)
 
 
 def _expectancy_errors(cells: Cells, scoring: Scoring) -> Array:
-    if cells.are_adjacent(scoring.life_expectancy_age):
+    if not cells.of_cause and cells.are_adjacent(scoring.life_expectancy_age):
         return cells.life_expectancy_errors(scoring.life_expectancy_age)[..., 0]
     return np.full(cells.forecasts[0].shape[:-1], np.nan)
 

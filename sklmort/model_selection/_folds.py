@@ -9,7 +9,7 @@ import numpy as np
 from sklmort._utils import Array, is_count, warn
 from sklmort.exceptions import BacktestWarning
 from sklmort.model_selection._split import RollingOrigin
-from sklmort.surface import Surface, naming
+from sklmort.surface import Surface, is_cause, naming
 
 
 @dataclass(frozen=True)
@@ -49,7 +49,9 @@ def separate_folds(
                 parts = [] if train is None else [surface.rows(train), surface.rows(test)]
                 if parts:
                     parts[1] = parts[1].rows(is_scored(parts[1].years, surface.step, exclude_years))
-                if parts and all((part.rates > 0).any() for part in parts):
+                # A cause without deaths is still one of its population's.
+                seen = (part.mask if is_cause(population) else part.rates > 0 for part in parts)
+                if parts and all(cells.any() for cells in seen):
                     folds.append((population, Fold(origin, {None: parts[0]}, {None: parts[1]})))
                     continue
                 if parts and not len(parts[1].years):
@@ -76,7 +78,7 @@ def joint_folds(
             if population in own:
                 training[population] = own[population].training[None]
             elif (
-                (past.rates > 0).any(axis=1).sum() >= 3
+                (past.mask if is_cause(population) else past.rates > 0).any(axis=1).sum() >= 3
                 and past.mask[-1].any()
                 and past.years[-1] == origin
             ):

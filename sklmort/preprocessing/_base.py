@@ -16,6 +16,7 @@ from sklmort.surface import (
     Block,
     as_frame,
     find_levels,
+    is_cause,
     join_populations,
     names_ages,
     names_years,
@@ -38,6 +39,10 @@ class SurfaceTransformer(TransformerMixin, BaseEstimator, ABC, auto_wrap_output_
     @abstractmethod
     def _check_parameters(self) -> None: ...
 
+    def _takes_causes(self, counts: bool) -> bool:
+        """Whether causes of death that it transforms apart still add up to their total."""
+        return self._only_selects
+
     def fit(self, X: Any, y: None = None) -> Self:
         """Validate the training table, note its years and return self."""
         self._check_parameters()
@@ -47,6 +52,16 @@ class SurfaceTransformer(TransformerMixin, BaseEstimator, ABC, auto_wrap_output_
         surfaces = read_training(
             frame, ages_are_real=names_ages(X), to_model=not self._only_selects
         )
+        if any(
+            is_cause(p) and not self._takes_causes(s.deaths is not None)
+            for p, s in surfaces.items()
+        ):
+            name = type(self).__name__
+            raise ValueError(
+                f"The table is by cause of death, and {name} would take each cause for the whole "
+                f"mortality of a population. Use ByCause(make_pipeline({name}(), forecaster)), or "
+                "transform the total, sklmort.causes.add_causes(X)."
+            )
         # A pipeline's table is kept by its first step, for save_model.
         self._training_panel = surfaces
         self._training_years = {population: s.years for population, s in surfaces.items()}

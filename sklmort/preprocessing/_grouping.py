@@ -44,6 +44,9 @@ class AgeGrouper(BlockTransformer):
         elif not infants:
             raise ValueError("A list of groups settles age 0. Leave separate_infants out.")
 
+    def _takes_causes(self, counts: bool) -> bool:
+        return counts
+
     def _first_ages(self, ages: Array) -> Array:
         if not is_count(self.groups):
             starts = np.asarray(self.groups)

@@ -2,12 +2,14 @@
 
 from collections.abc import Hashable, Iterator, Mapping
 from contextlib import contextmanager
+from dataclasses import replace
 from typing import Any, TypeAlias
 
 import numpy as np
 import pandas as pd
 
-from sklmort._utils import Array, LimitError, check_table_size
+from sklmort._utils import Array, LimitError, check_table_size, list_words
+from sklmort.surface._causes import add_causes, has_causes, split_cause
 from sklmort.surface._foreign import column_names, to_pandas, year_column
 from sklmort.surface._labels import check_evenly_spaced, parse_ages, parse_years
 from sklmort.surface._layout import Block, join_populations, split_columns
@@ -98,11 +100,35 @@ def read_training(
     """Return surfaces to fit on: empty years at either end are trimmed, and none is skipped."""
     if is_panel(X):
         return dict(X)
+    if has_causes(X):
+        return _read_causes(X, ages_are_real, to_model)
     surfaces = read_surfaces(X, ages_are_real, to_model=to_model)
     for population, surface in surfaces.items():
         with naming(population):
             surfaces[population] = trim(surface)
             check_evenly_spaced(surfaces[population].years)
+    return surfaces
+
+
+def _read_causes(X: pd.DataFrame, ages_are_real: bool, to_model: bool) -> dict[Hashable, Surface]:
+    """Return each cause on the years and cells that its population's total has; it may be empty."""
+    surfaces = read_surfaces(X, ages_are_real)
+    seen: dict[Hashable, Any] = {}
+    for key, own in surfaces.items():
+        p = split_cause(key)[0]
+        seen[p] = seen.get(p, False) | (own.rates > 0).any(axis=1)
+    for key, own in surfaces.items():
+        if len(absent := own.years[seen[split_cause(key)[0]] & ~own.mask.any(axis=1)]):
+            raise ValueError(
+                f"{key} is missing in {list_words(absent)}, when other causes have deaths. If "
+                "nobody died of it then, write 0 beside the others' exposure, or drop those years."
+            )
+    totals = read_training(add_causes(X), ages_are_real, to_model=to_model)
+    for key, own in surfaces.items():
+        total = totals[split_cause(key)[0]]
+        own = own.rows(np.isin(own.years, total.years))
+        deaths = None if own.deaths is None else own.deaths * total.mask
+        surfaces[key] = replace(total, rates=np.where(total.mask, own.rates, np.nan), deaths=deaths)
     return surfaces
 
 

@@ -19,7 +19,7 @@ import pandas as pd
 from sklmort.surface import PopulationKey, joint_attrs, plain_label
 
 _OUR_PACKAGES = (
-    "compose dynamic ensemble factor families fuzzy laws metrics model_selection "
+    "causes compose dynamic ensemble factor families fuzzy laws metrics model_selection "
     "multipopulation pipeline preprocessing switching timeseries trend "
 )
 # Those whose estimators touch no file, once a pipeline's cache is left out.

@@ -11,6 +11,7 @@ from sklearn.utils.validation import check_is_fitted
 
 from sklmort._numerics import ratio
 from sklmort._utils import Array, collecting, limit
+from sklmort.actuarial import total_forecaster
 from sklmort.base import (
     Marginal,
     MortalityForecaster,
@@ -22,7 +23,7 @@ from sklmort.base import (
     future_years,
     set_attributes,
 )
-from sklmort.surface import Panel, Surface, read_training, split_columns, trim
+from sklmort.surface import Panel, Surface, add_causes, read_training, split_columns, trim
 
 _STORED_YEARS, _NORMAL_QUANTILE, _TRIAL_PATHS = 100, ndtri(0.975), 500
 
@@ -114,6 +115,10 @@ def hold_to(forecaster: MortalityForecaster, stored: Stored) -> None:
             )
     moved = replace(fresh, populations=parts, draw=fresh.draw and _Moved(fresh, parts, powers))
     set_attributes(forecaster, moved, forecaster._training_panel)
+    if fresh.whole and fresh.whole.populations:
+        total = total_forecaster(forecaster)
+        sums = {name: add_causes(getattr(stored, name)) for name in ("forecast", "past")}
+        hold_to(total, stored._replace(**sums, band=None, underlying_band=None, parameters={}))
 
 
 class SavedForecast(MortalityForecaster):
