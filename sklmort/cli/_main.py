@@ -11,7 +11,12 @@ from typing import Any
 
 from sklmort._utils import ForeignFileError, argument, check_writable, listening, spelling_flags
 from sklmort.cli._parser import build_parser
-from sklmort.cli._terminal import spelling_symbols, unwinding_on_signals
+from sklmort.cli._terminal import (
+    buffered_output,
+    drop_output,
+    spelling_symbols,
+    unwinding_on_signals,
+)
 
 _TEXTS, _PAGES = (".csv", ".tsv", ".tab", ".txt"), (".html", ".htm")
 _TABLES = (*_TEXTS, ".xlsx", *(f"{ending}.gz" for ending in _TEXTS))
@@ -35,7 +40,7 @@ def main(arguments: Sequence[str] | None = None) -> int:
     2013,0.01...,0.01...
     0
     """
-    with spelling_symbols(), unwinding_on_signals():
+    with buffered_output(), spelling_symbols(), unwinding_on_signals():
         return _run(build_parser().parse_args(arguments))
 
 
@@ -47,12 +52,13 @@ def _run(options: Namespace) -> int:
             # Imported only now, so that --help does not wait for scikit-learn.
             module = "catalogue" if options.command == "models" else options.command
             getattr(import_module(f"sklmort.cli._{module}"), options.command)(options)
+            sys.stdout.flush()
         except BrokenPipeError:
-            # The reader, such as `head`, has had enough; Python must not flush again at exit.
-            os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
+            drop_output()  # The reader, such as `head`, has had enough.
         except KeyboardInterrupt:
             return 130
         except OSError as error:
+            drop_output()
             _say("error", f"{error.filename}: {error.strerror}." if error.filename else error)
             return 1
         except (ValueError, TypeError, MemoryError, ImportError) as error:

@@ -2,12 +2,13 @@
 
 import codecs
 import io
+import os
 import signal
 import sys
 import threading
 import unicodedata
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, redirect_stdout
 from typing import Any
 
 from sklmort._utils import collecting, report
@@ -16,6 +17,26 @@ _HANDLER = "sklmort.spell"
 _SIGNS = {"−": "-", "–": "-", "≤": "<=", "≥": ">=", "√": "sqrt", "∞": "inf", "′": "'", "∂": "d"}
 _SIGNS |= {"Σ": "sum", "∏": "product", "∫": "integral", "×": "x", "…": "...", "’": "'", "ł": "l"}
 _STOPPING = [getattr(signal, name) for name in ("SIGTERM", "SIGHUP") if hasattr(signal, name)]
+
+
+@contextmanager
+def buffered_output() -> Iterator[None]:
+    """Within this, output that is cut short raises an error, also under PYTHONUNBUFFERED."""
+    if not isinstance(getattr(sys.stdout, "buffer", None), io.FileIO):
+        yield
+        return
+    # Without a buffer, Python drops what a write to a full disk leaves over, and says nothing.
+    raw = io.FileIO(sys.stdout.fileno(), "w", closefd=False)
+    with redirect_stdout(io.TextIOWrapper(io.BufferedWriter(raw), sys.stdout.encoding)):
+        yield
+
+
+def drop_output() -> None:
+    """Discard what stdout has refused, or Python would try it again at exit."""
+    try:
+        sys.stdout.flush()
+    except OSError:
+        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
 
 
 @contextmanager

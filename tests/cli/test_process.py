@@ -74,6 +74,20 @@ def test_a_full_disk_gives_one_line_that_names_the_users_file(tmp_path):
 
 
 @linux_only
+def test_unbuffered_output_that_is_cut_short_is_an_error(tmp_path):
+    script = (
+        "import resource; from sklmort.cli import main;"
+        "resource.setrlimit(resource.RLIMIT_FSIZE, (2000, 2000));"
+        f"raise SystemExit(main({FORECAST} + ['--ages', '50-90']))"
+    )
+    with open(tmp_path / "out.csv", "w") as out:
+        command = [sys.executable, "-B", "-u", "-c", script]
+        run = subprocess.run(command, stdout=out, stderr=subprocess.PIPE, text=True)
+    assert run.returncode == 1
+    assert run.stderr.splitlines() == ["sklmort: error: [Errno 27] File too large"]
+
+
+@linux_only
 def test_workers_end_when_the_command_is_terminated():
     def family():
         found = []
