@@ -5,6 +5,7 @@ from typing import TYPE_CHECKING, Any
 
 from sklmort.io.members import read_members
 from sklmort.io.tables import (
+    OTHER_CAUSES,
     NoYear,
     Refusal,
     check_workbook_replaceable,

@@ -14,6 +14,7 @@ from sklmort._utils import (
     report,
     write_atomically,
 )
+from sklmort.causes import splitting_causes
 from sklmort.ensemble import AutoForecaster
 from sklmort.exceptions import FilledCellsWarning
 from sklmort.report._blocks import Block, Notice, Text
@@ -22,7 +23,7 @@ from sklmort.report._provenance import checksums, provenance
 from sklmort.report._ranking import contestants
 from sklmort.report._sections import compute_sections, fit_chosen
 from sklmort.report._settings import Settings
-from sklmort.surface import read_training
+from sklmort.surface import add_causes, has_causes, read_training
 
 _DEFAULT_YEARS = 30
 
@@ -102,12 +103,13 @@ def make_report(
     """
     check_flag("progress", progress)
     check_writable(path)
-    surfaces = read_training(X)
+    surfaces = read_training(add_causes(X))
     step = max(surface.step for surface in surfaces.values())
     horizon = max(_DEFAULT_YEARS // step, 1) if horizon is None else horizon
     settings = Settings(horizon, level, interest, closure, sex, random_state)
     check_horizon(horizon * step)
-    models = contestants(AutoForecaster() if model is None else model, compare, surfaces)
+    model = AutoForecaster() if model is None else model
+    models = contestants(splitting_causes(model) if has_causes(X) else model, compare, surfaces)
     hashed = checksums([sources] if isinstance(sources, str | os.PathLike) else sources)
 
     def say(doing: str) -> None:

@@ -1,12 +1,15 @@
 """Compute the sections, and put them in the order in which they are read."""
 
 from collections.abc import Callable, Hashable, Iterable, Iterator, Mapping
+from functools import partial
 from typing import Any
 
 from sklearn.base import clone
 
+from sklmort.actuarial import total_forecaster
 from sklmort.base import MortalityForecaster, fewest_years, final_forecaster, members
 from sklmort.report._blocks import Block, Code, Heading, Text, guarded, percent
+from sklmort.report._causes import CAUSES, causes
 from sklmort.report._forecast import FORECAST, forecast
 from sklmort.report._history import QUALITY, SWITCHES, quality, switches
 from sklmort.report._parts import PARTS, parts
@@ -15,7 +18,7 @@ from sklmort.report._ranking import ranking
 from sklmort.report._revisions import REVISIONS, earlier_fits, revisions
 from sklmort.report._settings import Settings
 from sklmort.report._values import VALUES, Valuation
-from sklmort.surface import Surface
+from sklmort.surface import Surface, add_causes, has_causes
 
 
 def compute_sections(
@@ -28,6 +31,8 @@ def compute_sections(
 ) -> dict[str, list[Block]]:
     """Return each section's blocks by its title; the first of ``models`` is the chosen one."""
     name, model = next(iter(models.items()))
+    split, by_cause = fitted, X
+    fitted, X = fitted and total_forecaster(fitted), add_causes(X)
     fits = {} if fitted is None else members(fitted)
     populations = [Population(p, s, fits.get(p), settings) for p, s in surfaces.items()]
 
@@ -50,6 +55,9 @@ def compute_sections(
         if has_parts
         else {}
     )
+    if has_causes(by_cause):
+        blocks = for_each("The causes", partial(causes, by_cause, split))
+        sources["Causes of death"] = [Text(CAUSES), *blocks]
     say("valuing life expectancies and annuities")
     headlines: list[Block] = []
     values: list[Block] = [Text(VALUES)]

@@ -2,6 +2,7 @@
 
 from sklmort.io.tables._advice import NoYear, Refusal
 from sklmort.io.tables._assumptions import read_assumption
+from sklmort.io.tables._causes import OTHER_CAUSES
 from sklmort.io.tables._hmd import read_hmd
 from sklmort.io.tables._inspection import inspect_table
 from sklmort.io.tables._numbers import is_missing, is_number, parse_numbers

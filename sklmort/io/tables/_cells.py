@@ -83,7 +83,7 @@ def read_groups(records: Records) -> Groups:
     is_repeated = counts.max() > 1
     if is_repeated and not _are_triangles(records, cells, counts):
         raise _repeated(records, cells)
-    values = _values(records, row)
+    values = read_values(records, row)
     table.flat[cells] = values
     if is_repeated:
         table = _add_triangles(records, table, cells, values)
@@ -105,7 +105,10 @@ def _without_shared_ends(spans: dict[str, tuple[int, float]]) -> dict[str, tuple
     return spans | {label: (ranges[label][0], ranges[label][1] - 1) for label in shared}
 
 
-def _values(records: Records, years: Array) -> Array:
+def read_values(records: Records, years: Array) -> Array:
+    """Return each record's number, in plain units."""
+    if "value" in records.whole:
+        return records.codes("value") / scales_of(records)
     request, sheets, codes = records.request, records.codes("sheet"), records.codes("cell")
     values, scales, is_none = np.empty(len(codes)), scales_of(records), np.zeros(len(codes), bool)
     for number in pd.unique(sheets) if len(records.sheets) > 1 else [0]:

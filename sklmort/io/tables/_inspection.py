@@ -15,7 +15,7 @@ from sklmort.io.tables._column import Column
 from sklmort.io.tables._context import Context
 from sklmort.io.tables._selection import QUANTITIES
 from sklmort.io.tables._table import all_arguments, read_given
-from sklmort.surface import split_columns
+from sklmort.surface import add_causes, has_causes, split_columns
 
 _MOST_ADVICE, _MOST_TABLES, _MOST_COLUMNS, _MOST_POPULATIONS = 12, 3, 30, 6
 
@@ -164,7 +164,9 @@ def _left_out(account: Account) -> Iterator[str]:
 
 
 def _result(X: pd.DataFrame) -> Iterator[str]:
-    blocks = split_columns(X)
+    if has_causes(X):
+        yield f"Causes, added up below: {list_words(X.columns.unique('cause'), 40)}"
+    blocks = split_columns(X := add_causes(X))
     yield f"Years {X.index[0]} to {X.index[-1]} ({len(X)})"
     for name, block in list(blocks.items())[:_MOST_POPULATIONS]:
         own, ages = X if name is None else X[name], block.ages

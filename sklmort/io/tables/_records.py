@@ -24,6 +24,7 @@ class Records:
     ``whole`` has each record's cell, sheet and line, and its position in ``names`` for the year,
     age, sex, quantity, hint (the quantity by the title), per and heading. Other labels are
     ``place:…`` or ``label:…``. ``rows`` are the records that have been chosen, or None for all.
+    Records by cause have their numbers as ``value``, and say if they are only a part of all deaths.
     """
 
     sheets: list[Sheet]
@@ -32,6 +33,7 @@ class Records:
     names: dict[str, list[Any]]
     request: Request
     rows: Array | None = None
+    is_part: bool | None = None
     _seen: dict[str, tuple[Array, Array]] = field(default_factory=dict, init=False)
 
     @property
