@@ -2,6 +2,7 @@
 
 import time
 import warnings
+from itertools import product
 from pathlib import Path
 from typing import NamedTuple
 
@@ -15,6 +16,7 @@ from sklearn.linear_model import Ridge
 import sklmort as sm
 from sklmort.base import MortalityForecaster
 from sklmort.laws import Siler
+from sklmort.metrics import interval_coverage, interval_score, interval_width
 
 COUNTRIES = "POL USA BEL JPN AUS GBRTENW FRATNP SWE CZE HUN NLD"
 RECENT_COUNTRIES = "BEL DNK FRATNP JPN LVA NLD POL SWE USA"
@@ -43,6 +45,14 @@ AVERAGED = [
 ]
 # These are also given all series in one frame.
 POOLED = ["AutoForecaster", "RegressorForecaster", "LiLee", "ProductRatio"]
+FUZZY = [
+    "FuzzyLeeCarter",
+    "OrientedFuzzyLeeCarter",
+    "ModifiedFuzzyLeeCarter",
+    "ComplexLeeCarter",
+    "QuaternionLeeCarter",
+]
+FUZZIFIERS = ["linear", "max", "switching"]
 
 
 def forecasters() -> dict[str, MortalityForecaster]:
@@ -127,15 +137,21 @@ def score(name: str, model: MortalityForecaster, fold: Fold) -> list[dict]:
     return rows
 
 
-def league(models: dict, folders: list[Path], protocol: str, jobs: int) -> pd.DataFrame:
-    """Return each model's errors relative to Lee–Carter's, and its coverage."""
-    countries, first, origins, horizon = PROTOCOLS[protocol]
+def load_panel(folders: list[Path], protocol: str) -> dict[str, pd.DataFrame]:
+    """Return a protocol's series, each from the first folder that has its country."""
+    countries, first, *_ = PROTOCOLS[protocol]
     homes = {path.name.partition(".")[0]: f for f in reversed(folders) for path in f.iterdir()}
-    panel = {
+    return {
         f"{country} {sex}": load(homes[country], country, sex, years=(first, 2019))
         for country in countries.split()
         for sex in SEXES
     }
+
+
+def league(models: dict, folders: list[Path], protocol: str, jobs: int) -> pd.DataFrame:
+    """Return each model's errors relative to Lee–Carter's, and its coverage."""
+    *_, origins, horizon = PROTOCOLS[protocol]
+    panel = load_panel(folders, protocol)
     frames = [pd.concat(panel, axis=1, sort=True)]
     frames += [pd.concat({series: X}, axis=1) for series, X in panel.items()]
     together, *apart = ([make_fold(X, origin, horizon) for origin in origins] for X in frames)
@@ -150,6 +166,35 @@ def league(models: dict, folders: list[Path], protocol: str, jobs: int) -> pd.Da
     widths = shares.pop("its last width").map("{:.1f}".format)
     table = np.exp(ratios).sort_values("all ages").map("{:.3f}".format)
     return table.join(shares.map("{:.1%}".format)).join(widths)
+
+
+def score_cuts(name: str, fuzzifier: str, X: pd.DataFrame, origin: int, horizon: int) -> dict:
+    """Return the scores of a fuzzy model's support, and of its calibrated cuts."""
+    warnings.simplefilter("ignore")
+    model, past = getattr(sm, name)(fuzzification=fuzzifier), X.loc[:origin]
+    support = model.fit(past).predict_fuzzy(horizon)
+    model.set_params(spread_forecast="calibrated").fit(past)
+    wide, half = (model.predict_fuzzy(horizon, alpha=alpha) for alpha in (0.05, 0.5))
+    return {
+        "model": name,
+        "fuzzifier": fuzzifier,
+        "support holds": interval_coverage(X, support),
+        "its width": interval_width(X, support),
+        "its score": interval_score(X, support),
+        "0.05-cut holds": interval_coverage(X, wide),
+        "width": interval_width(X, wide),
+        "score": interval_score(X, wide),
+        "0.5-cut holds": interval_coverage(X, half),
+    }
+
+
+def fuzzy_league(names: list[str], folders: list[Path], protocol: str, jobs: int) -> pd.DataFrame:
+    """Return the mean scores of the fuzzy bands, by algebra and fuzzifier."""
+    *_, origins, horizon = PROTOCOLS[protocol]
+    cases = product(names, FUZZIFIERS, load_panel(folders, protocol).values(), origins)
+    rows = Parallel(jobs)(delayed(score_cuts)(*case, horizon) for case in cases)
+    means = pd.DataFrame(rows).groupby(["model", "fuzzifier"], sort=False).mean()
+    return means.apply(lambda c: c.map(("{:.1%}" if "holds" in c.name else "{:.2f}").format))
 
 
 def follow_pandemic(name: str, model: MortalityForecaster, X: pd.DataFrame) -> dict:
@@ -191,7 +236,10 @@ if __name__ == "__main__":
     parser.add_argument("--jobs", type=int, default=1, help="the number of workers")
     parser.add_argument("--models", nargs="+", help="class names; by default, all")
     parser.add_argument("--without", nargs="+", default=[], help="words of rows to leave out")
+    parser.add_argument("--fuzzy", action="store_true", help="score the fuzzy bands instead")
     options = parser.parse_args()
+    if options.fuzzy and options.protocol == "pandemic":
+        parser.error("The pandemic protocol scores no bands. Leave --fuzzy out.")
     wanted = options.models and ["LeeCarter", *options.models]
     models = {
         name: model
@@ -202,6 +250,9 @@ if __name__ == "__main__":
     began, used = time.perf_counter(), time.process_time()
     if options.protocol == "pandemic":
         print_table(pandemic(models, options.folder, options.jobs))
+    elif options.fuzzy:
+        names, folders = [name for name in FUZZY if name in models], [options.folder, *options.also]
+        print_table(fuzzy_league(names, folders, options.protocol, options.jobs))
     else:
         print_table(league(models, [options.folder, *options.also], options.protocol, options.jobs))
     print(f"{time.perf_counter() - began:.0f} s on {options.jobs} workers")

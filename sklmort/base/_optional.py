@@ -2,12 +2,12 @@
 
 from typing import Any
 
-import numpy as np
 import pandas as pd
 
 from sklmort._utils import check_number, warn
 from sklmort.base._horizon import check_future, future_years
 from sklmort.exceptions import NegativeSpreadWarning
+from sklmort.families import bounded_exp
 from sklmort.surface import join_populations
 
 
@@ -34,8 +34,9 @@ def predict_index(self: Any, horizon: Any) -> pd.Series | pd.DataFrame:
 def predict_fuzzy(self: Any, horizon: Any, *, alpha: float = 0.0) -> pd.DataFrame:
     """Forecast an α-cut of the fuzzy rates: exp(centre ± (1 − α) spread).
 
-    This is not a probability interval; for that, use `predict_interval`. With
-    ``spread_forecast="book"``, a negative spread is floored at zero, with a warning.
+    With ``spread_forecast="calibrated"``, the half-width is instead such that the cut holds about
+    1 − α of later rates; otherwise it promises no share. With ``"book"``, a negative spread is
+    floored at zero, with a warning.
 
     Parameters
     ----------
@@ -49,12 +50,12 @@ def predict_fuzzy(self: Any, horizon: Any, *, alpha: float = 0.0) -> pd.DataFram
     DataFrame
         Years by ``(bound, age)``, the bounds being ``"lower"``, ``"centre"`` and ``"upper"``.
     """
-    share, years = 1 - check_number("alpha", alpha, 0, 1), future_years(self, horizon)
+    alpha, years = check_number("alpha", alpha, 0, 1), future_years(self, horizon)
     bands, n_negative = {}, 0
     for p, own in self.projection_.populations.items():
         check_future(own.surface, years)
-        centre, spread = own.central(years), own.fuzzy_spread(years)
-        factor, n_negative = np.exp(share * spread.clip(0)), n_negative + (spread < 0).sum()
+        centre, spread = own.central(years), own.fuzzy_spread(years, alpha)
+        factor, n_negative = bounded_exp(spread.clip(0)), n_negative + (spread < 0).sum()
         bands[p] = {"lower": centre / factor, "centre": centre, "upper": centre * factor}
     if n_negative:
         message = f"{n_negative} forecast spreads were negative, and are floored at zero."

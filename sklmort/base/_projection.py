@@ -58,7 +58,7 @@ class Marginal:
     cell_weights : ndarray or float
         The weights of the likelihood.
     index, fuzzy_spread : callable, optional
-        The period index, labelled; and the half-width of a fuzzy log rate.
+        The period index, labelled; and, given α too, the half-width of a fuzzy log rate's cut.
     given : Surface, optional
         The data, if they hold years that the fit did not see.
     temporary : ndarray, optional
@@ -87,7 +87,7 @@ class Marginal:
     dispersion: float = field(default=1.0, kw_only=True)
     cell_weights: Array | float = field(default=1.0, kw_only=True)
     index: Callable[[Array], Any] | None = field(default=None, kw_only=True)
-    fuzzy_spread: Callable[[Array], Array] | None = field(default=None, kw_only=True)
+    fuzzy_spread: Callable[..., Array] | None = field(default=None, kw_only=True)
     given: Surface | None = field(default=None, kw_only=True)
     temporary: Array | None = field(default=None, kw_only=True)
     parts: Callable[[Array], dict[str, Array]] | None = field(default=None, kw_only=True)

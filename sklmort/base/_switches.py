@@ -122,8 +122,8 @@ class _Mixture:
     def scatter(self) -> Array:
         return self._each("residual_variance").mean(axis=0)
 
-    def fuzzy_spread(self, years: Array) -> Array:
-        return self._each("fuzzy_spread", years).mean(axis=0)
+    def fuzzy_spread(self, years: Array, alpha: float = 0.0) -> Array:
+        return self._each("fuzzy_spread", years, alpha).mean(axis=0)
 
     def draw(
         self, _: Sequence[Hashable], years: Array, n_paths: int, rng: np.random.Generator

@@ -1,4 +1,4 @@
-"""Fuzzy Lee–Carter models, their number algebras and their fuzzifiers."""
+"""Fuzzy Lee–Carter models, their number algebras, fuzzifiers and fuzzy values."""
 
 from sklmort.fuzzy._fuzzifiers import LinearFuzzifier, MaxFuzzifier
 from sklmort.fuzzy._models import (
@@ -15,6 +15,7 @@ from sklmort.fuzzy._numbers import (
     QuaternionNumber,
     TriangularNumber,
 )
+from sklmort.fuzzy._values import fuzzy_annuity_value, fuzzy_life_expectancy
 
 __all__ = [
     "ComplexLeeCarter",
@@ -29,4 +30,6 @@ __all__ = [
     "QuaternionLeeCarter",
     "QuaternionNumber",
     "TriangularNumber",
+    "fuzzy_annuity_value",
+    "fuzzy_life_expectancy",
 ]

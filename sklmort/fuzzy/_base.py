@@ -1,20 +1,23 @@
 """What the five fuzzy models share: Y = A + B K in some algebra."""
 
 from abc import abstractmethod
+from collections.abc import Hashable
 from typing import Any, ClassVar
 
 import numpy as np
 import pandas as pd
+from sklearn.base import clone
 from sklearn.exceptions import ConvergenceWarning
 
 from sklmort._numerics import fit_svd
 from sklmort._utils import Array, check_choice
-from sklmort.base import WHOLE_WEIGHTS, LeastWeights, predict_fuzzy
+from sklmort.base import WHOLE_WEIGHTS, LeastWeights, Projection, predict_fuzzy
 from sklmort.factor import IndexForecaster, fit_index_model
+from sklmort.fuzzy._calibration import calibrate
 from sklmort.fuzzy._criteria import Criterion, Parameters
 from sklmort.fuzzy._fuzzifiers import Fuzzifier, make_fuzzifier
 from sklmort.fuzzy._projection import Problem
-from sklmort.surface import Surface, YearWeights
+from sklmort.surface import Panel, Surface, YearWeights, naming
 from sklmort.switching import SwitchPoints
 
 
@@ -51,7 +54,20 @@ class FuzzyForecaster(IndexForecaster):
         # Neither the fuzzifiers nor the criteria weigh years.
         return WHOLE_WEIGHTS
 
-    def _spread_in(self, years: Array) -> Array:
+    def _project(self, surfaces: Panel) -> Projection:
+        check_choice("spread_forecast", self.spread_forecast, ("widening", "book", "calibrated"))
+        if self.spread_forecast != "calibrated":
+            return super()._project(surfaces)
+        plain = clone(self).set_params(spread_forecast="widening")
+        whole = plain._project(surfaces)
+
+        def calibrated(population: Hashable, _: Any) -> dict[str, Any]:
+            with naming(population):
+                return calibrate(plain, surfaces[population], whole.only(population))
+
+        return whole.changed(calibrated)
+
+    def _spread_in(self, years: Array, alpha: float = 0.0) -> Array:
         steps = self._surface.steps_to(years)
         n = int(steps.max())
         s_k = np.reshape(self.spread_model_.forecast(n), (n, 1))
@@ -59,12 +75,11 @@ class FuzzyForecaster(IndexForecaster):
         spreads = self._spread(b, s_a, s_b, self._central_index(n), s_k)
         if self.spread_forecast == "widening":
             spreads = np.maximum.accumulate(np.maximum(spreads, self._least_spread), axis=0)
-        return spreads[steps - 1]
+        return (1 - alpha) * spreads[steps - 1]
 
     def _fit(self, surface: Surface) -> None:
         self._by_age, by_year = self._fit_parameters(surface)
         a, b, s_a, s_b = self._by_age.T
-        check_choice("spread_forecast", self.spread_forecast, ("widening", "book"))
         fitted = np.maximum(self._spread(b, s_a, s_b, by_year[:, :1], by_year[:, 1:]), 0.0)
         self.age_pattern_, self.age_pattern_spread_ = (pd.Series(v, self.ages_) for v in (a, s_a))
         self.age_sensitivity_, self.age_sensitivity_spread_ = (

@@ -35,10 +35,12 @@ class FuzzyLeeCarter(FuzzyForecaster):
         What carries k, and separately sK, forward; by default ``RandomWalkWithDrift()``.
     year_weights : mapping, optional
         A weight from 0 to 1 for some years, as in `sklmort.LeeCarter`.
-    spread_forecast : {"widening", "book"}, default "widening"
+    spread_forecast : {"widening", "calibrated", "book"}, default "widening"
         The book's spread is the model's formula at the forecast k and sK, which may shrink to
         nothing. The default is the largest that this has been since the last year of data, and at
-        least that age's mean fitted spread and mean absolute residual.
+        least that age's mean fitted spread and mean absolute residual. ``"calibrated"`` keeps
+        that pattern over age, and scales it by the errors of up to five refits within the training
+        years, so that the α-cut holds about 1 − α of later rates.
 
     Attributes
     ----------
@@ -50,6 +52,8 @@ class FuzzyLeeCarter(FuzzyForecaster):
         The value reached.
     fuzzifier_, index_model_, spread_model_
         The fitted fuzzifier, and the fitted models of k and of sK.
+    n_origins_ : int
+        The refits behind a calibrated band.
     switch_points_, regimes_
         As in `sklmort.LeeCarter`.
 

@@ -45,7 +45,9 @@ class ForecastScorer:
     level : float, default 0.95
         The level of the band, for the interval metrics; for a fuzzy band, the coverage wanted.
     band : {"interval", "fuzzy"}, default "interval"
-        Whether those score ``predict_interval`` or the support from ``predict_fuzzy``.
+        Whether those score ``predict_interval`` or a cut from ``predict_fuzzy``.
+    alpha : float, default 0
+        That cut's membership. For a calibrated model, give 1 − ``level``.
     age : int, optional
         For the metrics of life expectancy; by default the first age scored.
 
@@ -70,6 +72,7 @@ class ForecastScorer:
     ages: Ages = None
     level: float = 0.95
     band: str = "interval"
+    alpha: float = 0.0
     age: int | None = None
 
     def __post_init__(self) -> None:
@@ -83,6 +86,8 @@ class ForecastScorer:
             check_choice("metric", self.metric, _OF_RATES + _OF_BANDS + _OF_PATHS)
         check_number("level", self.level, 0, 1, strict=True)
         check_choice("band", self.band, ("interval", "fuzzy"))
+        if check_number("alpha", self.alpha, 0, 1) and self.band != "fuzzy":
+            raise ValueError('alpha chooses a cut of a fuzzy band. Give band="fuzzy" too.')
         level = 0.95 if name == "life_expectancy_coverage_distance" else self.level
         if (level, self.band) != (0.95, "interval") and name not in _OF_BANDS:
             raise ValueError(f"{self.metric} has no band. Leave level and band out.")
@@ -143,4 +148,4 @@ class ForecastScorer:
             return forecaster.predict_interval(horizon, level=self.level)
         if not hasattr(forecaster, "predict_fuzzy"):
             raise ValueError(f'{forecaster!r} has no fuzzy band. Use band="interval".')
-        return forecaster.predict_fuzzy(horizon)
+        return forecaster.predict_fuzzy(horizon, alpha=self.alpha)

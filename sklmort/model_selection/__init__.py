@@ -4,7 +4,13 @@ from sklmort.model_selection._backtest import backtest, backtest_forecasts, name
 from sklmort.model_selection._comparison import compare_models
 from sklmort.model_selection._confidence_set import model_confidence_set
 from sklmort.model_selection._errors import errors_by_age
-from sklmort.model_selection._hindcasts import Hindcast, hindcasts, trusted_fits, trusted_histories
+from sklmort.model_selection._hindcasts import (
+    Hindcast,
+    hindcasts,
+    periods_to_spare,
+    trusted_fits,
+    trusted_histories,
+)
 from sklmort.model_selection._ranking import metrics_of, rank_models
 from sklmort.model_selection._search import ForecastSearchCV
 from sklmort.model_selection._split import RollingOrigin

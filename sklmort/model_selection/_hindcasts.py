@@ -44,7 +44,7 @@ def hindcasts(
     horizon, n_origins = check_count("horizon", horizon), check_count("n_origins", n_origins)
     truths = {p: _truth(panel[p], own) for p, own in whole.populations.items()}
     for back in range(stride, stride * n_origins + 1, stride):
-        earlier = {p: s.rows(slice(-back)) for p, s in panel.items() if back <= _room(s)}
+        earlier = {p: s.rows(slice(-back)) for p, s in panel.items() if back <= periods_to_spare(s)}
         found = {}
         for population, fit in _fit_earlier(estimator, earlier).items():
             rates, exposure, noise = truths[population]
@@ -63,7 +63,8 @@ def hindcasts(
             yield found
 
 
-def _room(surface: Surface) -> int:
+def periods_to_spare(surface: Surface) -> int:
+    """Return how far back an origin can lie."""
     n_years = len(surface.years)
     return n_years - max(3, min(_FEWEST_YEARS // surface.step, n_years // 2))
 

@@ -84,7 +84,7 @@ def plot_fuzzy_band(
 ) -> Display:
     """Draw observed death rates, and the centre and support of a fuzzy forecast.
 
-    The support is that of ``predict_fuzzy``, and is not a probability interval.
+    The support is that of ``predict_fuzzy``, which is its cut at α = 0.
 
     Parameters
     ----------

@@ -175,7 +175,7 @@ def test_searches_and_backtests_score_the_fuzzy_band(denmark):
         "fuzzification": ["linear", LinearFuzzifier(level=0.6)],
         "switch_points": [None, [1990]],
     }
-    scorer = ForecastScorer("interval_coverage", band="fuzzy")
+    scorer = ForecastScorer("interval_coverage_distance", band="fuzzy")
     search = GridSearchCV(sm.FuzzyLeeCarter(), grid, scoring=scorer, cv=cv, error_score="raise")
     assert len(set(search.fit(X).cv_results_["mean_test_score"])) == 4
     ranking = rank_models(
