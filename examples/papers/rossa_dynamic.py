@@ -18,12 +18,17 @@ MODELS = [
     sm.Vasicek(),
     sm.CoxIngersollRoss(),
     sm.MilevskyPromislow(),
+    sm.MilevskyPromislow(method="iterative"),
+    sm.MilevskyPromislow(method="stationary"),
     sm.GiacomettiOrtobelliBertocchi(),
     sm.GiacomettiOrtobelliBertocchi(method="least_squares"),
     sm.GiacomettiOrtobelliBertocchi(method="moments"),
+    sm.GiacomettiOrtobelliBertocchi(method="iterative"),
     sm.ModifiedMilevskyPromislow(),
     sm.ModifiedMilevskyPromislow(method="least_squares"),
+    sm.ModifiedMilevskyPromislow(method="stationary"),
     sm.ModifiedMilevskyPromislow(filters="independent"),
+    sm.ModifiedMilevskyPromislow(filters="dependent", method="stationary"),
     sm.ModifiedMilevskyPromislow(filters="vector"),
 ]
 

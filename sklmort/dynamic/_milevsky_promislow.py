@@ -18,11 +18,14 @@ from sklmort.dynamic._filters import (
     TwoFilters,
     VectorFilter,
 )
+from sklmort.dynamic._joint_moments import by_joint_moments
 from sklmort.dynamic._lines import join_lines
 from sklmort.dynamic._per_age import Estimates, LinearForecaster
 from sklmort.dynamic._trend_estimators import TrendFit, by_least_squares, by_likelihood, by_moments
 from sklmort.surface import Surface, YearWeights, unit_of_counts
 from sklmort.switching import Batch, SwitchPoints
+
+_METHODS = ("likelihood", "least_squares", "moments", "iterative", "stationary")
 
 
 class _FilteredTrend(LinearForecaster):
@@ -51,12 +54,13 @@ class _FilteredTrend(LinearForecaster):
     def _family(self, n_times: int) -> Family: ...
 
     def _estimate(self, surface: Surface, batch: Batch) -> Estimates:
-        check_choice("method", self.method, ("likelihood", "least_squares", "moments"))
+        check_choice("method", self.method, _METHODS)
         family = self._family(len(batch.time))
-        # Every estimator moves with the line and the scale, so fit what is left, at size 1.
-        *rough_line, rest = fit_line(batch.take(surface.log_rates), batch.time, batch.valid)
+        # Take out a rough line and the scale, so that every search is over values of size 1.
+        logs = batch.take(surface.log_rates)
+        *rough_line, rest = fit_line(logs, batch.time, batch.valid)
         scale = np.sqrt(mean_of(np.diff(rest, axis=0) ** 2, batch.valid[1:])).clip(1e-6)
-        fit = self._fit_scaled(family, rest / scale, batch, _poisson_noise(surface, batch, scale))
+        fit = self._fit_scaled(family, rest / scale, scale, surface, batch)
         fit = self._tie_lines(fit, np.array(rough_line), scale, batch)
 
         intercept, drift = rough_line + scale * fit.line
@@ -86,12 +90,15 @@ class _FilteredTrend(LinearForecaster):
         return replace(fit, line=(line - rough_line) / scale, line_covariance=covariance / scale**2)
 
     def _fit_scaled(
-        self, family: Family, values: Array, batch: Batch, noise: Array | None
+        self, family: Family, values: Array, scale: Array, surface: Surface, batch: Batch
     ) -> TrendFit:
         if self.method == "likelihood":
-            return by_likelihood(family, values, batch, noise)
+            return by_likelihood(family, values, batch, _poisson_noise(surface, batch, scale))
         if self.method == "moments":
             return by_moments(family, values, batch)
+        if self.method != "least_squares":
+            logs, iterative = batch.take(surface.log_rates), self.method == "iterative"
+            return by_joint_moments(family, values, batch, logs, scale, iterative=iterative)
         if not isinstance(family, Scalar):
             raise ValueError('method="least_squares" fits one scalar filter. Use "likelihood".')
         return by_least_squares(family, values, batch)
@@ -142,11 +149,14 @@ class MilevskyPromislow(_FilteredTrend):
 
     Parameters
     ----------
-    method : {"likelihood", "least_squares", "moments"}, default "likelihood"
-        Restricted likelihood by Kalman filter, with Poisson observation noise (or an estimated
-        one, without counts). The book's regression (1.8.23), whose line passes through the first
-        observation. Or the moment model: a least-squares line, which is also the forecast, and
-        then the filter from the residuals' second moments.
+    method : {"likelihood", "least_squares", "moments", "iterative", "stationary"}
+        By default restricted likelihood by Kalman filter, with Poisson observation noise (or an
+        estimated one, without counts). ``"least_squares"`` is the book's regression (1.8.23),
+        whose line passes through the first observation. The other three forecast the line m, and
+        take the filter from the products of a least-squares line's residuals. ``"moments"`` keeps
+        that line. ``"iterative"`` (3.5.27) and ``"stationary"`` (3.5.28) minimise
+        Σ (y − m)² + (y² − m² − v)² over the log rates y, where the filter's variance v starts
+        from 0 in the first, and is constant in the second.
     year_weights : mapping, optional
         A weight from 0 to 1 for some years, as in `sklmort.LeeCarter`.
     switch_points, future_switches, at_switch, drift_smoothing
@@ -178,7 +188,7 @@ class MilevskyPromislow(_FilteredTrend):
     """
 
     def _family(self, n_times: int) -> Family:
-        return Scalar(stationary=False)
+        return Scalar(stationary=self.method == "stationary")
 
 
 class GiacomettiOrtobelliBertocchi(_FilteredTrend):
@@ -191,8 +201,8 @@ class GiacomettiOrtobelliBertocchi(_FilteredTrend):
 
     Parameters
     ----------
-    method : {"likelihood", "least_squares", "moments"}, default "likelihood"
-        As in `MilevskyPromislow`; least squares is the book's (1.9.31).
+    method : {"likelihood", "least_squares", "moments", "iterative"}, default "likelihood"
+        As in `MilevskyPromislow`; least squares is the book's (1.9.31), and iterative (3.6.22).
     year_weights : mapping, optional
         A weight from 0 to 1 for some years, as in `sklmort.LeeCarter`.
     switch_points, future_switches, at_switch, drift_smoothing
@@ -218,6 +228,11 @@ class GiacomettiOrtobelliBertocchi(_FilteredTrend):
     """
 
     def _family(self, n_times: int) -> Family:
+        if self.method == "stationary":
+            raise ValueError(
+                'A volatility that changes has no stationary moments. Use method="iterative", '
+                "or MilevskyPromislow."
+            )
         return Scalar(stationary=False, most_growth=growth_limit(MOST_GROWTH, n_times))
 
 
@@ -233,8 +248,9 @@ class ModifiedMilevskyPromislow(_FilteredTrend):
         Wiener process, or that have one each; or the damped oscillator z'' + 2 ν z' + ω² z = σ w'.
         The two forms with two filters are one model in different parameters: their likelihoods,
         forecasts and bands agree.
-    method : {"likelihood", "least_squares", "moments"}, default "likelihood"
+    method : {"likelihood", "least_squares", "moments", "iterative", "stationary"}
         As in `MilevskyPromislow`. Least squares is the book's (1.10.21), for ``"scalar"`` only.
+        Iterative is (3.7.26), (3.8.112) or (3.8.115), and stationary (3.7.27) or (3.8.113).
         With ``"moments"`` the central forecast is the least-squares line, whatever the filter.
     year_weights : mapping, optional
         A weight from 0 to 1 for some years, as in `sklmort.LeeCarter`.
