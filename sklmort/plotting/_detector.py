@@ -5,6 +5,7 @@ from typing import Any, NamedTuple
 import pandas as pd
 from sklearn.utils.validation import check_is_fitted
 
+from sklmort._utils import check_choice
 from sklmort.plotting._display import Display, one_axes
 from sklmort.plotting._style import BLUE, DARK, GREY, RED, add_legend, label_axes
 from sklmort.switching import (
@@ -24,7 +25,7 @@ class _Evidence(NamedTuple):
     threshold: float | None
 
 
-def plot_detector(detector: Any, *, ax: Any = None) -> Display:
+def plot_detector(detector: Any, *, kind: str = "statistic", ax: Any = None) -> Display:
     """Draw a detector's statistic by year, with its threshold, switch years and alarm.
 
     `ShiryaevRoberts` shows the probability that the drift has changed. `JanicLedwina` shows the
@@ -35,6 +36,9 @@ def plot_detector(detector: Any, *, ax: Any = None) -> Display:
     Parameters
     ----------
     detector : fitted detector from `sklmort.switching`
+    kind : {"statistic", "classical", "value"}, default "statistic"
+        The last two are for `ShiryaevRoberts`: its classical statistic by year, on a log scale, or
+        its value function beside the cost of an alarm at once.
     ax : Axes, optional
         By default those of a new pyplot figure.
 
@@ -43,6 +47,7 @@ def plot_detector(detector: Any, *, ax: Any = None) -> Display:
     Display
         With ``lines_["statistic"]``, and those that exist of ``lines_["threshold" | "alarm"]``
         and ``lines_["switch", year]``. Switch years by age are left to `plot_regimes`.
+        The value function has ``lines_["value" | "stop" | "threshold"]``.
 
     Examples
     --------
@@ -55,7 +60,16 @@ def plot_detector(detector: Any, *, ax: Any = None) -> Display:
     'Probability that the drift has changed'
     """
     name, statistic, threshold = _evidence(detector)
+    check_choice("kind", kind, ("statistic", "classical", "value"))
+    if kind != "statistic" and not isinstance(detector, ShiryaevRoberts):
+        raise ValueError(f"Only ShiryaevRoberts has kind={kind!r}. Leave kind out.")
     ax = one_axes(ax)
+    if kind == "value":
+        return _draw_value(detector, ax)
+    if kind == "classical":
+        name, statistic, threshold = "Classical statistic ψ", detector.classical_statistic_, None
+        # Linear below 1, since ψ starts from 0.
+        ax.set_yscale("symlog", linthresh=1)
     lines: dict[Any, Any] = {"statistic": ax.plot(statistic, ".-", color=BLUE)[0]}
     entries = [(type(detector).__name__, lines["statistic"])]
     if threshold is not None:
@@ -74,6 +88,19 @@ def plot_detector(detector: Any, *, ax: Any = None) -> Display:
     ax.autoscale_view()
     label_axes(ax, "Year", name)
     add_legend(ax, entries)
+    return Display(ax, lines)
+
+
+def _draw_value(watch: ShiryaevRoberts, ax: Any) -> Display:
+    lines = {
+        "value": ax.plot(watch.value_function_, color=BLUE, zorder=3)[0],
+        "stop": ax.plot([0, 1], [1, 0], color=DARK, linestyle=":")[0],
+        "threshold": ax.axvline(watch.threshold_, color=GREY, linestyle="--"),
+    }
+    ax.set(xlabel="Probability that the drift has changed", ylabel="Expected cost")
+    ax.spines[["top", "right"]].set_visible(False)
+    names = ("Value function", "Alarm at once", f"Threshold, {watch.threshold_:.3g}")
+    add_legend(ax, zip(names, lines.values(), strict=True))
     return Display(ax, lines)
 
 

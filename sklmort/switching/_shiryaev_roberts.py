@@ -1,19 +1,19 @@
 """Online detection of a change of drift."""
 
-from functools import lru_cache
 from typing import Any, Self
 
 import numpy as np
 import pandas as pd
-from scipy.integrate import quad
-from scipy.optimize import brentq
 from scipy.special import expit, logit, logsumexp
 
 from sklmort._utils import Array, check_choice, check_count, check_number
 from sklmort.surface import Surface, YearWeights, as_frame
 from sklmort.switching._base import Detector, increments_of
+from sklmort.switching._stopping import optimal_threshold, value_function
 
 _SIGNS = {"both": [1.0, -1.0], "up": [1.0], "down": [-1.0]}
+# The classical statistic grows without limit after a change; this keeps it and its plot finite.
+_LARGEST_STATISTIC = 1e100
 
 
 class ShiryaevRoberts(Detector):
@@ -56,6 +56,14 @@ class ShiryaevRoberts(Detector):
         The threshold in use.
     posterior_ : Series
         π by year, from the last year of calibration.
+    classical_statistic_ : Series
+        ψ in the same years: from 0, ψ ← (ψ + 1) exp(r x / σ² − r² / 2σ²), shown up to 1e100. It is
+        the limit of φ / λ as λ → 0 with no ``prior``. Until a change, its mean is the number of
+        periods watched.
+    value_function_ : Series
+        V(π) for π = 0, 0.01, …, 1: the expected cost, P(false alarm) + c × E(delay), of waiting
+        from π for ``threshold_``. Like the optimal threshold, it is that of a watch in continuous
+        time for a change in one direction.
     alarm_year_ : int or None
         The first year with π at the threshold or above.
     switch_points_ : list of int
@@ -66,7 +74,7 @@ class ShiryaevRoberts(Detector):
     References
     ----------
     Krawiec and Palmowski (2017), Detekcja zmiany dryfu w modelowaniu natężenia śmiertelności,
-    Śląski Przegląd Statystyczny 15(21), equations (8) and (10) and Theorem 1.
+    Śląski Przegląd Statystyczny 15(21), §3.
     Shiryaev (1978), Optimal Stopping Rules.
 
     Examples
@@ -138,17 +146,24 @@ class ShiryaevRoberts(Detector):
             self.threshold_ = optimal_threshold(*settings)
         else:
             self.threshold_ = check_number("threshold", self.threshold, 0, 1, strict=True)
+        self.value_function_ = value_function(self.threshold_, *settings)
 
         self._surface, increments = surface, increments_of(trend)
         self.drift_ = self.volatility_ = np.nan
-        shocks = posterior = np.zeros(0)
+        shocks = posterior = classical = np.zeros(0)
         if len(increments) >= start:
             self.drift_ = float(increments[:start].mean())
             self.volatility_ = float(increments[:start].std(ddof=1))
             scale = max(self.volatility_, 1e-9 * np.abs(trend).max(), 1e-100)
             shocks = (increments[start:] - self.drift_) / scale
-            posterior = self._posterior(shocks)
+            posterior = expit(
+                self._log_odds(shocks, logit(self.prior), self.intensity, self.intensity)
+            )
+            classical = np.exp(
+                self._log_odds(shocks, -np.inf, 1, 0).clip(max=np.log(_LARGEST_STATISTIC))
+            )
         self.posterior_ = pd.Series(posterior, index=pd.Index(years[start:], name="year"))
+        self.classical_statistic_ = pd.Series(classical, index=self.posterior_.index)
 
         alarms = np.flatnonzero(posterior[1:] >= self.threshold_)
         self.alarm_year_ = int(years[start + 1 + alarms[0]]) if alarms.size else None
@@ -159,31 +174,11 @@ class ShiryaevRoberts(Detector):
             likeliest = np.outer(_SIGNS[self.direction], evidence[: alarms[0] + 1]).max(axis=0)
             self.switch_points_ = [int(years[start + likeliest.argmax()])]
 
-    def _posterior(self, shocks: Array) -> Array:
+    def _log_odds(self, shocks: Array, start: float, inflow: float, growth: float) -> Array:
+        """Run φ ← (φ + inflow) exp(growth) × likelihood ratio in logs, and average the signs."""
         changes = self.change * np.array(_SIGNS[self.direction])
-        log_odds = np.full((len(shocks) + 1, len(changes)), logit(self.prior))
+        log_odds = np.full((len(shocks) + 1, len(changes)), start)
         for at, shock in enumerate(shocks):
-            before = np.logaddexp(log_odds[at], np.log(self.intensity)) + self.intensity
+            before = np.logaddexp(log_odds[at], np.log(inflow)) + growth
             log_odds[at + 1] = before + changes * shock - changes**2 / 2
-        return expit(logsumexp(log_odds, axis=1) - np.log(len(changes)))
-
-
-@lru_cache(maxsize=256)
-def optimal_threshold(change: float, intensity: float, delay_cost: float) -> float:
-    """Solve C ∫₀ᴬ exp(−Λ (G(A) − G(u))) du / (u (1 − u)²) = 1, G(u) = logit u − 1 / u, for A."""
-    information = change**2 / 2
-    rate = intensity / information
-
-    def excess(bound: float) -> float:
-        # With s = logit u the equation has no poles: G = s − 1 − exp(−s), du / (u (1 − u)) = ds.
-        def integrand(back: float) -> float:
-            return (1 + np.exp(bound - back)) * np.exp(
-                -rate * (back + np.exp(-bound) * np.expm1(back))
-            )
-
-        reach = min(50 / rate, np.log1p(50 / rate * np.exp(bound)))
-        return delay_cost / information * quad(integrand, 0, reach, limit=200)[0] - 1
-
-    if excess(-30) > 0 or excess(30) < 0:
-        raise ValueError("These settings put the threshold at 0 or 1. Change delay_cost.")
-    return float(expit(brentq(excess, -30, 30)))
+        return logsumexp(log_odds, axis=1) - np.log(len(changes))
