@@ -65,6 +65,12 @@ plotting.plot_parameters(model)
 plotting.plot_residuals(model, kind="deviance")
 
 # %%
+# ``plot_index_checks`` draws the period index, its yearly changes and its model's residuals. An
+# autocorrelation of the residuals well outside the shaded band calls for another index model.
+
+plotting.plot_index_checks(model)
+
+# %%
 # Forecasts
 # ---------
 # ``plot_rate_fan`` draws the bands of ``predict_interval``, which are for observed rates and so

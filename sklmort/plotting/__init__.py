@@ -8,6 +8,8 @@ from sklmort.plotting._display import Display
 from sklmort.plotting._fans import plot_fuzzy_band, plot_life_expectancy_fan, plot_rate_fan
 from sklmort.plotting._forecast_parts import PART_NAMES, plot_forecast_parts
 from sklmort.plotting._heat_maps import plot_improvement, plot_surface
+from sklmort.plotting._index_checks import plot_index_checks
+from sklmort.plotting._membership import plot_membership
 from sklmort.plotting._parameters import plot_parameters
 from sklmort.plotting._regimes import plot_regimes
 from sklmort.plotting._residuals import plot_residuals
@@ -22,7 +24,9 @@ __all__ = [
     "plot_forecast_parts",
     "plot_fuzzy_band",
     "plot_improvement",
+    "plot_index_checks",
     "plot_life_expectancy_fan",
+    "plot_membership",
     "plot_parameters",
     "plot_rate_fan",
     "plot_regimes",

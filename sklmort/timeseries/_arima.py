@@ -84,6 +84,9 @@ class _ProcessPerIndex(IndexModel):
     def _n_lag_coefficients(self) -> Array:
         return np.array([len(process.ar) + len(process.ma) for process in self._processes])
 
+    def _n_differences(self, index: int) -> int:
+        return self._processes[index].order[1]
+
     def _project(self, n: int) -> tuple[Array, Array]:
         """Return forecasts (n, index) and responses (index, n, shock); the last is the drift's."""
         forecast, shocks, drift = map(

@@ -72,7 +72,7 @@ class RandomWalkWithDrift(IndexModel):
             else shares * [[1, 0], [0, 0]]
         )
         self.covariance_ = residuals.T @ residuals / max(self._weights.sum() - 2, 1)
-        self.drift_ = self._shaped(self._drift)
+        self.values_, self.drift_ = self._shaped(walk), self._shaped(self._drift)
         self.volatility_ = self._shaped(np.sqrt(np.diag(self.covariance_)))
         self.residuals_ = self._shaped(residuals[: len(walk) - 1])
 
