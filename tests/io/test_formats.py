@@ -269,14 +269,14 @@ def test_a_workbooks_percentages_are_exact_under_either_mark(save, decimal):
     assert values(sheet, 0, decimal) == [0.016279, 0.01628, 1, 1.5]
 
 
-def test_the_old_excel_format_has_percentages_and_hidden_sheets(save):
+def test_the_old_excel_format_has_fractions_and_hidden_sheets(save):
     xlwt = pytest.importorskip("xlwt")
     book = xlwt.Workbook()
     book.add_sheet("A").write(0, 0, 0.015, xlwt.easyxf(num_format_str="0.00%"))
     book.add_sheet("B").visibility = 1
     book.save(buffer := io.BytesIO())
     first, second = read_sheets(save(buffer.getvalue()))
-    assert (first.rows, first.hidden, second.hidden) == ([["1.5%"]], False, True)
+    assert (float(first.row(0)[0]), first.hidden, second.hidden) == (0.015, False, True)
 
 
 @pytest.mark.parametrize(

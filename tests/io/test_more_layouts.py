@@ -37,7 +37,7 @@ CASES = {
     ),
     "a period in two columns": ("Year1,Year2,Age,m(x)\n" + rows("2018,2020,{a},{m}"), {}),
     "a Dutch period": (
-        "Leeftijd (op 31 december);Perioden;Sterftekans\n" + rows("{a} jaar;2019 tot 2024;{q}"),
+        "Leeftijd;Perioden;Sterftekans\n" + rows("{a} jaar;2019 tot 2024;{q}"),
         {},
     ),
     "a title with two years": (

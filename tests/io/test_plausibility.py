@@ -6,7 +6,6 @@ import pytest
 
 from sklmort import death_rates
 from sklmort.actuarial import Basis
-from sklmort.exceptions import DataWarning
 from sklmort.io import read_table, read_xtbml
 
 AGES = np.arange(101)
@@ -79,10 +78,40 @@ def test_a_far_forecast_reads_back():
     np.testing.assert_allclose(X.loc[2300], USUAL / 50)
 
 
-def test_a_few_whole_deaths_may_be_those_of_one_cause():
-    with pytest.warns(DataWarning, match="too low"):
-        X = read_table(frame(np.ones(101), "deaths", exposure=10**6))
-    np.testing.assert_allclose(death_rates(X), 1e-6)
+def test_whole_deaths_that_are_far_too_few_are_asked_about():
+    table = frame(np.round(1e3 * USUAL), "deaths", exposure=10**6)
+    with pytest.raises(ValueError, match=r"(?s)too low.*count_unit=\{'deaths': 1000\}"):
+        read_table(table)
+    X = read_table(table, count_unit=1)
+    np.testing.assert_allclose(death_rates(X).loc[2020], table["deaths"] / 10**6)
+
+
+def history(factors, as_counts):
+    """Return the years from 2010, each with its multiple of the usual rates."""
+    tables = (frame(f * USUAL).assign(year=2010 + at) for at, f in enumerate(factors))
+    table = pd.concat(tables, ignore_index=True)
+    return table.assign(deaths=1e5 * table.pop("mx"), exposure=1e5) if as_counts else table
+
+
+@pytest.mark.parametrize("as_counts", [False, True])
+@pytest.mark.parametrize("factor", [0.001, 0.1, 10])
+@pytest.mark.parametrize("at", [0, 4, 9])
+def test_a_year_in_another_unit_is_refused(at, factor, as_counts):
+    with pytest.raises(ValueError, match=f"{2010 + at} .*a unit changed"):
+        read_table(history(np.where(np.arange(10) == at, factor, 1), as_counts))
+
+
+@pytest.mark.parametrize("as_counts", [False, True])
+@pytest.mark.parametrize("share", [0, 0.3, 0.7])
+def test_a_last_year_that_lacks_deaths_is_asked_about(share, as_counts):
+    table = history([1, 1, 1, 1, share], as_counts)
+    with pytest.raises(ValueError, match=r"(?s)not yet counted.*years=\(None, 2013\)"):
+        read_table(table)
+    assert read_table(table, years=(None, 2014)).index[-1] == 2014
+
+
+def test_the_fall_after_a_famine_is_read():
+    assert len(read_table(history([1, 1, 1, 2.5, 0.9], as_counts=True))) == 5
 
 
 @pytest.mark.parametrize("last", [1 + 1e-13, 1.0001, 1 - 1e-14])

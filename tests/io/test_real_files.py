@@ -59,11 +59,11 @@ def test_un_projections_are_left_out():
 def test_single_ages_of_deaths_take_the_groups_of_the_population(tmp_path):
     ages = ["Y_LT1", *(f"Y{age}" for age in range(1, 100)), "Y_OPEN"]
     lines = ["freq,unit,sex,age,geo\\TIME_PERIOD\t2019 \t2020 "]
-    lines += [f"A,NR,T,{age},PL\t10 \t20 p" for age in ages]
+    lines += [f"A,NR,T,{age},PL\t4000 \t5000 p" for age in ages]
     (tmp_path / "d.tsv").write_text("\n".join(lines))
     with pytest.warns(DataWarning, match="differ"):
         X = read_table(tmp_path / "d.tsv", real("eurostat.demo_pjangroup.csv"), population="PL")
-    assert X["deaths"].loc[2020].tolist() == [100] * 17 + [320]
+    assert X["deaths"].loc[2020].tolist() == [25_000] * 17 + [80_000]
     assert X.loc[2020, ("exposure", 65)] == pytest.approx(2_447_824, rel=0.02)
     assert X.attrs == {"open_age": 85}
 

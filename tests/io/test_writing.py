@@ -48,6 +48,17 @@ def test_any_surface_that_is_written_reads_back(tmp_path, counts, seed):
     assert back.attrs == {"open_age": 99}
 
 
+@pytest.mark.parametrize("layout", ["long", "grid"])
+@pytest.mark.parametrize("step", [1, -1])
+def test_levels_of_population_and_sex_read_back_as_they_are(tmp_path, counts, step, layout):
+    keys = [("North", "male"), ("North", "female"), ("North", "total"), ("South", "female")]
+    parts = {key[::step]: counts * (at + 1) for at, key in enumerate(keys)}
+    table = pd.concat(parts, axis=1, names=["population", "sex"][::step])
+    write_table(table, path := tmp_path / "table.csv", layout=layout)
+    assert_frame_equal(read_table(path), table, check_exact=True)
+    assert read_table(path).attrs == {"open_age": 99}
+
+
 def test_a_sex_is_chosen_among_written_populations(tmp_path, counts):
     write_table(load_denmark(["female", "male"]).loc[2008:], tmp_path / "both.csv")
     assert_frame_equal(read_table(tmp_path / "both.csv", sex="male"), counts)

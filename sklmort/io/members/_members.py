@@ -130,6 +130,8 @@ def read_members(
     roles = find_roles([heading for heading in headings if heading not in ignored], columns)
     marks = "," if source is None else source.delimiter, decimal
     _settle_roles(roles, cells, columns, bool(meanings), marks)
+    if source is not None and source.is_bare:
+        _check_bare(cells, roles, source.name)
     names = _names(roles, headings)
     members = cells.drop(columns=ignored).rename(columns=names)
     _read_dates(members, day_first, None if source is None else source.day_offset)
@@ -201,6 +203,18 @@ def _settle_roles(
                 raise ValueError(
                     f"Is {heading!r} a share or an amount? Give {' or '.join(choices)}."
                 )
+
+
+def _check_bare(cells: pd.DataFrame, roles: Roles, name: str) -> None:
+    """Refuse the cells of an xls file that may be errors, or count days from 1900 or 1904."""
+    for heading, role in roles.items():
+        doubt = r"(\d{5}(\.\d+)?)?" if role in _DATES else ""
+        if role != "member_id" and (found := texts_of(cells[heading]).str.fullmatch(doubt)).any():
+            raise ValueError(
+                f"{name} has an empty cell or an unformatted date under {heading!r} in "
+                f"{name_rows(cells.index[found])}. In an .xls file, an error such as #REF! looks "
+                "empty too, and the calendar is unknown. Save it as .xlsx or CSV."
+            )
 
 
 def _names(roles: Roles, headings: list[Hashable]) -> dict[Hashable, str]:

@@ -33,6 +33,11 @@ def read_assumption(path: Path) -> pd.DataFrame:
     grid = values.reshape(len(body), -1)
     has_unit = np.reshape(["%" in cell or "‰" in cell for cell in cells], grid.shape)
     in_percent = ~has_unit & ["%" in headings[column] for column in used]
+    if sheet.is_bare and (in_percent & (abs(grid) < 1).all(axis=0) & grid.any(axis=0)).any():
+        raise ValueError(
+            f"{sheet.name} says percent, but its cells may be fractions shown as such. "
+            "Save it as .xlsx or CSV, which tell the two apart."
+        )
     grid = np.where(in_percent, grid / 100, grid)
     if (np.diff(grid[:, 0]) <= 0).any():
         raise ValueError(f"In {sheet.name}, the first column must rise from row to row.")

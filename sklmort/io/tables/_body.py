@@ -1,5 +1,6 @@
 """The rows under a header: data, totals, and the texts that part stacked blocks."""
 
+import re
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass, replace
 from typing import Any
@@ -248,6 +249,12 @@ class Body:
             return Refusal(f"{problem} {advice}", columns=columns)
         if self.sheet.encoding_is_guess and not cells[role].isascii():
             problem += f" If it looks garbled, give {argument('encoding')}."
+        texts = map(self.sheet.text, set(self.labels[self.keys[role]][others].tolist()))
+        numbers = [re.findall(r"\d+", text) for text in texts]
+        if role == "age" and numbers.count(["0"]) > 1:
+            # The first year of life is given both whole and in parts, and only words tell which.
+            advice = f"Leave out any weeks and months with {argument('rows')}, and say what the "
+            return Question(f"{problem} {advice}other labels mean with {argument('labels')}.")
         gaps = self._gap_at(at) if role == "age" else []
         return Question(
             f"{problem} Say what it means; a label that is mapped to None is left out.",

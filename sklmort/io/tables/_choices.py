@@ -15,7 +15,7 @@ from sklmort.io.tables._advice import (
     Refusal,
     with_advice,
 )
-from sklmort.surface import ends_open, split_columns
+from sklmort.surface import add_causes, ends_open, split_columns
 
 # Each trial reads the table again.
 _MOST_TRIALS, _MOST_PARTS = 150, 4
@@ -34,7 +34,8 @@ def with_outcomes(question: Question, read: Callable[[Arguments], pd.DataFrame])
         for choice in question.choices:
             own = list(trials.of(choice, choice, ""))
             # A part of the file is there, whatever is wrong with it.
-            found += own or [(choice, "is then refused")] * question.are_parts
+            own = own or [(choice, "is then refused")] * question.are_parts
+            found += [one for one in own if one not in found]
     if not found and not isinstance(question, Impossible):
         return Question(f"{question.problem} No choice gives a table. {trials.fault}")
     choices, outcomes = [choice for choice, _ in found], [outcome for _, outcome in found]
@@ -96,7 +97,7 @@ def _label(choice: Arguments) -> str:
 
 def expectancy_text(X: pd.DataFrame, n_years: int) -> str:
     """Give the first population's life expectancy in its last year, or in the first one too."""
-    name, block = next(iter(split_columns(X).items()))
+    name, block = next(iter(split_columns(X := add_causes(X)).items()))
     ages, is_whole = block.ages, ends_open(block.ages, block.open_age)
     closure = "open" if is_whole else "truncate"
     try:

@@ -34,12 +34,13 @@ def read_context(table: Table, constants: list[str], request: Request) -> Contex
     titles = [text for text in table.titles if text and not words.is_source_line(text)]
     sections = [text for text in table.sections if text and not words.is_source_line(text)]
     publisher = publisher_of(table, request)
-    _check_calendar(table, [*titles, *constants, sheet.name * (publisher == "HMD")], request)
     contents = [*sections, sheet.tab, " ".join(titles), *constants]
     quantity = words.quantity_in(contents) or _quantity_by_name(table)
     if quantity == "expectancy":
         # A publication on life expectancy has other functions too, which a later line names.
         quantity = words.quantity_in(titles[::-1]) or quantity
+    texts = [*titles, *constants, sheet.name * (publisher == "HMD")]
+    _check_calendar(table, texts, quantity, request)
     published = words.plain(" ".join([*titles, sheet.name]))
     edition = _EDITION.search(published) or (
         "prospects" in published and _REVISION.search(published)
@@ -87,7 +88,7 @@ def sex_codes(codes: set[str], table: Table, request: Request) -> dict[str, str]
     }
 
 
-def _check_calendar(table: Table, texts: list[str], request: Request) -> None:
+def _check_calendar(table: Table, texts: list[str], quantity: str | None, request: Request) -> None:
     name, ages = table.sheet.name, table.having("age")
     for column in table.having("part of year"):
         if len(set(column.cells)) > 1 or "w" in column.name.lower():
@@ -97,6 +98,10 @@ def _check_calendar(table: Table, texts: list[str], request: Request) -> None:
             )
     has_years = table.having("year") or any(column.year for column in table.having("value"))
     is_by_birth = any(map(words.is_by_cohort, [*texts, *(column.title for column in ages)]))
+    # People may be counted by their age on one day, but those who die then span two ages.
+    kinds = {column.quantity or quantity for column in table.having("value")}
+    if kinds & {"deaths", "rate", "probability", "survivors"}:
+        is_by_birth |= words.date_in(column.title for column in ages) in ("january", "december")
     # With the year, the age and the year of birth, these are Lexis triangles.
     if is_by_birth if not table.having("cohort") else not has_years:
         problem = f"{name} is by year of birth or by age reached, not by calendar year and age."

@@ -15,7 +15,7 @@ from sklmort.io.tables._ages import (
 )
 from sklmort.io.tables._cells import only, read_groups
 from sklmort.io.tables._periods import Period, choose_years, one_territory, periods_of
-from sklmort.io.tables._plausibility import fault_of
+from sklmort.io.tables._plausibility import check_years, fault_of
 from sklmort.io.tables._records import Records
 from sklmort.surface import check_values, label_columns
 
@@ -143,9 +143,11 @@ def _check(
     known = np.isfinite(counts["deaths"]) & (counts["exposure"] > 0)
     deaths, exposure = (np.where(known, values, 0).sum(axis=0) for values in counts.values())
     rates = deaths / np.where(exposure > 0, exposure, np.nan)
-    if fault := fault_of(rates[None], ages, is_open, records, deaths):
+    if fault := fault_of(rates[None], ages, is_open, records, from_counts=True):
         units = [("exposure", 1000), ("deaths", 1000), ("exposure", 10_000), ("exposure", 10**6)]
         raise Impossible(
             f"The counts in {records.name} give {fault}. They may be swapped, or in another unit.",
             [{"count_unit": {name: unit}} for name, unit in units],
         )
+    yearly = counts["deaths"] / np.where(known, counts["exposure"], np.nan)
+    check_years(yearly, years, ages, records)

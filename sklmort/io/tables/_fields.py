@@ -147,7 +147,7 @@ def _name_quantities(fields: dict[str, Labels], columns: dict[str, Labels]) -> N
     if set(fields["quantity"].texts) - {"other"} != {""}:
         return
     for name, own in columns.items():
-        heading = words.plain(name.partition(":")[2])
+        heading = words.plain(name.partition(":")[2]).removesuffix(" name")
         # "Rate" is only a unit, except under the heading that write_table gives it.
         are_units = heading != "quantity" and all(map(words.is_unit, own.texts))
         # A lone M is a sex, a frequency or a flag, unless the heading says otherwise.

@@ -43,9 +43,9 @@ def refusing_damage(name: str, kind: str) -> Iterator[None]:
     """Turn whatever a parser raises into one clear error."""
     try:
         yield
-    except (LimitError, MemoryError):
+    except (LimitError, MemoryError, KeyboardInterrupt, SystemExit):
         raise
-    except Exception as error:  # The parsers of zip, XML and BIFF share no narrower class.
+    except BaseException as error:  # A panic in calamine is of no narrower class.
         raise ValueError(
             f"{name} is damaged, encrypted or not {kind} ({error}). "
             "Fetch it again, or save it as .xlsx or CSV."

@@ -4,30 +4,33 @@ import re
 from datetime import date
 
 import numpy as np
+import pandas as pd
 
 import sklmort.io.tables._words as words
-from sklmort._utils import Array
+from sklmort._utils import Array, argument
+from sklmort.io.tables._advice import Question
 from sklmort.io.tables._periods import periods_of
 from sklmort.io.tables._records import OWN_POPULATIONS, Records
 from sklmort.surface import ScaleError, check_scale
 
 # Makeham's law for a population with a life expectancy near 78. It is held level from 100.
 _BACKGROUND, _SENESCENT, _SLOPE = 5e-4, 3.6e-5, 0.095
-_GROWN, _ADULT, _OLD, _OLDEST, _LEVEL = 20, 40, 85, 95, 100
+_GROWN, _ADULT, _RETIRED, _OLD, _OLDEST, _LEVEL = 20, 40, 60, 85, 95, 100
 # Rates are in doubt from this many times the typical ones, or as far below.
 _UNUSUAL, _FAR = 5, 30
 # Selection wears off with age, so the floor is a 60th of typical rates at 60, and a 7th at 100.
 _FLOOR_SHARE, _FLOOR_AT_LEVEL, _FLOOR_SLOPE = 1 / 60, 0.07, 0.165
 # Even in the 1700s and among the ill, rates from 85 to 99 stay near or below 1.
 _CEILING, _CHILD_CEILING = 1.25, 0.5
+# No year undercuts the record at most old ages by a quarter.
+_PARTIAL, _MOST, _DECADE = 0.75, 0.75, 10
 _FEWEST_AGES, _LONGEST_LIFE = 5, 125
 
 
 def fault_of(
-    rates: Array, ages: Array, is_open: bool, records: Records, deaths: Array | None = None
+    rates: Array, ages: Array, is_open: bool, records: Records, from_counts: bool = False
 ) -> str | None:
     """Say what is impossible about central rates (year, age), and warn of very unusual ones."""
-    from_counts = deaths is not None
     try:
         check_scale(rates, ages, from_counts)
     except ScaleError:
@@ -60,10 +63,10 @@ def fault_of(
     outlives = is_open and known[-1] and x[-1] + 1 / m[-1] > _LONGEST_LIFE
     is_low = level < 1 / _UNUSUAL and (outlives or np.median((m / floor)[-_FEWEST_AGES:]) < 1)
     if is_low and not _stands_as_written(records):
-        low = f"{last}, too low for any human population from all causes"
-        if deaths is None or not _may_be_some(deaths, records):
-            return f"{low}. If it is of one cause, name that in a title, or give its unit as 1"
-        request.account.warn(f"The counts in {records.name} give {low}. Check their units.")
+        return (
+            f"{last}, too low for any human population from all causes. If it is of one cause, "
+            "name that in a title, or give its unit as 1"
+        )
     if len(m) > 2 and (m > _FAR * typical).all():
         request.account.warn(
             f"{records.name}: its rates are about {level:.0f} times a usual population's. Unless "
@@ -81,11 +84,28 @@ def _stands_as_written(records: Records) -> bool:
     return last > date.today().year and not any(records.held("per"))
 
 
-def _may_be_some(deaths: Array, records: Records) -> bool:
-    """Whether deaths are whole, unscaled and not said to be all, so that they may be a part."""
-    is_scaled = records.request.count_units or any(records.held("per"))
-    are_all = any(words.names_all_causes(text) for text in records.texts)
-    return not (is_scaled or are_all or (deaths % 1).any())
+def check_years(rates: Array, years: pd.Index, ages: Array, records: Records) -> None:
+    """Refuse a year that is in another unit than the one before, or a last one that is partial."""
+    old = rates[:, (ages >= _RETIRED) & (ages < _OLDEST)]
+    if old.shape[1] < 3 or _is_by_cause(records) or _stands_as_written(records):
+        return
+    # A year with a cell without deaths is of so few lives that its rates may leap by chance.
+    is_sound = np.asarray((old > 0).all(axis=1))
+    for at in np.flatnonzero(is_sound[:-1] & is_sound[1:] & (np.diff(years) <= _DECADE)):
+        ratios = old[at + 1] / old[at]
+        if np.quantile([ratios, 1 / ratios], 1 - _MOST, axis=1).max() > _UNUSUAL:
+            raise ValueError(
+                f"{records.name}: the rates of {years[at]} and {years[at + 1]} are over {_UNUSUAL} "
+                f"times apart, as if a unit changed. Correct that, or choose {argument('years')}."
+            )
+    first, last = records.request.years
+    is_long = len(old) > 3 and is_sound[-3:-1].all() and years[-1] - years[-2] == 1
+    if is_long and last is None and np.mean(old[-1] < _PARTIAL * np.fmin.reduce(old[:-1])) > _MOST:
+        raise Question(
+            f"{records.name}: the rates of {years[-1]} are far below those of every earlier year, "
+            "as if some of its deaths were not yet counted.",
+            [{"years": (first, int(year))} for year in years[-2:]],
+        )
 
 
 def _falls(m: Array, x: Array) -> bool:
@@ -99,6 +119,8 @@ def _falls(m: Array, x: Array) -> bool:
 
 def _is_by_cause(records: Records) -> bool:
     """Whether a label, a title or the file's name limits the deaths to some causes."""
+    if records.is_part is not None:
+        return records.is_part
     texts = list(records.texts)
     for name in records.labels():
         label = str(records.held(name)[0])

@@ -8,11 +8,11 @@ import pandas as pd
 import sklmort.io.tables._words as words
 from sklmort._utils import argument, list_words
 from sklmort.actuarial import life_expectancy, rates_of_probabilities, survivors_to_rates
-from sklmort.io.tables._advice import Impossible, Refusal
+from sklmort.io.tables._advice import Impossible, Question, Refusal
 from sklmort.io.tables._ages import Groups, close_at, without_unknown_top
 from sklmort.io.tables._cells import only, read_groups, scales_of
 from sklmort.io.tables._periods import choose_years, one_territory
-from sklmort.io.tables._plausibility import fault_of
+from sklmort.io.tables._plausibility import check_years, fault_of
 from sklmort.io.tables._records import Records
 from sklmort.surface import age_widths, check_values, death_rates, label_columns
 
@@ -78,6 +78,11 @@ def _in_range(records: Records, groups: Groups, quantity: str) -> Groups:
         records.request.account.note(
             f"The values are per {per:,.0f}; {argument('per')} can change that."
         )
+    is_bare = any(sheet.is_bare for sheet in records.sheets)
+    may_be_shares = is_bare and per == 100 and not records.request.per
+    if may_be_shares and not (per * groups.closed.loc[:, :_OLD] > _IMPOSSIBLE).any(axis=None):
+        problem = f"{records.name} says percent, but its cells may be fractions shown as such."
+        raise Question(problem, [{"per": 1}, {"per": 100}])
     if quantity == "probability":
         groups = _rounded_to_one(groups)
     whole = pd.concat([groups.closed, groups.open.iloc[:, -1:]], axis=1)
@@ -100,6 +105,7 @@ def _possible(rates: pd.DataFrame, records: Records) -> pd.DataFrame:
     ages, is_open = rates.columns.to_numpy(), "open_age" in rates.attrs
     if fault := fault_of(rates.to_numpy(dtype=float), ages, is_open, records):
         raise _other_units(records, fault)
+    check_years(rates.to_numpy(dtype=float), rates.index, ages, records)
     return rates
 
 

@@ -1,6 +1,7 @@
 """Choose one population's records, and say what is still ambiguous."""
 
 import re
+from collections.abc import Hashable
 from dataclasses import replace
 from itertools import permutations
 
@@ -9,9 +10,9 @@ import numpy as np
 import sklmort.io.tables._words as words
 from sklmort._utils import Array, argument, list_words
 from sklmort.io.tables._advice import Question, Refusal
-from sklmort.io.tables._records import Records
+from sklmort.io.tables._records import OWN_POPULATIONS, Records
 from sklmort.io.tables._request import EMPTY, READABLE, UNKNOWN, folded
-from sklmort.surface import SEXES
+from sklmort.surface import SEXES, PopulationKey
 
 QUANTITIES = {
     "rate": "rates",
@@ -26,6 +27,7 @@ QUANTITIES = {
 }
 _OF_LIFE_TABLES = ("rate", "probability", "survivors")
 _MOST_COLUMNS = 8
+_HMD_COUNTRY = r"(?m)^([^,\n]+),.*\b(?:Deaths|Exposure to risk|Population size) +\("
 # Columns of numbers that are never advised as values.
 _CODES = re.compile(r"\b(?:id|code|index|coordinate|decimals|footnotes?|dguid)\b")
 
@@ -157,15 +159,44 @@ def choose_population(records: Records, population: object) -> Records:
     return records
 
 
+def written_levels(records: Records) -> dict[Hashable, tuple[str, str | None]]:
+    """Return each population and sex, if the columns start as `write_table` writes both levels."""
+    *levels, year = [column.name for column in records.parts[0].table.columns[:3]]
+    if set(levels) != {"population", "sex"} or year not in ("year", "quantity", "cause"):
+        return {}
+    if OWN_POPULATIONS not in records.names or not set(records.held("sex")) <= set(SEXES):
+        return {}
+    names, sexes, at = records.names[OWN_POPULATIONS], records.names["sex"], levels.index("sex")
+    codes = zip(records.codes(OWN_POPULATIONS).tolist(), records.codes("sex").tolist(), strict=True)
+    pairs = [(names[name], sexes[sex]) for name, sex in dict.fromkeys(codes)]
+    return {PopulationKey(pair if at else pair[::-1], levels, at): pair for pair in pairs}
+
+
 def check_same_place(first: Records, second: Records) -> None:
-    """Refuse deaths and exposures that name different populations under one heading."""
-    for name in set(first.labels("place:")) & set(second.labels("place:")):
-        one, other = first.held(name)[0], second.held(name)[0]
-        if not _matches(second, name, one):
+    """Refuse deaths and exposures whose labels, or HMD titles, name different populations."""
+    pairs = [
+        (first.held(name)[0], second.held(name)[0])
+        for name in set(first.labels("place:")) & set(second.labels("place:"))
+        if not _matches(second, name, first.held(name)[0])
+    ]
+    titles = [re.search(_HMD_COUNTRY, "\n".join(records.texts)) for records in (first, second)]
+    for one, other in [*pairs, [title and title[1] for title in titles]]:
+        if one is not None and other is not None and one != other:
             raise ValueError(
                 f"{first.name} is about {one!r} and {second.name} about {other!r}. "
                 "Give files of one population."
             )
+
+
+def check_same_sex(first: Records, second: Records) -> None:
+    """Refuse deaths and exposures of which only one file is of men, or of women."""
+    (one, *more), (other, *others) = first.held("sex"), second.held("sex")
+    if not (more or others) and one != other and {one, other} & {"female", "male"}:
+        raise Question(
+            f"{first.name} is for {one or 'no stated sex'} and {second.name} for "
+            f"{other or 'no stated sex'}. They must be of the same people.",
+            [] if one and other else [{"sex": one or other}],
+        )
 
 
 def choose_sex(

@@ -47,6 +47,8 @@ class Sheet:
     decimal: str | None = None
     # The days by which a workbook's count of days starts later than in the system of 1900.
     day_offset: int = 0
+    # Whether errors look empty, percentages look like fractions, and day_offset is unknown.
+    is_bare: bool = False
     # The sheet from which these rows were taken.
     whole: "Sheet | None" = field(default=None, repr=False)
 

@@ -2,6 +2,7 @@
 
 calamine gives no value for an error or for a formula that was never calculated, and does not say
 that a number is shown as a percentage. So such cells are made texts in the XML that it is given.
+The binary xls format has no XML, so its sheets are marked as bare.
 """
 
 import io
@@ -11,7 +12,6 @@ from collections.abc import Iterable, Sequence
 from datetime import date
 from functools import lru_cache
 from itertools import islice
-from math import isfinite
 from typing import Any
 from xml.etree import ElementTree
 
@@ -142,32 +142,16 @@ def _ods_cell(cell: re.Match[str]) -> str:
     return f'<{tag} {repeats} office:value-type="string">{content}</{tag}>'
 
 
-def xls_sheets(content: bytes, name: str) -> list[Sheet]:
-    """Return the sheets of Excel's older format, whose percentages and errors only xlrd shows."""
-    import xlrd
-
-    book = xlrd.open_workbook(
-        file_contents=content, logfile=io.StringIO(), ragged_rows=True, formatting_info=True
-    )
-    formats = {key: style.format_str for key, style in book.format_map.items()}
-    percents = {
-        at for at, xf in enumerate(book.xf_list) if _is_percentage(formats.get(xf.format_key))
-    }
-
-    def value(cell: Any) -> Any:
-        if cell.ctype == xlrd.XL_CELL_DATE:
-            return xlrd.xldate_as_datetime(cell.value, book.datemode)
-        if cell.ctype == xlrd.XL_CELL_ERROR:
-            return xlrd.error_text_from_code[cell.value]
-        is_share = cell.ctype == xlrd.XL_CELL_NUMBER and cell.xf_index in percents
-        return percent_text(cell.value) if is_share and isfinite(cell.value) else cell.value
-
-    sheets, offset = [], _TO_1904 * book.datemode
-    for tab in book.sheets():
-        rows = (list(map(value, row)) for row in tab.get_rows())
-        sheets.append(
-            _sheet(name, rows, tab=tab.name, hidden=tab.visibility > 0, day_offset=offset)
-        )
+def bare_sheets(content: bytes, name: str, **facts: Any) -> list[Sheet]:
+    """Return the sheets as calamine reads them: without errors and number formats."""
+    book, sheets = load_workbook(io.BytesIO(content)), []
+    for at, about in enumerate(book.sheets_metadata):
+        if about.typ == SheetTypeEnum.WorkSheet:
+            top, left = (tab := book.get_sheet_by_index(at)).start or (0, 0)
+            check_grid_size(name, tab.height, tab.width, _CELL_BYTES)
+            rows = ([""] * left + row for row in tab.to_python())
+            facts["hidden"] = about.visible != SheetVisibleEnum.Visible
+            sheets.append(_sheet(name, rows, top, tab=about.name or f"Sheet{at + 1}", **facts))
     return sheets
 
 
@@ -198,14 +182,7 @@ def _read(parts: dict[str, str], name: str, day_offset: int) -> list[Sheet]:
     with zipfile.ZipFile(packed := io.BytesIO(), "w") as archive:
         for part, xml in parts.items():
             archive.writestr(part, xml)
-    book, sheets = load_workbook(io.BytesIO(packed.getvalue())), []
-    for at, about in enumerate(book.sheets_metadata):
-        if about.typ == SheetTypeEnum.WorkSheet:
-            top, left = (tab := book.get_sheet_by_index(at)).start or (0, 0)
-            rows = ([""] * left + row for row in tab.to_python())
-            facts = {"hidden": about.visible != SheetVisibleEnum.Visible, "day_offset": day_offset}
-            sheets.append(_sheet(name, rows, top, tab=about.name or f"Sheet{at + 1}", **facts))
-    return sheets
+    return bare_sheets(packed.getvalue(), name, day_offset=day_offset)
 
 
 def _sheet(name: str, rows: Iterable[Sequence[Any]], top: int = 0, **facts: Any) -> Sheet:

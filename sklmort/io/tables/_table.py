@@ -12,6 +12,7 @@ import sklmort.io.tables._selection as selection
 from sklmort._utils import argument, is_count, list_words
 from sklmort.io.tables._account import Account
 from sklmort.io.tables._advice import Arguments, Question, Refusal, with_advice
+from sklmort.io.tables._causes import cause_column, causes_in_headings, read_causes
 from sklmort.io.tables._choices import with_outcomes
 from sklmort.io.tables._counts import count_surface
 from sklmort.io.tables._rates import rate_surface
@@ -29,6 +30,7 @@ def read_table(
     *,
     sex: str | Sequence[str] | None = None,
     population: str | Sequence[str] | None = None,
+    cause: str | Sequence[str] | None = None,
     quantity: str | None = None,
     years: tuple[int | None, int | None] | None = None,
     open_age: int | None = None,
@@ -64,6 +66,11 @@ def read_table(
     population : str or list of str, optional
         A country or region, by name or code. A list gives several populations, as does by
         default a column of names headed ``population``.
+    cause : str or list of str, optional
+        A cause of death, by name or code, or ``"total"``. A list gives a level ``cause``, in which
+        ``"other causes"`` is the rest, and ``"all"`` gives every cause. An all-causes row is then
+        left out, and the sum is checked against it. By default the total; without one, every cause
+        of a table as `write_table` writes it.
     quantity : {"rate", "probability", "survivors", "deaths"}, optional
         What to read, or what unnamed values are. By default deaths if there are exposures, then
         central rates m, then probabilities q, then l(x). These become the rates whose
@@ -80,7 +87,7 @@ def read_table(
         1000 for rates or probabilities per 1,000, if the file does not say. With 1, rates are
         not refused for being too low.
     where : dict, optional
-        The labels to keep in other columns, such as ``{"cause": "All causes"}``.
+        The labels to keep in other columns, such as ``{"variant": "Medium"}``.
     sheet : str or list of str, optional
         The names of the sheets to read from ``path``; by default all that hold a table by age.
     decimal : {".", ","}, optional
@@ -151,7 +158,10 @@ def _read(files: list[list[Sheet]], given: Arguments, account: Account) -> pd.Da
     files = _grids(list(map(list, files)), given["sheet"], request)
     request = replace(request, first_file=[sheet for sheet in files[0] if len(sheet.lines)])
     sex, population = given["sex"], given["population"]
-    sources = _sources(files, request)
+    sources, cause = _sources(files, request), given["cause"]
+    if cause is not None and (headed := causes_in_headings(sources)):
+        request = replace(request, columns={**request.columns, **headed})
+        sources = _sources(files, request)
     quantity = selection.choose_quantity(sources[0], request.quantity, len(files) > 1)
     _check_used(quantity, request)
     account.note(
@@ -164,13 +174,18 @@ def _read(files: list[list[Sheet]], given: Arguments, account: Account) -> pd.Da
             population, places, sex, sexes = sex, sexes, None, [None]
         else:
             population = places = names
-    parts: dict[Hashable, pd.DataFrame] = {}
+    parts: dict[Hashable, tuple[Any, str | None]] = {}
     for place, one in product(places, sexes):
         key = [name for name, asked in ((place, population), (one, sex)) if is_list(asked)]
-        parts[" ".join(map(str, key)) if key else None] = _read_one(
-            sources, quantity, place, one, len(sexes) > 1
-        )
-    return join_populations(parts)
+        parts[" ".join(map(str, key)) if key else None] = place, one
+    if given["sex"] is None and given["population"] is None:
+        parts = selection.written_levels(sources[0]) or parts
+    return join_populations(
+        {
+            key: _read_one(sources, quantity, *own, len(sexes) > 1, cause)
+            for key, own in parts.items()
+        }
+    )
 
 
 def _grids(files: list[list[Sheet]], wanted: Any, request: Request) -> list[list[Sheet]]:
@@ -268,11 +283,17 @@ def _check_named(sources: list[Records], request: Request) -> None:
 
 
 def _read_one(
-    sources: list[Records], quantity: str, place: Any, sex: str | None, is_one_of_several: bool
+    sources: list[Records],
+    quantity: str,
+    place: Any,
+    sex: str | None,
+    is_one_of_several: bool,
+    cause: Any,
 ) -> pd.DataFrame:
-    chosen = []
-    for records in sources:
-        records = selection.choose_population(records, place)
+    chosen, placed = [], [selection.choose_population(records, place) for records in sources]
+    if sex is None:
+        selection.check_same_sex(placed[0], placed[-1])
+    for records in placed:
         # The sex of the deaths becomes the one to look for in the exposures.
         records, sex = selection.choose_sex(records, sex, is_one_of_several)
         chosen.append(records)
@@ -282,6 +303,12 @@ def _read_one(
         )
     if place is None:
         selection.check_same_place(chosen[0], chosen[-1])
-    if quantity == "deaths":
-        return count_surface(chosen[0], chosen[-1])
-    return rate_surface(chosen[0], quantity, sex or place)
+
+    def surface(records: Records, people: Records) -> pd.DataFrame:
+        if quantity == "deaths":
+            return count_surface(records, people)
+        return rate_surface(records, quantity, sex or place)
+
+    if cause is None and cause_column(chosen[0], None) is None:
+        return surface(chosen[0], chosen[-1])
+    return read_causes(chosen, quantity, cause, surface)

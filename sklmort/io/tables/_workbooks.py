@@ -24,7 +24,7 @@ from sklmort.io.tables._files import (
 )
 from sklmort.io.tables._frames import frame_sheet, is_frame, parquet_sheet
 from sklmort.io.tables._sheet import Sheet
-from sklmort.io.tables._spreadsheets import ods_sheets, xls_sheets, xlsx_sheets
+from sklmort.io.tables._spreadsheets import bare_sheets, ods_sheets, xlsx_sheets
 from sklmort.io.tables._xtbml import xtbml_sheets
 
 _ZIP, _XLS, _PARQUET = (b"PK\x03\x04", b"PK\x05\x06"), b"\xd0\xcf\x11\xe0", b"PAR1\x15"
@@ -89,7 +89,7 @@ class _Unpacker:
             raise _nested(name)
         elif content.startswith(_XLS):
             with refusing_damage(name, "an Excel workbook"):
-                sheets = xls_sheets(content, name)
+                sheets = bare_sheets(content, name, is_bare=True)
         elif content.startswith(_PARQUET):
             sheet, size = parquet_sheet(content, name)
             self._count(size)

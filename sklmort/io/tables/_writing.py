@@ -18,6 +18,8 @@ from sklmort._utils import ForeignFileError, Path, check_choice, write_atomicall
 from sklmort.io.tables._spreadsheet_text import escape
 from sklmort.surface import (
     PopulationKey,
+    in_level,
+    is_cause,
     join_populations,
     parse_years,
     plain_label,
@@ -49,7 +51,8 @@ def write_table(
     The table is melted by `sklmort.to_long`, and an open age is written as ``85+``. A surface or
     a forecast has the headings ``population``, ``year``, ``age`` and either ``rate`` or ``deaths``
     and ``exposure``, and `read_table` reads it back equal. Several population levels have a
-    column each, and are read back with ``sex`` or ``where``. Names that start like a formula stay
+    column each, and unless they are ``population`` and ``sex`` are read back with ``where``.
+    Names that start like a formula stay
     text in a spreadsheet.
 
     Parameters
@@ -176,6 +179,8 @@ def _as_read(frame: pd.DataFrame) -> pd.DataFrame | None:
         key = plain_label(population)
         if key is not None:
             key = key.relabelled(map(str, key)) if isinstance(key, PopulationKey) else str(key)
+        if is_cause(population):
+            key = in_level(key, "cause")
         marked = {block.open_age: f"{block.open_age}+"}
         parts[key] = block.to_frame(rows).rename(columns=marked, level="age")
     labelled = join_populations(parts)
