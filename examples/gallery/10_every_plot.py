@@ -16,6 +16,7 @@ import sklmort as sm
 from sklmort import plotting
 from sklmort.actuarial import decompose_life_expectancy
 from sklmort.datasets import load_denmark
+from sklmort.fuzzy import fuzzy_life_expectancy
 from sklmort.model_selection import RollingOrigin, backtest
 from sklmort.preprocessing import AgeSelector
 from sklmort.switching import TrendBreaks
@@ -85,10 +86,12 @@ plotting.plot_rate_fan(model, 25, ages=[60, 70, 80, 90])
 plotting.plot_life_expectancy_fan(model, 25, age=65)
 
 # %%
-# ``plot_fuzzy_band`` draws a fuzzy forecast's support, which is :doc:`not a probability interval
-# <04_fuzzy_bands>`.
+# ``plot_fuzzy_band`` draws a fuzzy forecast's support, and ``plot_membership`` the membership of a
+# :doc:`fuzzy life expectancy or annuity <04_fuzzy_bands>`.
 
-plotting.plot_fuzzy_band(sm.OrientedFuzzyLeeCarter().fit(older), 25, ages=[60, 80])
+fuzzy = sm.OrientedFuzzyLeeCarter().fit(older)
+plotting.plot_fuzzy_band(fuzzy, 25, ages=[60, 80])
+plotting.plot_membership(fuzzy_life_expectancy(fuzzy, 1, 65), label="Life expectancy at 65")
 
 # %%
 # A backtest

@@ -45,8 +45,7 @@ def fuzzy_life_expectancy(
 
     References
     ----------
-    Zadeh (1965), Fuzzy sets, Information and Control 8. Nguyen (1978), A note on the extension
-    principle for fuzzy sets, Journal of Mathematical Analysis and Applications 64.
+    Zadeh (1965), Fuzzy sets, Information and Control 8.
 
     Examples
     --------
