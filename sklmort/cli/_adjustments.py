@@ -4,7 +4,9 @@ import re
 from argparse import Namespace
 from typing import Any
 
+from sklmort.causes import ByCause
 from sklmort.compose import TargetLifeExpectancy
+from sklmort.ensemble import AutoForecaster
 from sklmort.multipopulation import Reconciled
 
 ADJUSTMENTS = ("target", "target_age", "reconcile")
@@ -12,6 +14,10 @@ ADJUSTMENTS = ("target", "target_age", "reconcile")
 
 def adjusted(model: Any, options: Namespace) -> Any:
     """Return the model, bent through the targets and then reconciled."""
+    if isinstance(model, ByCause) and (options.target or options.reconcile):
+        # Targets and sums are those of all causes together.
+        inner = AutoForecaster() if model.estimator is None else model.estimator
+        return model.set_params(estimator=adjusted(inner, options))
     targets, hierarchy = _targets(options.target or []), _hierarchy(options.reconcile or [])
     if targets:
         settings = {"age": options.target_age or 0, "closure": options.closure}

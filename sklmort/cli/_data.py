@@ -11,12 +11,13 @@ import pandas as pd
 from sklmort import datasets
 from sklmort._utils import argument
 from sklmort.cli._terminal import print_data
-from sklmort.io import NoYear, delimited, read_table, write_flat
+from sklmort.io import OTHER_CAUSES, NoYear, delimited, read_table, write_flat
 from sklmort.preprocessing import AgeSelector, AgeUngrouper, OldAgeCloser
 from sklmort.surface import split_name
 
 _FOR_FILES = (
     "population",
+    "cause",
     "quantity",
     "per",
     "open_age",
@@ -69,12 +70,20 @@ def reading_arguments(options: Namespace) -> dict[str, Any]:
     return arguments | {
         "sex": _one_or_list(options.sex),
         "population": _one_or_list(options.population),
+        "cause": _causes(options.cause),
         "where": dict(options.where or ()) or None,
         "columns": {role: _one_or_list(own) for role, own in columns.items()} or None,
         "labels": labels or None,
         "count_unit": units.get(None, units) or None,
         "year": options.file_year,
     }
+
+
+def _causes(named: list[str] | None) -> Any:
+    """Keep the rest beside the causes named, so that life tables are those of all deaths."""
+    if not named or (len(named) == 1 and named[0].lower() in ("all", "total")):
+        return _one_or_list(named)
+    return [*named, OTHER_CAUSES]
 
 
 def _read_files(options: Namespace) -> pd.DataFrame:

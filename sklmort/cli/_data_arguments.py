@@ -87,6 +87,12 @@ def add_file_arguments(command: argparse.ArgumentParser, *, has_year: bool = Fal
         choices=["female", "male", "total"],
         help="repeat it for several populations",
     )
+    add(
+        "--cause",
+        action="append",
+        metavar="NAME",
+        help="all, total, or a cause of death beside the other causes; repeatable",
+    )
     add("--years", type=span, metavar="FIRST-LAST", help="the years to use")
 
     add = command.add_argument_group("files that are ambiguous").add_argument

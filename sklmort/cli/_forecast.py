@@ -6,12 +6,18 @@ from typing import Any
 import pandas as pd
 
 from sklmort._utils import check_count, check_horizon, check_number
-from sklmort.actuarial import life_expectancy, lifespan_disparity, standardized_rate
+from sklmort.actuarial import (
+    life_expectancy,
+    lifespan_disparity,
+    standardized_rate,
+    total_forecaster,
+)
 from sklmort.base import MortalityForecaster, members
 from sklmort.cli._data import load_data, sex_of, write_output
 from sklmort.cli._saved import Source
 from sklmort.compose import forecast_table, path_quantiles
-from sklmort.surface import concat_populations
+from sklmort.risk import simulate_in_batches
+from sklmort.surface import concat_populations, has_causes, to_long
 
 
 def forecast(options: Namespace) -> None:
@@ -24,10 +30,29 @@ def forecast(options: Namespace) -> None:
         raise ValueError("--closure is for life expectancy. Add --life-expectancy AGE.")
     source = Source(options, load_data)
     tabulate = _measures if has_life_table or options.standardized else _rates
-    tables = {p: tabulate(member, p, options) for p, member in members(source.fitted()).items()}
-    table = tables[None] if None in tables else concat_populations(tables, axis=0)
+    model = total_forecaster(source.fitted()) if has_life_table else source.fitted()
+    if options.standardized and has_causes(source.X):
+        table = _standardized_causes(model, options)
+    else:
+        tables = {p: tabulate(member, p, options) for p, member in members(model).items()}
+        table = tables[None] if None in tables else concat_populations(tables, axis=0)
+        table = table.reset_index()
     source.save()
-    write_output(table.reset_index(), options)
+    write_output(table, options)
+
+
+def _standardized_causes(model: MortalityForecaster, options: Namespace) -> pd.DataFrame:
+    """Standardise the causes together, as each one's weights are those of all causes' table."""
+    table = to_long(standardized_rate(model.predict(options.horizon), options.standardized))
+    if options.level is not None:
+        batches = simulate_in_batches(
+            model, options.horizon, n_paths=1000, batch_size=100, random_state=options.seed
+        )
+        drawn = pd.concat(standardized_rate(paths, options.standardized) for paths in batches)
+        for bound, side in (("lower", -1), ("upper", 1)):
+            edge = drawn.groupby("year").quantile((1 + side * options.level) / 2)
+            table[bound] = to_long(edge).iloc[:, -1]
+    return table
 
 
 def _rates(model: MortalityForecaster, population: Any, options: Namespace) -> pd.DataFrame:

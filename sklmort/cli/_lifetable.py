@@ -15,9 +15,17 @@ from sklmort.actuarial import (
     lifespan_disparity,
 )
 from sklmort.base import training_frame
+from sklmort.causes import remove_cause
 from sklmort.cli._data import load_data, sex_of, write_output
 from sklmort.cli._saved import Source
-from sklmort.surface import concat_populations, read_training, split_columns
+from sklmort.surface import (
+    add_causes,
+    causes_by_population,
+    concat_populations,
+    has_causes,
+    read_training,
+    split_columns,
+)
 
 _OLDEST_AGE = 121
 
@@ -25,7 +33,7 @@ _OLDEST_AGE = 121
 def lifetable(options: Namespace) -> None:
     """Write one year's life table, by period or cohort; years after the data are forecast."""
     source = Source(options, load_data)
-    X, surfaces = source.X, read_training(source.X)
+    X, surfaces = source.X, read_training(add_causes(source.X))
     last, step = max((surface.years[-1], surface.step) for surface in surfaces.values())
     year = last if options.year is None else options.year
     is_forecast = options.cohort or year > last
@@ -45,10 +53,13 @@ def lifetable(options: Namespace) -> None:
         )
     else:
         rates = X
-    tables = {
-        p: _table(rates if p is None else rates[p], year, sex_of(p, options), options)
-        for p in split_columns(rates)
-    }
+    for cause, share in options.remove_cause or ():
+        rates = remove_cause(rates, cause, share=share)
+    if has_causes(rates):
+        each = causes_by_population(rates)
+    else:
+        each = {p: rates if p is None else rates[p] for p in split_columns(rates)}
+    tables = {p: _table(own, year, sex_of(p, options), options) for p, own in each.items()}
     table = tables[None] if None in tables else concat_populations(tables, axis=0)
     source.save()
     write_output(table.reset_index(), options)
@@ -71,6 +82,11 @@ def _table(rates: pd.DataFrame, year: int, sex: Any, options: Namespace) -> pd.D
     if options.decompose is not None:
         before = life_table(rates, options.age, year=options.decompose, **as_given)["mx"]
         table["contribution"] = decompose_life_expectancy(before, table["mx"], **as_closed)
+        if has_causes(rates):
+            years = rates.loc[options.decompose], rates.loc[year]
+            parts = decompose_life_expectancy(*years, table.index[0], **as_given)
+            for cause in parts.index.unique("cause"):
+                table[f"contribution: {cause}"] = parts[cause]
     if options.interest is not None:
         settings = {"interest": options.interest, "basis": "period", **as_closed}
         for name, value in (("annuity", annuity_value), ("insurance", insurance_value)):

@@ -1,6 +1,7 @@
 """The command's arguments. Nothing heavy may be imported here."""
 
 import argparse
+import re
 from typing import Any, NoReturn
 
 from sklmort._version import __version__
@@ -55,6 +56,11 @@ def build_parser() -> argparse.ArgumentParser:
     models = commands.add_parser("models", help="list the models, or one's hyperparameters")
     models.add_argument("name", nargs="?", help="a model, index model, detector or law to describe")
     return parser
+
+
+def _cause_and_share(text: str) -> tuple[str, float]:
+    found = re.fullmatch(r"(.+)=\s*(-?\d*\.?\d+)", text)
+    return (found[1], float(found[2])) if found else (text, 1.0)
 
 
 def _add_settings(command: argparse.ArgumentParser) -> None:
@@ -147,6 +153,13 @@ def _add_lifetable_arguments(command: argparse.ArgumentParser) -> None:
     add("--level", type=float, help="add the sampling interval of ex, such as 0.95")
     add("--disparity", action="store_true", help="add the lifespan disparity")
     add("--decompose", type=int, metavar="YEAR", help="add each age's part in the gain since YEAR")
+    add(
+        "--remove-cause",
+        action="append",
+        type=_cause_and_share,
+        metavar="CAUSE[=SHARE]",
+        help="take a cause of death away, or 0.2 of it; repeatable",
+    )
     add("--model", help=f"for forecast years: {_MODEL_HELP} (default: {DEFAULT_MODEL})")
     _add_settings(command)
     _add_adjustments(command)

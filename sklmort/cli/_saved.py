@@ -9,12 +9,14 @@ import pandas as pd
 
 from sklmort._utils import argument
 from sklmort.base import final_forecaster, training_frame
+from sklmort.causes import splitting_causes
 from sklmort.cli._adjustments import ADJUSTMENTS, adjusted
 from sklmort.cli._data import check_not_overwritten, sex_of
 from sklmort.cli._data_arguments import add_data_arguments
 from sklmort.cli._models import build_model
 from sklmort.cli._parser import DEFAULT_MODEL
 from sklmort.io.models import check_replaceable, load_model, write_model
+from sklmort.surface import has_causes
 
 
 class Source:
@@ -43,6 +45,8 @@ class Source:
         else:
             self.model = adjusted(build_model(options.model or DEFAULT_MODEL, options.set), options)
             self.X = read(options)
+            if has_causes(self.X):
+                self.model = splitting_causes(self.model)
 
     def fitted(self) -> Any:
         """Return the fitted forecaster."""

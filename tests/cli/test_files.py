@@ -26,12 +26,12 @@ def test_a_forecast_reads_back(tmp_path, ending, band, sexes):
 
 def test_a_message_names_the_flag_that_settles_it(tmp_path, capsys):
     rates = death_rates(load_denmark("male")).loc[2000:, 60:62]
-    table = pd.concat({"All": rates, "Flu": rates / 9}, names=["cause"]) * 1000
+    table = pd.concat({"All": rates, "Rural": rates / 9}, names=["group"]) * 1000
     table.to_csv(path := tmp_path / "table.csv")
     arguments = [*FORECAST, str(path)]
     for named, flags in [
         ("--quantity probability --per 1000: life expectancy", ["--quantity", "rate"]),
-        ('--where "cause=All"', ["--where", "cause=All"]),
+        ('--where "group=All"', ["--where", "group=All"]),
         ("--per 1000", ["--per", "1000"]),
     ]:
         assert main(arguments) == 1

@@ -36,7 +36,7 @@ CASES = {
     "sex": table("year,age,mx male,mx female", "2020,{age},{m},{m}"),
     "sex codes": table("year,age,sex,mx", "2020,{age},0,{m}\n2020,{age},1,{m}"),
     "population": table("country,year,age,mx", "Isle of Man,2020,{age},{m}\nPeru,2020,{age},0.1"),
-    "cause": table("cause,year,age,mx", "Flu,2020,{age},0.0001\nAll,2020,{age},{m}"),
+    "group": table("group,year,age,mx", "Flu,2020,{age},0.0001\nAll,2020,{age},{m}"),
     "deaths": table("year,age,pop,dths", "2020,{age},1000000,{d}"),
     "exposure": table("year,age,deaths,n at risk in all", "2020,{age},{d},1000000"),
     "thousands": table("year,age,deaths,exposure", "2020,{age},{d},1000"),

@@ -87,7 +87,7 @@ def test_every_layout_gives_the_same_rates(write, content):
                 ("Sex", "M", "F", "sex=", {"sex": "male"}),
                 ("Sex", "0", "1", "where=", {"where": {"sex": "0"}}),
                 ("Country", "Chile", "Peru", "population=", {"population": "chile"}),
-                ("Cause", "All", "Flu", "where={'Cause'", {"where": {"cause": "All"}}),
+                ("Group", "All", "Flu", "where={'Group'", {"where": {"group": "All"}}),
             ]
         ),
     ],

@@ -140,7 +140,9 @@ def _is_total(label: str) -> bool:
     # Eurostat's total leaves out the codes of injuries, as it has those of their causes.
     if words.names_all_causes(label):
         return not _RESIDUAL.search(label.replace("excluding S00-T98", ""))
-    return bool(_TOTAL.fullmatch(folded(label).partition(":")[0]) or words.sex_of(label) == "total")
+    # The words for both sexes are those for any total, but a letter is a code.
+    is_word = len(label) > 2 and words.sex_of(label) == "total"
+    return is_word or bool(_TOTAL.fullmatch(folded(label).partition(":")[0]))
 
 
 def _sum_of_others(table: pd.DataFrame) -> str | None:
