@@ -82,7 +82,8 @@ def fit_rows(
                 "ri,rij,rj->r", step, information, step
             )
             better, enough = gain > 0, 1e-10 * deviance[active] + rounding[active]
-            done = ((promised <= enough) & (damping[active] < 1)) | (damping[active] > 1e9)
+            # A step that is cut at a bound can promise a loss, far from any optimum.
+            done = ((np.abs(promised) <= enough) & (damping[active] < 1)) | (damping[active] > 1e9)
             quality = np.clip(np.nan_to_num(gain / promised), 0, 1)
             factor = np.where(better, np.maximum(1 / 5, 1 - (2 * quality - 1) ** 3), 4.0)
             damping[active] = np.maximum(damping[active] * factor, 1e-12)

@@ -41,7 +41,8 @@ class Lambert(SurvivalLaw):
     suited_ages = (0, 80)
     _parameters: ClassVar = {
         "a": Parameter(1, 1e4),
-        "b": Parameter.signed(0.1),
+        # As c nears d, b can grow without end.
+        "b": Parameter(-3, 3, 0.1),
         "c": Parameter(0.05, 1e3),
         "d": Parameter(0.05, 1e3),
     }
