@@ -4,7 +4,7 @@ from functools import cached_property
 
 import numpy as np
 
-from sklmort._numerics import correlation_root, named, smooth_over_ages, tie
+from sklmort._numerics import correlation_root, named, ratio, smooth_over_ages, tie
 from sklmort._utils import Array, check_choice
 from sklmort.base import MortalityForecaster
 from sklmort.families import bounded_exp
@@ -16,6 +16,8 @@ _LONG_LAG_YEARS = 10
 _NEARBY_AGES = 4.0
 # Trends turn: the future drift is as far from the past one as a mean of this many years would be.
 _TREND_YEARS = 20
+# In log rates. A fall that is ignored is no reason to expect a rise of that size.
+_MOST_AGAINST_TREND = 0.5
 
 
 class NaiveForecaster(MortalityForecaster):
@@ -32,8 +34,9 @@ class NaiveForecaster(MortalityForecaster):
     where W(t) = w(0) + … + w(t), for t < n. The first term is the trend that the strategy ignores,
     so the bands of ``"last"`` and ``"mean"`` are wide where mortality has been falling. The term
     h² / 20, in which 20 is in years, lets the drift change. σ² and s² match the variances of the
-    changes over one period and over ten years. Paths are Gaussian with that variance, and move the
-    ages together as they moved in the past.
+    changes over one period and over ten years. Paths are Gaussian with that variance, except that
+    the first term moves a log rate against its trend by 0.5 at most. They move the ages together
+    as they moved in the past.
 
     Parameters
     ----------
@@ -128,11 +131,15 @@ class NaiveForecaster(MortalityForecaster):
     def _residual_variance(self) -> Array:
         return self._uncertainty[1]
 
-    def _log_variance(self, n: int) -> Array:
+    def _log_variance(self, n: int) -> Array | None:
+        return self._variances(n)[1] if self.strategy == "drift" else None
+
+    def _variances(self, n: int) -> tuple[Array, Array]:
+        """Return the square of the ignored trend, and the rest of the mean squared error."""
         walk, noise, *_ = self._uncertainty
         trend, steps, cells = ((own**2).sum(axis=1) for own in self._error_loadings(n))
         steps = steps + np.arange(1, n + 1)
-        return np.outer(trend, self._drift**2) + np.outer(steps, walk) + np.outer(cells, noise)
+        return np.outer(trend, self._drift**2), np.outer(steps, walk) + np.outer(cells, noise)
 
     def _random_paths(self, n: int, n_paths: int, rng: np.random.Generator) -> Array:
         walk, noise, lasting, passing = self._uncertainty
@@ -154,6 +161,9 @@ class NaiveForecaster(MortalityForecaster):
             basis = np.linalg.qr(loadings[[0, -1]].T)[0]
             logs += loadings @ basis @ shocks(name, basis.shape[1], *law)
         logs -= trend * self._drift * named(rng, "trend").standard_normal((n_paths, 1, 1))
+        ignored, rest = self._variances(n)
+        of_trend = logs * (1 - np.sqrt(ratio(rest, rest + ignored, 1.0))) * (logs * self._drift < 0)
+        logs += _MOST_AGAINST_TREND * np.tanh(of_trend / _MOST_AGAINST_TREND) - of_trend
         return self._central_path(n) * bounded_exp(logs)
 
 

@@ -12,8 +12,8 @@ STEPS = np.arange(1, 11)[:, None]
 
 
 def log_variance(model, horizon=10):
-    upper = model.predict_interval(horizon, observation_noise=False)["upper"]
-    return np.log(upper / model.predict(horizon)).to_numpy() ** 2 / 1.959964**2
+    lower = model.predict_interval(horizon, observation_noise=False)["lower"]
+    return np.log(lower / model.predict(horizon)).to_numpy() ** 2 / 1.959964**2
 
 
 @pytest.mark.parametrize("skipped", [[], [1974, 1990, 2012]])
@@ -57,6 +57,17 @@ def test_variance_is_the_mean_squared_error_of_a_noisy_walk_with_drift(strategy)
     squares = (np.log(model.predict(10).to_numpy()) - walks[40:]) ** 2
     # A mean of 480 squares has a standard error of up to 6.5%.
     assert_allclose(log_variance(model).mean(axis=1), squares.mean(axis=1), rtol=0.2)
+
+
+@pytest.mark.parametrize("strategy", ["last", "mean"])
+def test_an_ignored_fall_widens_the_band_mostly_downwards(strategy):
+    noise = np.random.default_rng(0).normal(0, 0.01, (30, 20))
+    model = NaiveForecaster(strategy=strategy).fit(
+        as_surface(noise - 0.05 * np.c_[:30] - 4, 1950, 0)
+    )
+    band = np.log(model.predict_interval(30).iloc[-1]).unstack() - np.log(model.predict(1).iloc[0])
+    assert (band.loc["lower"] < -0.05 * 30).all()
+    assert (band.loc["upper"] < 0.7).all()
 
 
 def test_ages_that_moved_together_give_life_expectancy_its_band():
