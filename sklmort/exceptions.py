@@ -1,10 +1,11 @@
-"""Warning categories, so that each kind can be silenced or made an error on its own."""
+"""Warnings and errors, so that each kind can be silenced or caught on its own."""
 
 __all__ = [
     "BacktestWarning",
     "ChangedForecastWarning",
     "DataWarning",
     "FilledCellsWarning",
+    "ImplausibleForecastError",
     "ImplausibleForecastWarning",
     "IneffectiveSettingWarning",
     "NegativeSpreadWarning",
@@ -27,8 +28,12 @@ class BacktestWarning(UserWarning):
     """A backtest skipped a fold, or a model failed in one."""
 
 
+class ImplausibleForecastError(ValueError):
+    """Within 50 years a forecast, or its band, gives a life expectancy that nobody should use."""
+
+
 class ImplausibleForecastWarning(UserWarning):
-    """A forecast, or its band, gives a life expectancy that nobody should rely on."""
+    """A forecast, band or path is implausible where that is not refused, as after 50 years."""
 
 
 class ChangedForecastWarning(UserWarning):

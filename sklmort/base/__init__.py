@@ -13,7 +13,7 @@ from sklmort.base._horizon import future_years, label_array
 from sklmort.base._joint import JointForecaster
 from sklmort.base._noise import last_exposure, poisson_variance, residual_variance
 from sklmort.base._optional import predict_fuzzy, predict_index
-from sklmort.base._plausibility import check_paths
+from sklmort.base._plausibility import check_paths, only_warning
 from sklmort.base._projection import Marginal, NoPathsError, Paths, Projection
 from sklmort.base._regrouping import Match, group_ages, life_table_exposure, shared_edges
 from sklmort.base._residuals import residuals_of

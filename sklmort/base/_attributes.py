@@ -47,7 +47,7 @@ def set_attributes(model: Any, projection: Projection, surfaces: Panel) -> None:
     model.n_features_in_ = sum(
         len(s.ages) * (1 + (s.deaths is not None)) for s in surfaces.values()
     )
-    model._training_panel = surfaces
+    model._training_panel, model._refuses = surfaces, True
 
 
 def is_public(name: str) -> bool:

@@ -96,6 +96,8 @@ class MortalityForecaster(BaseEstimator, ABC):
     __metadata_request__predict: ClassVar = {"horizon": UNUSED}
     _min_years: ClassVar[int] = 3
     _takes_causes: ClassVar[bool] = False
+    # Every fit sets this. A pickle from before 0.3.0 lacks it, and so still gives its numbers.
+    _refuses = False
 
     projection_: Projection
     fitted_rates_: Any
@@ -185,7 +187,7 @@ class MortalityForecaster(BaseEstimator, ABC):
         earliest = min((m.data for m in projection.populations.values()), key=lambda s: s.years[0])
         check_future(earliest, years, earliest.years[0])
         rates = projection.central(years)
-        check_forecast(projection, years, rates)
+        check_forecast(self, years, rates)
         return projection.label(rates, years)
 
     def predict_interval(
@@ -234,7 +236,7 @@ class MortalityForecaster(BaseEstimator, ABC):
                 rates, factor = own.central(years), bounded_exp(ndtri(1 - tail) * variance**0.5)
                 bands[p] = rates / factor, rates * factor
         bands = {p: bands[p] for p in variances}
-        check_band(projection, years, bands)
+        check_band(self, years, bands)
         return projection.label({p: {"lower": a, "upper": b} for p, (a, b) in bands.items()}, years)
 
     def simulate(
@@ -268,7 +270,7 @@ class MortalityForecaster(BaseEstimator, ABC):
         n_paths = check_count("n_paths", n_paths)
         noisy = check_flag("observation_noise", observation_noise)
         paths = projection.paths(years, n_paths, make_generator(random_state), noisy=noisy)
-        check_paths(projection, years, paths)
+        check_paths(self, years, paths)
         return projection.label(paths, years, range(n_paths))
 
     def score(self, X: Any, y: None = None, sample_weight: Any = None) -> float:

@@ -6,6 +6,7 @@ import pandas as pd
 
 from sklmort._utils import check_number, warn
 from sklmort.base._horizon import check_future, future_years
+from sklmort.base._plausibility import check_forecast
 from sklmort.exceptions import NegativeSpreadWarning
 from sklmort.families import bounded_exp
 from sklmort.surface import join_populations
@@ -51,6 +52,7 @@ def predict_fuzzy(self: Any, horizon: Any, *, alpha: float = 0.0) -> pd.DataFram
         Years by ``(bound, age)``, the bounds being ``"lower"``, ``"centre"`` and ``"upper"``.
     """
     alpha, years = check_number("alpha", alpha, 0, 1), future_years(self, horizon)
+    check_forecast(self, years, self.projection_.central(years))
     bands, n_negative = {}, 0
     for p, own in self.projection_.populations.items():
         check_future(own.surface, years)

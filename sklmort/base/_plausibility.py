@@ -1,101 +1,27 @@
-"""Warn of a forecast whose life expectancy nobody should rely on."""
+"""Refuse a forecast whose life expectancy nobody should rely on, or warn of a far one."""
 
-from collections.abc import Hashable, Iterable, Mapping
-from dataclasses import dataclass
-from typing import Self
+import os
+from collections.abc import Hashable, Mapping
+from copy import copy
+from typing import Any
 
 import numpy as np
 
-from sklmort._utils import Array, list_words, warn
-from sklmort.actuarial import first_expectancy, mend_oldest_ages, survive
+from sklmort._utils import Array, check_choice, list_words, warn
 from sklmort.base._batches import paths_in_batches
-from sklmort.base._projection import Marginal, Projection
-from sklmort.exceptions import ImplausibleForecastWarning
-from sklmort.surface import Surface, split_cause
+from sklmort.base._gauge import YEARS_HELD, Gauge
+from sklmort.base._projection import Projection
+from sklmort.exceptions import ImplausibleForecastError, ImplausibleForecastWarning
+from sklmort.surface import split_cause
 
-# Limits on the mean age at death, for the forecast and for its 95% band. The record is about 88.
-_HIGHEST, _HIGHEST_IN_BAND = 105.0, 120.0
-# They hold for this many years, and then rise at under half the record's pace, which Oeppen and
-# Vaupel (2002) put at 0.24 a year. Where the table starts at an old age, they lie above today's.
-_YEARS_HELD, _RISE_A_YEAR, _LEAST_GAIN = 50, 0.1, 10.0
-# The forecast may fall by 15 years and the band to 30, or to half of today's life expectancy.
-_LARGEST_FALL, _LOWEST_IN_BAND, _LEAST_SHARE = 15.0, 30.0, 0.5
-# No single path may pass this multiple of the band's limit.
-_WILDEST_PATH = 1.25
-# A table that ends early goes on with the usual slope of Gompertz's law, only to be judged here.
-_GOMPERTZ_SLOPE, _LAST_AGE = 0.1, 130
 _TRIAL_PATHS = 400
+_ALLOW = "SKLMORT_ALLOW_IMPLAUSIBLE"
 _ADVICE = (
-    "Fit more years, leave out the ages with few deaths (AgeSelector, then OldAgeCloser on the "
-    "result), shorten the horizon, or use LongTermRate or AutoForecaster."
+    "Fit 30 years or more since the last war, leave out or group the ages with few deaths "
+    "(AgeSelector, AgeGrouper), shorten the horizon, or use LongTermRate or AutoForecaster."
 )
 
-
-@dataclass(frozen=True)
-class _Gauge:
-    """Life expectancy at a population's first age, today's value, and the limits that follow."""
-
-    surface: Surface
-    year: int
-    today: float
-
-    @classmethod
-    def of(cls, own: Marginal) -> Self:
-        surface = own.surface
-        row = np.flatnonzero(surface.year_weights)[-1]
-        return cls(
-            surface, surface.years[row], _expectancy(surface, surface.filled_rates[[row]])[0]
-        )
-
-    def highest(self, limit: float, years: Array) -> Array:
-        least = self.today + _LEAST_GAIN + limit - _HIGHEST
-        late = np.maximum(years - self.surface.years[-1] - _YEARS_HELD, 0)
-        return max(limit - self.surface.ages[0], least) + _RISE_A_YEAR * late
-
-    def fault_of_forecast(self, years: Array, rates: Array) -> str | None:
-        values = _expectancy(self.surface, rates)
-        lowest = max(self.today - _LARGEST_FALL, _LEAST_SHARE * self.today)
-        excess = np.maximum(lowest - values, values - self.highest(_HIGHEST, years))
-        if not (excess > 0).any():
-            return None
-        worst = np.nanargmax(excess)
-        return self._words("The forecast", _in_words(values[worst]), years[worst])
-
-    def band_holds(self, year: Array, low: float, high: float) -> bool:
-        lowest = min(_LOWEST_IN_BAND, _LEAST_SHARE * self.today)
-        return bool(lowest <= low and high <= self.highest(_HIGHEST_IN_BAND, year))
-
-    def fault_of_paths(self, year: Array, rates: Array) -> str | None:
-        values = np.nan_to_num(_expectancy(self.surface, rates), nan=np.inf)
-        low, high = np.quantile(values, [0.025, 0.975])
-        if not self.band_holds(year, low, high):
-            return self._words("The 95% band", f"{_in_words(low)} to {_in_words(high)}", year)
-        if values.max() > _WILDEST_PATH * self.highest(_HIGHEST_IN_BAND, year):
-            return self._words("A path", _in_words(values.max()), year)
-        return None
-
-    def _words(self, subject: str, value: str, year: Array) -> str:
-        return (
-            f"{subject} gives a life expectancy at {self.surface.ages[0] or 'birth'} of {value} "
-            f"years in {year}, against {self.today:.1f} in {self.year}."
-        )
-
-
-def _in_words(years: float) -> str:
-    return f"{years:,.1f}" if years < 1e6 else "over a million"
-
-
-def _expectancy(surface: Surface, rates: Array) -> Array:
-    ages, widths = surface.ages, surface.life_table_widths
-    if np.isfinite(widths[-1]):
-        later = np.arange(ages[-1] + widths[-1], max(_LAST_AGE, ages[-1] + widths[-1] + 1), 5)
-        growth = np.exp(_GOMPERTZ_SLOPE * (later + 2.5 - surface.midpoints[-1]))
-        rates, ages = np.hstack([rates, rates[:, -1:] * growth]), np.append(ages, later)
-        widths = np.append(widths, [*np.diff(later), np.inf])
-    with np.errstate(all="ignore"):
-        return first_expectancy(
-            *survive(mend_oldest_ages(rates, widths), ages, widths, None, "uniform")
-        )
+_Faults = Mapping[Hashable, str | None]
 
 
 def _of_wholes(
@@ -111,49 +37,138 @@ def _of_wholes(
     return whole, sums
 
 
-def check_forecast(projection: Projection, years: Array, rates: Mapping[Hashable, Array]) -> None:
-    """Warn of central rates (year, age) that are implausible in any future year."""
-    projection, rates = _of_wholes(projection, rates)
-    _warn(
-        (p, _Gauge.of(own).fault_of_forecast(years[future], rates[p][future]))
-        for p, own in projection.populations.items()
-        if (future := years > own.surface.years[-1]).any()
-    )
+def only_warning(model: Any) -> Any:
+    """Return a copy of a fitted forecaster that warns where it would refuse; so do its members."""
+    lenient = copy(model)
+    lenient._refuses = False
+    if members := getattr(model, "estimators_", None):
+        lenient.estimators_ = {p: only_warning(member) for p, member in members.items()}
+    return lenient
 
 
-def check_paths(projection: Projection, years: Array, paths: Mapping[Hashable, Array]) -> None:
-    """Warn of paths (path, year, age) that are implausible in their last year."""
+def check_forecast(model: Any, years: Array, rates: Mapping[Hashable, Array]) -> None:
+    """Judge central rates (year, age) in every future year."""
+    projection, rates = _of_wholes(model.projection_, rates)
+    gauges, faults = _gauges(projection, rates, years), {}
+    for p, gauge in gauges.items():
+        future = years > gauge.surface.years[-1]
+        faults[p] = gauge.fault_of_forecast(years[future], rates[p][future])
+    is_far = years.max() > _last_refused(projection)
+    if any(faults.values()) or is_far or _doubts(model):
+        _refuse_forecast(model, projection, gauges, years)
+    _warn(faults)
+
+
+def check_paths(model: Any, years: Array, paths: Mapping[Hashable, Array]) -> None:
+    """Judge paths (path, year, age) in their last year."""
     last = years.argmax()
-    projection, paths = _of_wholes(projection, {p: own[:, last] for p, own in paths.items()})
-    _warn(
-        (p, _Gauge.of(projection.populations[p]).fault_of_paths(years[last], own))
-        for p, own in paths.items()
-    )
+    projection, paths = _of_wholes(model.projection_, {p: own[:, last] for p, own in paths.items()})
+    gauges = _gauges(projection, paths, years)
+    _refuse_forecast(model, projection, gauges, years[[last]])
+    lived = {p: gauge.lived(paths[p]) for p, gauge in gauges.items()}
+    doubtful = {p: g for p, g in gauges.items() if g.fault_of_band(years[last], lived[p])}
+    _refuse_band(model, projection, doubtful, years[last])
+    _warn(_faults_of_paths(gauges, years[last], lived))
 
 
-def check_band(projection: Projection, years: Array, bands: Mapping[Hashable, Array]) -> None:
-    """Warn of a band of rates whose paths are implausible in the last year."""
+def check_band(model: Any, years: Array, bands: Mapping[Hashable, Array]) -> None:
+    """Judge a band of rates by its paths in the last year."""
     last, doubtful = years.argmax(), {}
-    projection, bands = _of_wholes(projection, bands)
-    for population, (lower, upper) in bands.items():
-        gauge = _Gauge.of(projection.populations[population])
+    projection, bands = _of_wholes(model.projection_, bands)
+    gauges = _gauges(projection, bands, years)
+    _refuse_forecast(model, projection, gauges, years[[last]])
+    for p, (lower, upper) in bands.items():
         # The edges overstate the band of life expectancy, so they only say when to look closer.
-        edges = _expectancy(gauge.surface, np.array([upper[last], lower[last]]))
-        if projection.draw and not gauge.band_holds(years[last], *edges):
-            doubtful[population] = gauge
+        edges = gauges[p].lived(np.array([upper[last], lower[last]]))
+        if projection.draw and not gauges[p].band_holds(years[last], *edges):
+            doubtful[p] = gauges[p]
+    faults = _faults_of_paths(doubtful, years[last], _trial(projection, doubtful, years[last]))
+    if any(faults.values()):
+        _refuse_band(model, projection, doubtful, years[last])
+    _warn(faults)
+
+
+def _gauges(projection: Projection, wanted: Mapping, years: Array) -> dict[Hashable, Gauge]:
+    parts = {p: projection.populations[p] for p in wanted}
+    return {p: Gauge.of(own) for p, own in parts.items() if years.max() > own.surface.years[-1]}
+
+
+def _faults_of_paths(gauges: Mapping[Hashable, Gauge], year: Array, lived: Mapping) -> _Faults:
+    return {
+        p: gauge.fault_of_band(year, lived[p]) or gauge.fault_of_any_path(year, lived[p])
+        for p, gauge in gauges.items()
+    }
+
+
+def _trial(projection: Projection, gauges: Mapping[Hashable, Gauge], year: Array) -> dict:
+    """Return life expectancies on paths that do not depend on the caller's seed or number."""
     rng = np.random.default_rng(0)
-    _warn(
-        (p, doubtful[p].fault_of_paths(years[last], own[:, 0]))
-        for _, paths in paths_in_batches(projection, doubtful, years[[last]], _TRIAL_PATHS, rng)
+    batches = paths_in_batches(projection, gauges, np.array([year]), _TRIAL_PATHS, rng)
+    return {
+        p: gauges[p].lived(own[:, 0])
+        for _, paths in batches
         for p, own in paths.items()
-        if p in doubtful
-    )
+        if p in gauges
+    }
 
 
-def _warn(faults: Iterable[tuple[Hashable, str | None]]) -> None:
-    found = {population: text for population, text in faults if text}
-    if found:
-        (population, text), *others = found.items()
-        whose = "" if population is None else f"{population}: "
-        also = f" The same holds for {list_words(p for p, _ in others)}." if others else ""
-        warn(f"{whose}{text}{also} {_ADVICE}", ImplausibleForecastWarning, stacklevel=4)
+def _last_refused(projection: Projection) -> int:
+    """Return the last year to refuse: an annuity needs later ones, but few live to see them."""
+    last, step = projection.calendar if projection.populations else (0, 1)
+    return last + max(YEARS_HELD // step, 1) * step
+
+
+def _doubts(model: Any) -> _Faults:
+    """Return what the fit itself said against its forecast."""
+    found = model.projection_.diagnostics
+    return {d.population: d.text for d in found if d.kind is ImplausibleForecastWarning}
+
+
+def _liable(model: Any, gauges: Mapping[Hashable, Gauge]) -> dict[Hashable, Gauge]:
+    """Return the gauges of the populations whose forecast is refused if it is implausible."""
+    allowed = os.environ.get(_ALLOW, "").strip() or "0"
+    check_choice(_ALLOW, allowed, ("0", "1"))
+    refuses = model._refuses and allowed == "0"
+    return {p: gauge for p, gauge in gauges.items() if refuses and gauge.is_of_all_deaths}
+
+
+def _refuse_forecast(
+    model: Any, projection: Projection, gauges: Mapping[Hashable, Gauge], years: Array
+) -> None:
+    years, faults = np.unique(np.minimum(years, _last_refused(projection))), {}
+    gauges = _liable(model, gauges)
+    _refuse({p: text for p, text in _doubts(model).items() if p in gauges}, advice="")
+    for p, gauge in gauges.items():
+        future = years[years > gauge.surface.years[-1]]
+        faults[p] = gauge.fault_of_forecast(future, projection.populations[p].central(future))
+    _refuse(faults)
+
+
+def _refuse_band(
+    model: Any, projection: Projection, gauges: Mapping[Hashable, Gauge], year: Array
+) -> None:
+    gauges, year = _liable(model, gauges), np.minimum(year, _last_refused(projection))
+    lived = _trial(projection, gauges, year)
+    faults = {p: gauge.fault_of_band(year, lived[p]) for p, gauge in gauges.items()}
+    _refuse(faults, f"{_ADVICE} The central forecast alone is not refused.")
+
+
+def _refuse(faults: _Faults, advice: str = _ADVICE) -> None:
+    if text := _told(faults, advice):
+        raise ImplausibleForecastError(
+            f"{text} To see the extrapolation as it is, set the environment variable {_ALLOW}=1."
+        )
+
+
+def _warn(faults: _Faults) -> None:
+    if text := _told(faults, _ADVICE):
+        warn(text, ImplausibleForecastWarning, stacklevel=4)
+
+
+def _told(faults: _Faults, advice: str) -> str | None:
+    if not (found := {population: text for population, text in faults.items() if text}):
+        return None
+    (population, text), *others = found.items()
+    whose = "" if population is None else f"{population}: "
+    also = f" The same holds for {list_words(p for p, _ in others)}." if others else ""
+    return f"{whose}{text}{also} {advice}".strip()

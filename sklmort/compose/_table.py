@@ -136,7 +136,7 @@ def path_quantiles(
     pieces: dict[Hashable, list[Any]] = {p: [] for p in projection.populations}
     for some, paths in paths_in_batches(projection, pieces, years, n_paths, rng):
         if years.max() in some:
-            check_paths(projection, some, paths)
+            check_paths(forecaster, some, paths)
         rows = pd.MultiIndex.from_product([range(n_paths), some], names=["path", "year"])
         for p, drawn in paths.items():
             own = projection.populations[p].data

@@ -7,9 +7,10 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from sklmort._numerics import named
+from sklmort._numerics import fit_svd, named
 from sklmort._utils import Array, check_choice, check_count, check_number
 from sklmort.base import INNER_WEIGHTS, LeastWeights
+from sklmort.exceptions import ImplausibleForecastWarning
 from sklmort.factor._fitting import Fit, Settings, cell_weights, make_likelihood
 from sklmort.factor._indices import by_component, fit_index_model
 from sklmort.factor._likelihood_forecaster import LikelihoodForecaster
@@ -18,6 +19,10 @@ from sklmort.families import LINKS, Family, Likelihood, choose_family
 from sklmort.surface import Surface, YearWeights
 from sklmort.switching import SwitchPoints
 from sklmort.timeseries import ARIMA, has_gaussian_paths
+
+# How far a held fit's log rates may lie from Lee–Carter's after 30 years, as a root mean square
+# weighted by deaths; 0.1 is usual. A fit is frail with few deaths, or with an estimated β₀.
+_TRIAL_YEARS, _WIDEST_GAP, _FRAIL_GAP, _FEW_DEATHS = 30, 1.0, 0.3, 25_000
 
 
 class CohortForecaster(LikelihoodForecaster):
@@ -101,6 +106,8 @@ class CohortForecaster(LikelihoodForecaster):
         if terms.has_cohort:
             solution = self._fit_cohorts(fit, surface)
         self.fitted_rates_ = self._rates_of(solution, surface)
+        if fit.trend_is_zero and self._settings().cohort_trend == "auto":
+            self._check_held_fit(terms, surface)
         self._describe_fit(surface, fit.n_parameters if self.method == "likelihood" else None)
 
     def _fit_cohorts(self, fit: Fit, surface: Surface) -> Solution:
@@ -122,6 +129,27 @@ class CohortForecaster(LikelihoodForecaster):
         if unseen := len(numbers) - len(self._known_cohorts):
             filled[-unseen:] = np.ravel(self.cohort_model_.forecast(unseen))
         return replace(solution, cohort_index=filled)
+
+    def _check_held_fit(self, terms: Terms, surface: Surface) -> None:
+        """Without a trend in γ the forecast is near Lee–Carter's, unless the fit follows noise."""
+        chosen = self.index_model is not None or self.cohort_model is not None
+        if chosen or surface.deaths is None or self.method != "likelihood":
+            return
+        rows = np.flatnonzero(self._year_weights)
+        n = min(2 * len(rows), max(_TRIAL_YEARS // surface.step, 1))
+        pattern, index, loadings = fit_svd(surface.log_rates[rows])
+        later = index[-1] + n * (index[-1] - index[0]) / (rows[-1] - rows[0])
+        gaps = np.log(self._central_path(n)[-1]) - pattern - later @ loadings
+        deaths = np.nansum(surface.deaths[rows], axis=0)
+        is_frail = terms.free_cohort_loading or deaths.sum() < _FEW_DEATHS
+        if np.average(gaps**2, weights=deaths) ** 0.5 > (_FRAIL_GAP if is_frail else _WIDEST_GAP):
+            simpler = "a constant cohort loading (variant H1), " * terms.free_cohort_loading
+            self._warn(
+                f"These data cannot tell {type(self).__name__}'s cohort effects from its trends by "
+                f"age, so it gives no forecast. Use {simpler}more years, LeeCarter or "
+                "AutoForecaster.",
+                ImplausibleForecastWarning,
+            )
 
     def _future_rows(self, n: int) -> Array:
         return self._solution.indices.shape[1] + np.arange(n)

@@ -90,22 +90,20 @@ def fit_terms(terms: Terms, likelihood: Likelihood, surface: Surface, settings: 
     solver = Solver(terms, likelihood, cohorts, settings.max_iter)
     warm = settings.start if isinstance(settings.start, Solution) else None
     seed = None if isinstance(settings.start, Solution) else settings.start
-    if terms.has_cohort and terms.free and degree == 0 and used.sum() > 1:
-        ridge = Ridge(solver, identifying, surface.step, settings.tolerance)
-        solution, converged, trend_is_zero = ridge.fit(settings.cohort_trend, warm, seed)
+    if terms.has_cohort and terms.free and degree >= 0 and used.sum() > 1:
+        ridge = Ridge(solver, identifying, degree, surface.step, settings.tolerance)
+        solution, converged, n_held = ridge.fit(settings.cohort_trend, warm, seed)
     else:
         start = warm or first_solution(solver, identifying, seed)
         solution, converged = solver.maximize(start, identifying, settings.tolerance)
-        trend_is_zero = False
+        n_held = 0
 
     n_terms, n_shapes = len(terms.period_loadings), terms.static + len(terms.free)
     n_parameters = (n_shapes + terms.free_cohort_loading) * len(
         surface.ages
     ) - terms.free_cohort_loading
     n_parameters += (
-        n_terms * (used_years.sum() - n_shapes) + used.sum() - identifying.shape[1] - trend_is_zero
+        n_terms * (used_years.sum() - n_shapes) + used.sum() - identifying.shape[1] - n_held
     )
     solution = solution.normalised(terms, used_years)
-    return Fit(
-        solution, used_years, used, int(n_parameters), solver.n_steps, converged, trend_is_zero
-    )
+    return Fit(solution, used_years, used, int(n_parameters), solver.n_steps, converged, n_held > 0)

@@ -9,6 +9,7 @@ import numpy as np
 import pandas as pd
 
 from sklmort.base import Projection, project_hooks, project_surface, with_switches
+from sklmort.exceptions import ImplausibleForecastWarning
 from sklmort.factor._statistics import information_criteria
 from sklmort.surface import Surface
 from sklmort.switching import resolve_common, spans
@@ -52,7 +53,13 @@ def join_regimes(regimes: dict[int, Any], surface: Surface) -> Projection:
         scatter=parts[-1].residual_variance,
         cell_weights=weights,
     )
-    found = tuple(diagnostic for fit in fits for diagnostic in fit.diagnostics_)
+    # Only the last regime is forecast.
+    found = tuple(
+        diagnostic
+        for fit in fits
+        for diagnostic in fit.diagnostics_
+        if fit is fits[-1] or diagnostic.kind is not ImplausibleForecastWarning
+    )
     joined = Projection({None: whole}, fits[-1].projection_.draw, found)
     return joined.adding(**_of_all(fits), regimes_=regimes, switch_points_=list(regimes)[1:])
 

@@ -134,7 +134,7 @@ def _paths(trial: Trial, scoring: Scoring) -> Iterator[tuple[Hashable, Array, Ce
         projection, everyone, years, scoring.n_paths, rng, noisy=True
     ):
         if some[-1] == years[-1]:
-            check_paths(projection, some, paths)
+            check_paths(trial.forecaster, some, paths)
         for p in list(paths):
             drawn, match = paths.pop(p), trial.matches.get(p)
             if match and (rows := match.rows_within(some)).any():

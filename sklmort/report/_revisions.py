@@ -6,7 +6,7 @@ from typing import Any
 import pandas as pd
 
 from sklmort._utils import collecting
-from sklmort.base import fit_inner, members
+from sklmort.base import fit_inner, members, only_warning
 from sklmort.report._blocks import Block, Table, Text, number
 from sklmort.report._values import Valuation, at_age
 from sklmort.surface import Panel
@@ -46,7 +46,10 @@ def revisions(valuation: Valuation, earlier: list[Mapping[Hashable, Any]]) -> It
     year, ages = population.years_shown[-1], sorted({valuation.first_age, valuation.pension_age})
     # The forecast itself has been judged already.
     with collecting():
-        rates = {origin: fit.predict(pd.DataFrame(index=[year])) for origin, fit in fits.items()}
+        rates = {
+            origin: only_warning(fit).predict(pd.DataFrame(index=[year]))
+            for origin, fit in fits.items()
+        }
     values = pd.DataFrame(
         {
             age: [valuation.expectancy(own, age=age).iloc[0] for own in rates.values()]

@@ -1,13 +1,18 @@
+import pickle
 import warnings
+from contextlib import nullcontext, suppress
 
 import numpy as np
 import pandas as pd
 import pytest
+from numpy.testing import assert_allclose
 from sklearn.base import clone
 
 import sklmort as sm
 from sklmort.actuarial import probability_to_rate
-from sklmort.exceptions import ImplausibleForecastWarning
+from sklmort.exceptions import BacktestWarning, ImplausibleForecastError, ImplausibleForecastWarning
+from sklmort.io import load_model, save_model
+from sklmort.model_selection import RollingOrigin, backtest
 from sklmort.preprocessing import AgeSelector
 from tests.support import all_forecasters, as_surface, hmd
 
@@ -22,21 +27,64 @@ def surface(drift, volatility=0.01, ages=slice(None)):
 
 @pytest.mark.parametrize("ages", [slice(None), slice(55, 90)])
 @pytest.mark.parametrize("drift", [-0.08, 0.05])
-def test_a_runaway_forecast_is_warned_of_with_a_way_out(drift, ages):
-    model = sm.LeeCarter().fit(surface(drift, ages=ages))
+def test_a_runaway_forecast_is_refused_with_a_way_out(drift, ages, monkeypatch):
+    model = sm.FuzzyLeeCarter().fit(surface(drift, ages=ages))
     with warnings.catch_warnings(action="error"):
         model.predict(5)
-    with pytest.warns(
-        ImplausibleForecastWarning, match=r"in 2069, against .* in 2019.*LongTermRate"
-    ):
-        model.predict(50)
+    for method in (model.predict, model.predict_interval, model.simulate, model.predict_fuzzy):
+        for horizon in (50, pd.DataFrame(index=[2120])):
+            with pytest.raises(
+                ImplausibleForecastError,
+                match=r"in 2069, against .* in 2019.*LongTermRate.*SKLMORT_ALLOW_IMPLAUSIBLE=1",
+            ):
+                method(horizon)
+    monkeypatch.setenv("SKLMORT_ALLOW_IMPLAUSIBLE", "1")
+    with pytest.warns(ImplausibleForecastWarning, match="in 2069"):
+        raw = model.predict(50)
+    assert_allclose(np.log(raw.iloc[-1]), GOMPERTZ[ages] + 50 * drift)
 
 
 @pytest.mark.parametrize("method", ["simulate", "predict_interval"])
-def test_a_runaway_band_is_warned_of_and_its_population_named(method):
+def test_a_runaway_band_is_refused_and_its_population_named(method):
     X = pd.concat({"calm": surface(-0.01), "wild": surface(-0.01, 0.2)}, axis=1)
-    with pytest.warns(ImplausibleForecastWarning, match="^wild: The 95% band"):
-        getattr(sm.LeeCarter().fit(X), method)(50)
+    model = sm.LeeCarter().fit(X)
+    assert len(model.predict(50)) == 50
+    with pytest.raises(ImplausibleForecastError, match=r"^wild: The 95% band"):
+        getattr(model, method)(50)
+
+
+@pytest.mark.parametrize(
+    ("X", "horizon"),
+    [(surface(0.02), 120), (surface(-0.08, ages=slice(30)), 50), (surface(-0.04) / 20, 50)],
+    ids=["far years", "the young", "a part of all deaths"],
+)
+def test_what_life_expectancy_cannot_judge_is_only_warned_of(X, horizon):
+    with pytest.warns(ImplausibleForecastWarning):
+        assert len(sm.LeeCarter().fit(X).predict(horizon)) == horizon
+
+
+def test_a_backtest_records_a_refusal_as_a_failed_fold():
+    models = {"steep": sm.LeeCarter(), "level": sm.NaiveForecaster()}
+    X = as_surface(GOMPERTZ + 0.2 * np.minimum(np.c_[:20] - 9, 0), 2000, 0)
+    with pytest.warns(BacktestWarning):
+        table = backtest(models, X, cv=RollingOrigin(origins=[2009], horizon=10))
+    errors = table.set_index("model")["error"]
+    assert errors["steep"].str.startswith("ImplausibleForecastError").all()
+
+
+def test_what_an_earlier_release_stored_is_not_refused(tmp_path, monkeypatch):
+    model = sm.LeeCarter().fit(pd.concat({"a": surface(0.05), "b": surface(0.05)}, axis=1))
+    save_model(model, tmp_path / "new.json")
+    monkeypatch.setattr("sklmort.io.models._files.__version__", "0.2.0")
+    save_model(model, tmp_path / "old.json")
+    for new in (load_model(tmp_path / "new.json"), pickle.loads(pickle.dumps(model))):
+        with pytest.raises(ImplausibleForecastError):
+            new.predict(50)
+    old = load_model(tmp_path / "old.json")
+    del model._refuses
+    for stored in (old, old.estimators_["a"], pickle.loads(pickle.dumps(model))):
+        with pytest.warns(ImplausibleForecastWarning):
+            assert_allclose(stored.predict(100).iloc[:, :101], old.stored_.forecast["a"])
 
 
 @pytest.mark.parametrize("ages", [(0, 99), (55, 89), (90, 99), (0, 30)])
@@ -52,16 +100,15 @@ def test_an_ordinary_forecast_has_no_warning(ages, denmark):
 
 @pytest.mark.parametrize("model", all_forecasters(), ids=lambda model: type(model).__name__)
 @pytest.mark.parametrize("country", ["ISL", "FRATNP"])
-def test_fifty_years_on_it_is_plausible_or_says_so(model, country):
+def test_fifty_years_on_it_is_plausible_or_refused(model, country):
     X = hmd(country, "male").iloc[-15:]
-    with warnings.catch_warnings(record=True, action="always") as caught:
-        fitted = clone(model).fit(X)
-        central = sm.life_expectancy(fitted.predict(50)).iloc[-1]
-        paths = fitted.simulate(pd.DataFrame(index=[X.index[-1] + 50]), n_paths=200, random_state=0)
-    if ImplausibleForecastWarning not in [warning.category for warning in caught]:
+    fitted, year = clone(model).fit(X), pd.DataFrame(index=[X.index[-1] + 50])
+    with suppress(ImplausibleForecastError) if country == "ISL" else nullcontext():
+        central = sm.life_expectancy(fitted.predict(year)).iloc[-1]
         assert sm.life_expectancy(X).iloc[-1] - 15 < central < 105
-        assert sm.life_expectancy(paths).quantile([0.025, 0.975]).between(30, 120).all()
-    assert sm.life_expectancy(paths).notna().all()
+        paths = sm.life_expectancy(fitted.simulate(year, n_paths=400, random_state=0))
+        assert paths.notna().all()
+        assert paths.quantile([0.025, 0.975]).between(30, 120).all()
 
 
 @pytest.mark.parametrize("model", [sm.HyndmanUllah(), sm.ProductRatio()], ids=repr)

@@ -14,8 +14,10 @@ from sklmort import (
     Plat,
     RenshawHaberman,
     death_rates,
+    life_expectancy,
 )
 from sklmort.actuarial import rate_to_probability
+from sklmort.exceptions import ImplausibleForecastError, ImplausibleForecastWarning
 from sklmort.preprocessing import AgeGrouper, AgeSelector
 from sklmort.timeseries import ARIMA
 from tests.support import COUNTRIES, SEXES, as_surface, hmd, shared
@@ -144,6 +146,46 @@ def test_renshaw_haberman_recovers_its_parameters(variant, link):
     assert_allclose(model.age_sensitivity_, b, rtol=0.003)
     assert_allclose(model.cohort_sensitivity_, loading, rtol=0.003)
     assert_allclose(model.cohort_index_, gamma - gamma.mean(), atol=0.02 * gamma.std())
+
+
+def short_history(seed, exposure):
+    """Return 15 years in which the young improve fastest, and the true log rates 30 years on."""
+    rng, ages = np.random.default_rng(seed), np.arange(35)
+    pace = 0.03 - 0.0006 * ages
+    level = -5.5 + 0.1 * ages
+    logs = level - np.c_[:15] * pace + rng.normal(0, 0.015, (15, 1))
+    X = as_surface(logs, first_age=55, exposure=exposure)
+    X["deaths"] = rng.poisson(X["deaths"]).astype(float)
+    return X, level - 44 * pace
+
+
+@pytest.mark.parametrize("seed", range(5))
+def test_a_short_history_does_not_put_the_trends_by_age_into_the_cohorts(seed):
+    X, truth = short_history(seed, 5e4)
+    model, free = RenshawHaberman().fit(X), RenshawHaberman(cohort_trend="free").fit(X)
+    assert model.cohort_trend_constrained_
+    assert model.n_parameters_ == free.n_parameters_ - 4
+    # The drift of κ alone has a standard error of 0.045 over 30 years.
+    assert np.abs(np.log(model.predict(30).iloc[-1]) - truth)[-10:].mean() < 0.15
+
+
+@pytest.mark.parametrize(("variant", "exposure"), [("M2", 5e4), ("H1", 200)])
+def test_cohort_effects_that_are_noise_give_no_forecast(variant, exposure):
+    with pytest.warns(ImplausibleForecastWarning, match="cannot tell"):
+        model = RenshawHaberman(variant=variant).fit(short_history(0, exposure)[0])
+    with pytest.raises(ImplausibleForecastError, match="more years, LeeCarter or AutoForecaster"):
+        model.predict(10)
+
+
+@pytest.mark.parametrize("last", [1999, 2009, 2019])
+@pytest.mark.parametrize("n_years", [15, 25])
+def test_on_short_swedish_histories_it_stays_near_lee_carter(n_years, last):
+    X = AgeSelector(55, 89).fit_transform(hmd("SWE", "female").loc[last - n_years + 1 : last])
+    ours, plain = (
+        life_expectancy(model.fit(X).predict(30), 65, closure="open").iloc[-1]
+        for model in (RenshawHaberman(), LeeCarter())
+    )
+    assert abs(ours - plain) < 3
 
 
 def test_a_cohort_keeps_its_effect_and_unseen_ones_follow_the_cohort_model(small):

@@ -25,7 +25,13 @@ from sklmort._utils import (
     write_atomically,
 )
 from sklmort._version import __version__
-from sklmort.base import final_forecaster, fitted_parameters, training_frame, transformed
+from sklmort.base import (
+    final_forecaster,
+    fitted_parameters,
+    only_warning,
+    training_frame,
+    transformed,
+)
 from sklmort.exceptions import ChangedForecastWarning
 from sklmort.io.models._migrations import PICKLE_STARTS, open_pickle, upgraded
 from sklmort.io.models._recipes import UntrustedError, decode, encode
@@ -147,6 +153,9 @@ def load_model(path: Path, *, trusted: bool = False, refit: bool = False) -> Any
         ) from None
     model, change = _fitted(model, chosen, stored, refit)
     model.stored_ = stored
+    if not refit and stored.versions["sklmort"].startswith(("0.1.", "0.2.")):
+        # Those releases refused no forecast, and their files must give what they gave.
+        vars(final_forecaster(model)).update(vars(only_warning(final_forecaster(model))))
     if change:
         saved = f"{name} was saved with sklmort {stored.versions['sklmort']}"
         warn(f"{saved}. Fitted again with {__version__}, {change}", ChangedForecastWarning)

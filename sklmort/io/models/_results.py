@@ -21,6 +21,7 @@ from sklmort.base import (
     around,
     fit_inner,
     future_years,
+    only_warning,
     set_attributes,
 )
 from sklmort.surface import Panel, Surface, add_causes, read_training, split_columns, trim
@@ -53,6 +54,7 @@ def results_of(forecaster: MortalityForecaster, years: Array | None = None) -> d
     horizon, parts = pd.DataFrame(index=years), forecaster.projection_.populations.values()
     is_exact = all(own.variance(years) is not None for own in parts)
     # These years were not the caller's choice, so nothing is said of them.
+    forecaster = only_warning(forecaster)
     with collecting():
         band, underlying = (
             forecaster.predict_interval(horizon, observation_noise=noisy) if is_exact else None
