@@ -1,9 +1,12 @@
 """Files that are not what they seem to be, or do not belong together, give no number."""
 
+import warnings
+
 import numpy as np
 import pandas as pd
 import pytest
 
+from sklmort import death_rates
 from sklmort.io import read_hmd, read_table
 
 HEADER = "Year Age Female Male Total"
@@ -25,6 +28,21 @@ def test_deaths_and_exposures_must_be_of_one_sex(dead, alive):
         read_table(*files)
     if not (dead and alive):
         np.testing.assert_allclose(read_table(*files, sex=dead or alive)["exposure"], 1e5)
+
+
+@pytest.mark.parametrize("silent", [0, 1])
+def test_a_file_without_a_sex_is_not_matched_with_the_total_of_another(silent):
+    men, shares = {"deaths": 1e5 * USUAL, "exposure": 1e5}, {"F": 1.1, "M": 1, "T": 2.1}
+    files = [
+        frame(**{name: values})
+        if at == silent
+        else pd.concat(frame(sex=sex, **{name: n * values}) for sex, n in shares.items())
+        for at, (name, values) in enumerate(men.items())
+    ]
+    with pytest.raises(ValueError, match=r"(?s)no stated sex.*sex='male': life expectancy"):
+        read_table(*files)
+    with warnings.catch_warnings(action="ignore"):
+        np.testing.assert_allclose(death_rates(read_table(*files, sex="male")).iloc[0], USUAL)
 
 
 def test_hmd_files_must_be_of_one_country(tmp_path):

@@ -189,13 +189,16 @@ def check_same_place(first: Records, second: Records) -> None:
 
 
 def check_same_sex(first: Records, second: Records) -> None:
-    """Refuse deaths and exposures of which only one file is of men, or of women."""
-    (one, *more), (other, *others) = first.held("sex"), second.held("sex")
-    if not (more or others) and one != other and {one, other} & {"female", "male"}:
+    """Refuse deaths and exposures of which only one file tells men or women apart."""
+    one, other = first.held("sex"), second.held("sex")
+    is_silent = [""] in (one, other)
+    may_differ = is_silent or len(one) == len(other) == 1
+    if may_differ and one != other and {"female", "male"} & {*one, *other}:
+        own, others = (list_words(filter(None, held)) or "no stated sex" for held in (one, other))
         raise Question(
-            f"{first.name} is for {one or 'no stated sex'} and {second.name} for "
-            f"{other or 'no stated sex'}. They must be of the same people.",
-            [] if one and other else [{"sex": one or other}],
+            f"{first.name} is for {own} and {second.name} for {others}. They must be of the same "
+            "people.",
+            [{"sex": sex} for sex in SEXES if is_silent and sex in (*one, *other)],
         )
 
 
