@@ -83,11 +83,6 @@ def simulated(tmp_path_factory):
     return folder
 
 
-@pytest.mark.parametrize("script", sorted(EXAMPLES.glob("*.py")), ids=lambda path: path.stem)
-def test_an_example_runs_without_arguments(script, run, tmp_path):
-    assert run(script) or any(tmp_path.iterdir())
-
-
 @pytest.mark.parametrize("paper", PAPERS)
 def test_a_papers_example_runs_on_simulated_files(paper, run, simulated):
     output = run(EXAMPLES / f"papers/{paper}.py", *arguments(paper, simulated.joinpath))

@@ -1,6 +1,6 @@
-"""Draw the picture on each model's page of the manual, from the bundled data.
+"""Draw the pictures of the manual and the README, from the bundled data.
 
-Usage: python draw_model_pictures.py [FOLDER]. By default they go to docs/images.
+Usage: python docs/draw_pictures.py [FOLDER]. By default they go to docs/images.
 """
 
 import io
@@ -46,6 +46,16 @@ def log_rates(ax: Any, *ticks: float) -> None:
     ax.set(yscale="log", ylabel="death rate")
     ax.set_yticks(ticks, [f"{tick:g}" for tick in ticks])
     ax.yaxis.set_minor_locator(ticker.NullLocator())
+
+
+def forecast(figure: Figure) -> None:
+    """Draw life expectancy under the default and under Lee–Carter."""
+    left, right = figure.subplots(1, 2, sharey=True)
+    for ax, model in ((left, sm.AutoForecaster()), (right, sm.LeeCarter())):
+        plotting.plot_life_expectancy_fan(model.fit(MEN), 20, sex="male", n_paths=4000, ax=ax)
+        ax.set_title(f"{model!r}, Danish men")
+    right.set_ylabel("")
+    right.get_legend().remove()
 
 
 def lee_carter(figure: Figure) -> None:
@@ -213,9 +223,9 @@ def save(draw: Callable[[Figure], None], folder: Path) -> None:
 
 if __name__ == "__main__":
     warnings.simplefilter("ignore", FilledCellsWarning)
-    folder = Path(sys.argv[1]) if sys.argv[1:] else Path(__file__).parents[2] / "docs" / "images"
+    folder = Path(sys.argv[1]) if sys.argv[1:] else Path(__file__).parent / "images"
     for draw in (
-        lee_carter, age_period_cohort, auto, ensembles, dynamic,
+        forecast, lee_carter, age_period_cohort, auto, ensembles, dynamic,
         fuzzy, laws, multipopulation, reconciled, switching,
     ):  # fmt: skip
         save(draw, folder)
