@@ -38,6 +38,9 @@ def report(options: Namespace) -> None:
         source = Source(options, load_data)
     files = [file for file in (options.file, options.exposures, options.load) if file]
     sex, population = (_only(values) for values in (options.sex, options.population))
+    if options.dataset not in (None, "usa") and not options.sex:
+        # These data are then of both sexes together, and the page should say so.
+        sex = "total"
     name = os.path.basename(files[0]) if files else dataset_title(options.dataset)
     page = make_report(
         source.X,

@@ -2,7 +2,7 @@
 
 from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass
-from typing import Any, TypeAlias
+from typing import Any, TypeAlias, TypeVar
 
 import numpy as np
 
@@ -72,21 +72,36 @@ class Picture:
 
 
 Block: TypeAlias = Heading | Text | Notice | Code | Cards | Table | Picture
+_Item = TypeVar("_Item")
+
+
+def attempted(subject: str, items: Iterable[_Item]) -> tuple[list[_Item], list[Notice]]:
+    """Return lazily computed items up to the first that fails, and a notice that says why."""
+    found = []
+    try:
+        for item in items:
+            found.append(item)
+    except (ValueError, ArithmeticError, NotImplementedError) as error:
+        message = f"{subject} could not be computed. {error}"
+        warn(message, stacklevel=2)
+        return found, [Notice(message)]
+    return found, []
 
 
 def guarded(subject: str, blocks: Iterable[Block]) -> Iterator[Block]:
     """Yield lazily computed blocks; if one fails, say why in its place."""
-    try:
-        yield from blocks
-    except (ValueError, ArithmeticError, NotImplementedError) as error:
-        message = f"{subject} could not be computed. {error}"
-        warn(message, stacklevel=2)
-        yield Notice(message)
+    found, notices = attempted(subject, blocks)
+    yield from (*found, *notices)
 
 
 def number(value: float, digits: int = 2) -> str:
     """Format a number; a dash stands for one that is not known."""
     return f"{value:z,.{digits}f}".replace("-", "−") if np.isfinite(value) else "–"
+
+
+def signed(change: float, digits: int = 2) -> str:
+    """Format a change, with a plus if it is a rise."""
+    return "+" * bool(round(change, digits) > 0) + number(change, digits)
 
 
 def percent(share: float, digits: int | None = None) -> str:

@@ -24,7 +24,7 @@ def forecast(population: Population) -> Iterator[Block]:
     horizon, level, seed = settings.horizon, settings.level, settings.random_state
     central = 1000 * model.predict(horizon)
     band = 1000 * model.predict_interval(horizon, level=level, random_state=seed)
-    shown, last = population.years_shown, surface.years[-1]
+    shown, last, name = population.years_shown, surface.years[-1], population.model_name
     years = sorted({shown[0], shown[len(shown) // 2], shown[-1]})
     observed = dict(zip(surface.ages.tolist(), 1000 * surface.rates[-1], strict=True))
 
@@ -39,12 +39,12 @@ def forecast(population: Population) -> Iterator[Block]:
         ]
         rows.append((population.group(age), number(observed.get(age, np.nan), digits), *cells))
     yield Table(
-        f"Deaths per 1,000 person-years, with {percent(level)} intervals",
+        f"Deaths per 1,000 person-years, forecast by {name} with {percent(level)} intervals",
         ("Age", f"{population.period(last)} observed", *map(population.period, years)),
         rows,
     )
     for age in nearest_ages(model.ages_.to_numpy(), _AGES_IN_FIGURES):
-        group = population.group(age)
+        group, end = population.group(age), population.period(years[-1])
         yield from picture(
             plotting.plot_rate_fan,
             model,
@@ -53,15 +53,17 @@ def forecast(population: Population) -> Iterator[Block]:
             ages=[age],
             levels=(level,),
             random_state=seed,
-            alt=f"Fan chart of the death rate at age {group}, forecast to {years[-1]}.",
-            caption=f"The death rate at age {group}, with its {percent(level)} interval.",
+            alt=f"Fan chart of the death rate at age {group}, forecast to {end}.",
+            caption=f"Deaths per person-year at age {group}, forecast by {name} to {end} "
+            f"with its {percent(level)} interval.",
         )
     yield from picture(
         plotting.plot_residuals,
         model,
         wide=True,
         alt="Scatter plots of the model's residuals by age, by year and by year of birth.",
-        caption="Residuals. A pattern is something that the model does not describe.",
+        caption=f"Residuals of {name}, {population.year_span}, at ages {population.age_span}. A "
+        "pattern is something that the model does not describe.",
     )
 
 

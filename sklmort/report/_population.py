@@ -2,11 +2,11 @@
 
 from collections.abc import Hashable, Iterable
 from dataclasses import dataclass, replace
-from typing import Self
+from typing import Any, Self
 
 import numpy as np
 
-from sklmort._utils import Array
+from sklmort._utils import Array, list_words
 from sklmort.base import MortalityForecaster
 from sklmort.report._settings import Settings
 from sklmort.surface import Surface, split_name
@@ -16,12 +16,14 @@ _MOST_YEARS_SHOWN, _PAST_YEARS_DRAWN = 5, 60
 
 @dataclass(frozen=True)
 class Population:
-    """A surface with its fitted model, which is None if the history is too short for one."""
+    """A surface with its fitted model and shock years; each is None if the history is too short."""
 
     name: Hashable
     surface: Surface
     fitted: MortalityForecaster | None
     settings: Settings
+    model_name: str
+    shocks: list[int] | None
 
     @property
     def model(self) -> MortalityForecaster:
@@ -50,10 +52,35 @@ class Population:
         year = int(self.surface.years[-1]) - _PAST_YEARS_DRAWN
         return year if year > self.surface.years[0] else None
 
+    @property
+    def year_span(self) -> str:
+        """The first and the last year of the data, in words."""
+        return " to ".join(dict.fromkeys(map(self.period, self.surface.years[[0, -1]])))
+
+    @property
+    def age_span(self) -> str:
+        """The first and the last age of the data, in words."""
+        return " to ".join(dict.fromkeys(map(self.group, self.surface.ages[[0, -1]])))
+
+    def of(self, surface: Surface) -> Self:
+        """Return this population with other data."""
+        return replace(self, surface=surface)
+
     def as_modelled(self) -> Self:
-        """Return this population at the model's ages, which a pipeline may have changed."""
-        data = self.fitted.projection_.populations[None].data if self.fitted else self.surface
-        return self if np.array_equal(data.ages, self.surface.ages) else replace(self, surface=data)
+        """Return this population with the data that the model saw, after a pipeline's steps."""
+        return self.of(self.fitted.projection_.populations[None].data) if self.fitted else self
+
+    def learned(self, attribute: str) -> Any:
+        """Return an attribute of the fitted model or of one that it wraps, or else None."""
+        model: Any = self.fitted
+        while model is not None and not hasattr(model, attribute):
+            model = getattr(model, "estimator_", None)
+        return getattr(model, attribute, None)
+
+    def periods(self, years: Iterable[int]) -> str:
+        """List years or periods, all of them."""
+        names = [self.period(year) for year in years]
+        return list_words(names, most=len(names))
 
     def period(self, year: int) -> str:
         """Name a year, or the period that starts in it."""

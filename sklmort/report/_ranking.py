@@ -6,7 +6,6 @@ from typing import Any
 import pandas as pd
 
 from sklmort import plotting
-from sklmort._utils import list_words
 from sklmort.dynamic import DynamicLeeCarter
 from sklmort.factor import LeeCarter
 from sklmort.model_selection import (
@@ -55,19 +54,36 @@ def _standard_models(surfaces: Mapping[Hashable, Surface]) -> dict[str, Any]:
 def ranking(
     models: dict[str, Any], X: Any, populations: list[Population], level: float
 ) -> Iterator[Block]:
-    """Yield the chosen model's place in a sentence, and then the backtest behind it."""
-    shortest = min((own.surface for own in populations), key=lambda surface: len(surface.years))
-    cv, ages = _splitter(len(shortest.years), shortest.step), _scored_ages(populations)
-    table = backtest(models, X, cv=cv, ages=ages, level=level, n_paths=0, progress=False)
+    """Yield the chosen model's record in a few sentences, and then the backtest behind it."""
+    shortest = min(populations, key=lambda own: len(own.surface.years))
+    years, step = shortest.surface.years, shortest.surface.step
+    cv, ages = _splitter(len(years), step), _scored_ages(populations)
+    # Found in all the data, so they only choose what is scored: no model is told of them.
+    shocks = sorted({year for own in populations for year in own.shocks or []})
+    if set(years[1 - cv.horizon - cv.get_n_splits() :].tolist()) <= set(shocks):
+        raise ValueError("Every year that could be tested is a shock year. Give a longer history.")
+    table = backtest(
+        models, X, cv=cv, ages=ages, exclude_years=shocks, level=level, n_paths=0, progress=False
+    )
+    if not (from_shock := table["origin"].isin(shocks)).all():
+        # A forecast that starts in a shock would let it decide the ranking after all.
+        table = table[~from_shock]
     ranks, chosen = rank_models(table), next(iter(models))
+    origins, several = sorted(table["origin"].unique()), len(populations) > 1
+    left_out = [year for year in shocks if year > origins[0]]
+    scope = _scope(shortest, table, ages, left_out)
+    leads = None
+    if len(models) > 1 and len(origins) > 1 and pd.notna(ranks.at[chosen, "rank"]):
+        leads = compare_models(table, baseline=chosen, level=level).drop(chosen)
 
-    yield _verdict(ranks, chosen, level)
-    origins = sorted(table["origin"].unique())
+    yield _verdict(ranks, leads, chosen, level, scope + ", in all populations" * several)
+    reach = "year" if cv.horizon * step == 1 else f"{cv.horizon * step} years"
     yield Text(
-        f"Each model was fitted on the years up to {list_words(origins, most=len(origins))} in "
-        f"turn, and forecast the next {cv.horizon * shortest.step} years"
-        f" at ages {ages[0]} to {ages[1]}. "
-        f"{'The figures are means over the populations. ' * (len(populations) > 1)}"
+        f"Each model was fitted on the years up to {shortest.periods(origins)}"
+        f"{' in turn' * (len(origins) > 1)}, and forecast the next {reach}."
+        f"{' The figures are means over the populations.' * several}"
+        + " Shock years are not scored, so the figures describe ordinary years." * bool(left_out)
+        + " A shock year of one population is left out for all." * bool(left_out and several)
     )
     rows = [
         (
@@ -81,15 +97,15 @@ def ranking(
         for name, row in ranks.iterrows()
     ]
     header = ("Model", "Rank", "Error", "Bias", "Life exp. error", "Coverage")
-    yield Table("Backtest", header, rows)
+    yield Table(f"Backtest on {scope}", header, rows)
     yield Text(
-        "Error is the root mean squared error of log rates: 0.1 is a miss of about 10%. A positive "
-        "bias means that the forecast rates were too high. The error of life expectancy is in "
-        f"years, at age {ages[0]}. Coverage is the share of observed rates inside the "
-        f"{percent(level)} interval."
+        "Error is the root mean squared error of a year's log rates: 0.1 is a miss of about 10%. A "
+        "positive bias means that the forecast rates were too high. The error of life expectancy "
+        "is the mean miss in the years lived at the ages scored. Coverage is the share of observed "
+        f"rates inside that model's {percent(level)} intervals."
     )
-    if len(models) > 1 and len(origins) > 1 and pd.notna(ranks.at[chosen, "rank"]):
-        yield from _leads(table, chosen, level)
+    if leads is not None:
+        yield from _leads(leads, chosen, level)
     failures = table[table["error"] != ""].drop_duplicates("model")
     for name, error in zip(failures["model"], failures["error"], strict=True):
         yield Notice(f"{name} has no rank, because it failed at an origin. {error}")
@@ -97,21 +113,18 @@ def ranking(
         plotting.plot_backtest,
         table,
         alt="Line chart of each model's error by horizon. The table above gives the means.",
-        caption="Error by how far ahead the forecast looked.",
+        caption=f"Error by how far ahead the forecast looked, on {scope}.",
     )
 
 
-def _leads(table: pd.DataFrame, chosen: str, level: float) -> Iterator[Block]:
+def _leads(leads: pd.DataFrame, chosen: str, level: float) -> Iterator[Block]:
     """Yield each rival's error less the chosen model's, and whether that may be luck."""
-    rows = [
-        (name, *(number(value, 3) for value in row))
-        for name, row in compare_models(table, baseline=chosen, level=level).drop(chosen).iterrows()
-    ]
+    rows = [(name, *(number(value, 3) for value in row)) for name, row in leads.iterrows()]
     yield Table("Is the lead real?", ("Rival", "Extra error", "From", "To", "p-value"), rows)
     yield Text(
-        "A positive extra error means that the chosen model did better. Where the "
+        f"A positive extra error means that {chosen} did better than the rival. Where the "
         f"{percent(level)} interval holds zero, the lead may be luck. It is wide because the "
-        "origins share most of their test years."
+        "origins are few, and their test years may overlap."
     )
 
 
@@ -136,13 +149,34 @@ def _splitter(n_periods: int, step: int) -> RollingOrigin:
     return RollingOrigin(horizon, min(room, _MOST_ORIGINS))
 
 
-def _verdict(ranks: pd.DataFrame, chosen: str, level: float) -> Block:
-    own = ranks.loc[chosen]
+def _scope(own: Population, table: pd.DataFrame, ages: tuple[int, int], left_out: list[int]) -> str:
+    """Say which years and ages were scored."""
+    years = " to ".join(dict.fromkeys(map(own.period, table["year"].agg(["min", "max"]))))
+    groups = [age for age in own.surface.ages if ages[0] <= age <= ages[1]]
+    words = f"{years} at ages {own.group(groups[0])} to {own.group(groups[-1])}"
+    if not left_out:
+        return words
+    return f"{words}, without the shock year{'s' * (len(left_out) > 1)} {own.periods(left_out)}"
+
+
+def _verdict(
+    ranks: pd.DataFrame, leads: pd.DataFrame | None, chosen: str, level: float, scope: str
+) -> Block:
+    own, n_ranked = ranks.loc[chosen], ranks["rank"].count()
     if pd.isna(own["rank"]):
         return Notice(f"{chosen} failed in the backtest, so this forecast is untested.")
-    place = f"In the backtest, {chosen} ranks {int(own['rank'])} of {ranks['rank'].count()}"
-    behind = f"; {ranks.index[0]} did best" if own["rank"] > 1 else ""
+    words = (
+        f"The backtest scored {scope}. The {percent(level)} intervals of {chosen} held "
+        f"{percent(own['interval_coverage'], 0)} of those rates."
+    )
+    if n_ranked == 1:
+        return Text(words)
+    rival = ranks.index.drop(chosen)[0]
+    side = "behind the best," if own["rank"] > 1 else "ahead of"
+    if ranks.at[rival, "rank"] == own["rank"]:
+        return Text(f"{words} It ranks 1 of {n_ranked}, level with {rival}.")
+    is_clear = leads is not None and leads.at[rival, "p_value"] < 1 - level
     return Text(
-        f"{place}{behind}. Its {percent(level)} intervals held "
-        f"{percent(own['interval_coverage'], 0)} of the rates that were then observed."
+        f"{words} It ranks {int(own['rank'])} of {n_ranked}, {side} {rival}"
+        f"{'' if is_clear else ', by a margin that may be luck'}."
     )

@@ -7,13 +7,13 @@ import pandas as pd
 
 from sklmort._utils import collecting
 from sklmort.base import fit_inner, members, only_warning
-from sklmort.report._blocks import Block, Table, Text, number
+from sklmort.report._blocks import Block, Table, Text, number, signed
 from sklmort.report._values import Valuation, at_age
 from sklmort.surface import Panel
 
 REVISIONS = (
     "The same model was fitted to the data as they stood in each earlier year. A forecast that "
-    "moves far with one more year of data will move as far again with the next."
+    "moves far with one more year of data may move as far again with the next."
 )
 _N_REVISIONS = 5
 
@@ -44,8 +44,9 @@ def revisions(valuation: Valuation, earlier: list[Mapping[Hashable, Any]]) -> It
         yield Text("The history is too short to fit the model without its last year.")
         return
     year, ages = population.years_shown[-1], sorted({valuation.first_age, valuation.pension_age})
-    # The forecast itself has been judged already.
     with collecting():
+        # A forecast that the page refuses elsewhere is not shown here. Earlier ones are history.
+        population.model.predict(population.settings.horizon)
         rates = {
             origin: only_warning(fit).predict(pd.DataFrame(index=[year]))
             for origin, fit in fits.items()
@@ -57,21 +58,19 @@ def revisions(valuation: Valuation, earlier: list[Mapping[Hashable, Any]]) -> It
         },
         list(rates),
     )
-    changes = values.diff()
+    # Of the figures as printed, so that the columns agree.
+    changes = values.round(2).diff()
     rows = [
         (
             population.period(origin),
             *(
                 cell
                 for age in ages
-                for cell in (number(values.at[origin, age]), _signed(changes.at[origin, age]))
+                for cell in (number(values.at[origin, age]), signed(changes.at[origin, age]))
             ),
         )
         for origin in values.index
     ]
     header = ("Data to", *(title for age in ages for title in (f"At {at_age(age)}", "Change")))
-    yield Table(f"Period life expectancy in {population.period(year)}, in years", header, rows)
-
-
-def _signed(change: float) -> str:
-    return "+" * bool(round(change, 2) > 0) + number(change)
+    caption = f"Period life expectancy in {population.period(year)}, in years"
+    yield Table(f"{caption}, forecast by {population.model_name}", header, rows)

@@ -1,6 +1,7 @@
 """Compute the sections, and put them in the order in which they are read."""
 
 from collections.abc import Callable, Hashable, Iterable, Iterator, Mapping
+from dataclasses import replace
 from functools import partial
 from typing import Any
 
@@ -8,15 +9,16 @@ from sklearn.base import clone
 
 from sklmort.actuarial import total_forecaster
 from sklmort.base import MortalityForecaster, fewest_years, final_forecaster, members
-from sklmort.report._blocks import Block, Code, Heading, Text, guarded, percent
+from sklmort.report._blocks import Block, Code, Heading, Picture, Table, Text, guarded
 from sklmort.report._causes import CAUSES, causes
 from sklmort.report._forecast import FORECAST, forecast
-from sklmort.report._history import QUALITY, SWITCHES, quality, switches
-from sklmort.report._parts import PARTS, parts
+from sklmort.report._history import QUALITY, find_shocks, quality
+from sklmort.report._parts import parts, parts_in_words
 from sklmort.report._population import Population
 from sklmort.report._ranking import ranking
 from sklmort.report._revisions import REVISIONS, earlier_fits, revisions
 from sklmort.report._settings import Settings
+from sklmort.report._switches import SWITCHES, switches
 from sklmort.report._values import VALUES, Valuation
 from sklmort.surface import Surface, add_causes, has_causes
 
@@ -34,13 +36,16 @@ def compute_sections(
     split, by_cause = fitted, X
     fitted, X = fitted and total_forecaster(fitted), add_causes(X)
     fits = {} if fitted is None else members(fitted)
-    populations = [Population(p, s, fits.get(p), settings) for p, s in surfaces.items()]
+    say("checking the data")
+    shocks = find_shocks(surfaces)
+    populations = [
+        Population(p, s, fits.get(p), settings, name, shocks.get(p)) for p, s in surfaces.items()
+    ]
 
     def for_each(subject: str, part: Callable[[Population], Iterable[Block]]) -> Iterator[Block]:
         for population in populations:
             yield from _of_population(population, subject, part(population))
 
-    say("checking the data")
     data = [Text(QUALITY), *for_each("The data's quality", quality)]
     regimes = [Text(SWITCHES), *for_each("Switch points", switches)]
     say(f"backtesting {len(models)} model{'s' * (len(models) > 1)}")
@@ -49,12 +54,10 @@ def compute_sections(
     rates = [Text(FORECAST), *for_each("The forecast", forecast)]
     if fitted is not None:
         rates += [Heading("The fitted model"), Code(fitted.summary())]
-    has_parts = fitted and all(own.parts for own in fitted.projection_.populations.values())
-    sources = (
-        {"What moves the forecast": [Text(PARTS), *for_each("The parts", parts)]}
-        if has_parts
-        else {}
-    )
+    sources: dict[str, list[Block]] = {}
+    if fitted and all(own.parts for own in fitted.projection_.populations.values()):
+        words = guarded("The parts", parts_in_words(populations))
+        sources["What moves the forecast"] = [*words, *for_each("The parts", parts)]
     if has_causes(by_cause):
         blocks = for_each("The causes", partial(causes, by_cause, split))
         sources["Causes of death"] = [Text(CAUSES), *blocks]
@@ -69,9 +72,8 @@ def compute_sections(
         headlines += _of_population(population, "Life-table values", valuation.headlines())
         values += _of_population(population, "Life-table values", valuation.details())
         moves += _of_population(population, "The revisions", revisions(valuation, earlier))
-    if fitted is not None:
-        level = percent(settings.level)
-        headlines.append(Text(f"The forecasts are those of {name}, with {level} intervals."))
+    if len(populations) > 1:
+        headlines.append(Heading("All populations"))
     return {
         "Headlines": [*headlines, ranks[0]],
         "Data": data,
@@ -94,5 +96,17 @@ def fit_chosen(
 
 
 def _of_population(population: Population, subject: str, blocks: Iterable[Block]) -> list[Block]:
-    heading = [] if population.name is None else [Heading(str(population.name))]
-    return [*heading, *guarded(subject, blocks)]
+    found = list(guarded(subject, blocks))
+    if population.name is None:
+        return found
+    # A table or a picture that is printed or copied alone still says whose it is.
+    name = str(population.name)
+    return [
+        Heading(name),
+        *(
+            replace(own, caption=f"{own.caption} ({name})")
+            if isinstance(own, Table | Picture)
+            else own
+            for own in found
+        ),
+    ]

@@ -17,6 +17,7 @@ from sklmort.report._blocks import (
     Notice,
     Table,
     Text,
+    attempted,
     estimate,
     guarded,
     number,
@@ -31,7 +32,7 @@ VALUES = (
     "A period value uses one year's rates at all ages. A cohort value follows a person through the "
     "later years of the forecast, so it counts the improvement to come. An annuity is the present "
     "value of 1 a year for life, paid yearly in advance. Intervals are quantiles over "
-    f"{N_PATHS:,} simulated paths of the underlying rates. The charts draw their own paths."
+    f"{N_PATHS:,} simulated paths of the underlying rates."
 )
 _PENSION_AGE, _AGES_IN_TABLE = 65, (0, 55, 65, 75, 85)
 
@@ -41,7 +42,7 @@ class Valuation:
 
     def __init__(self, population: Population) -> None:
         self.population, self.settings = population.as_modelled(), population.settings
-        surface = self.population.surface
+        surface, self._given = self.population.surface, population.surface
         self.ages, self.observed = surface.ages, surface.rows(slice(-1, None)).to_frame()
         self.is_open = ends_open(surface.ages, surface.open_age)
         self.closure = self.settings.closure or usual_closure(surface)
@@ -56,22 +57,14 @@ class Valuation:
     def headlines(self) -> Iterator[Block]:
         """Yield the few figures that a reader wants first."""
         self._check_closed()
-        young, age, period = self.first_age, self.pension_age, self.population.period
+        young, period = self.first_age, self.population.period
         now = f"Life expectancy at {at_age(young)} in {period(self.observed.index[0])}"
         cards = {now: Estimate(number(self._observed_expectancy(young)))}
-        if self.population.fitted is not None:
-            first, last = self.population.years_shown[0], self.population.years_shown[-1]
-            annuity = f"Annuity at {age} in {first}, at {percent(self.settings.interest)} interest"
-            cards |= {
-                f"Life expectancy at {at_age(young)} in {period(last)}": self._estimate(
-                    self.expectancy, young, "period", last
-                ),
-                f"Cohort life expectancy at {at_age(age)} in {first}": self._estimate(
-                    self.expectancy, age, "cohort", first
-                ),
-                annuity: self._estimate(self._annuity, age, "cohort", first),
-            }
-        yield Cards(cards)
+        # What was observed stands, even if the forecast is refused.
+        found, refusal = attempted("The forecast's figures", self._forecast_cards())
+        yield Cards(cards | dict(found))
+        yield from self._basis_in_words() if found else ()
+        yield from refusal
         if np.isnan(self._observed_expectancy(young)):
             surface = self.population.surface
             missing = map(self.population.group, self.ages[~(surface.rates[-1] > 0)])
@@ -90,17 +83,53 @@ class Valuation:
         yield from guarded("Period life expectancy", self._by_year())
         yield from guarded("Cohort values", self._by_age())
 
+    def _forecast_cards(self) -> Iterator[tuple[str, Estimate]]:
+        population, young, age = self.population, self.first_age, self.pension_age
+        if population.fitted is None:
+            return
+        first, last = population.years_shown[0], population.years_shown[-1]
+        label = f"Life expectancy at {at_age(young)} in {population.period(last)}"
+        yield label, self._estimate(self.expectancy, young, "period", last)
+        label = f"Cohort life expectancy at {at_age(age)} in {first}"
+        yield label, self._estimate(self.expectancy, age, "cohort", first)
+        label = f"Annuity at {age} in {first}, at {percent(self.settings.interest)} interest"
+        yield label, self._estimate(self._annuity, age, "cohort", first)
+
+    def _basis_in_words(self) -> Iterator[Block]:
+        population, level = self.population, percent(self.settings.level)
+        yield Text(
+            f"The first figure is observed. The others are forecasts of {population.model_name} "
+            f"with {level} intervals, from a fit to {population.year_span} at ages "
+            f"{population.age_span}."
+        )
+        seen, given = population.surface, self._given
+        cells = np.ix_(np.isin(given.years, seen.years), np.isin(given.ages, seen.ages))
+        rates = given.rates[cells]
+        if rates.shape != seen.rates.shape or not np.allclose(rates, seen.rates, equal_nan=True):
+            yield Notice(
+                'The pipeline changes the data before the fit. Beside a forecast, "observed" means '
+                "the data as changed. The data's own section and the ranking use them as given."
+            )
+
     def _by_year(self) -> Iterator[Block]:
         population, settings = self.population, self.settings
         ages, level = sorted({self.first_age, self.pension_age}), percent(settings.level)
         observed = [number(self._observed_expectancy(age)) for age in ages]
         rows: list[Any] = [(f"{population.period(self.observed.index[0])} observed", *observed)]
-        for year in [] if population.fitted is None else population.years_shown:
-            cells = [self._estimate(self.expectancy, age, "period", year) for age in ages]
-            rows.append((population.period(year), *cells))
+        later = (
+            (
+                population.period(year),
+                *(self._estimate(self.expectancy, a, "period", year) for a in ages),
+            )
+            for year in ([] if population.fitted is None else population.years_shown)
+        )
+        found, refusal = attempted("The forecast's figures", later)
+        rows += found
         header = ("Year", *(f"At {at_age(age)}" for age in ages))
-        yield Table(f"Period life expectancy in years, with {level} intervals", header, rows)
-        for age in [] if population.fitted is None else ages:
+        whose = f", forecast by {population.model_name} with {level} intervals"
+        yield Table(f"Period life expectancy in years{whose * bool(found)}", header, rows)
+        yield from refusal
+        for age in ages if found else []:
             yield from picture(
                 plotting.plot_life_expectancy_fan,
                 population.model,
@@ -110,9 +139,11 @@ class Valuation:
                 levels=(settings.level,),
                 sex=population.sex,
                 closure=self.closure,
+                n_paths=N_PATHS,
                 random_state=settings.random_state,
                 alt=f"Fan chart of life expectancy at {at_age(age)}. The table above gives values.",
-                caption=f"Period life expectancy at {at_age(age)}, with its {level} interval.",
+                caption=f"Period life expectancy at {at_age(age)}, forecast by "
+                f"{population.model_name} to {rows[-1][0]} with its {level} interval.",
             )
 
     def _by_age(self) -> Iterator[Block]:
@@ -123,31 +154,40 @@ class Valuation:
             for age in nearest_ages(self.ages, _AGES_IN_TABLE)
         ]
         yield Table(
-            f"Values at the start of {year}, at {percent(settings.interest)} interest, with "
-            f"{percent(settings.level)} intervals",
+            f"Values at the start of {year}, at {percent(settings.interest)} interest, forecast "
+            f"by {self.population.model_name} with {percent(settings.level)} intervals",
             ("Age", "Life exp., period", "Life exp., cohort", "Annuity, period", "Annuity, cohort"),
             rows,
         )
         yield Text(
             f"To follow the youngest cohort to its end, the forecast runs to "
-            f"{self._futures[0].index[-1]}. No backtest reaches that far."
+            f"{self._cohort_futures[0].index[-1]}. No backtest reaches that far."
         )
 
     @cached_property
-    def _futures(self) -> tuple[pd.DataFrame, pd.DataFrame]:
-        """The central rates and the paths, as far as the horizon and the youngest cohort need."""
-        model, step = self.population.model, self.population.surface.step
+    def _period_futures(self) -> tuple[pd.DataFrame, pd.DataFrame]:
+        """The same paths as in the charts: a longer horizon would draw others."""
+        return self._futures(self.settings.horizon)
+
+    @cached_property
+    def _cohort_futures(self) -> tuple[pd.DataFrame, pd.DataFrame]:
+        """As far as the youngest cohort needs."""
+        step = self.population.surface.step
         oldest = KANNISTO_TO if self.closure == "kannisto" else self.ages[-1]
         # A closed last group is met in its middle year, not in its first.
         width = np.diff(self.ages).max(initial=1)
-        n = int(max(self.settings.horizon, (oldest + width - 1 - self.first_age) // step + 1))
-        seed = self.settings.random_state
+        return self._futures(int((oldest + width - 1 - self.first_age) // step + 1))
+
+    def _futures(self, n: int) -> tuple[pd.DataFrame, pd.DataFrame]:
+        """Return the central rates and the paths of ``n`` periods."""
+        model, seed = self.population.model, self.settings.random_state
         return model.predict(n), model.simulate(n, n_paths=N_PATHS, random_state=seed)
 
     def _estimate(self, value: Callable[..., Any], age: int, basis: str, year: int) -> Estimate:
         key = (value, age, basis, year)
         if key not in self._estimates:
-            central, drawn = (value(rates, age, basis=basis, year=year) for rates in self._futures)
+            futures = self._period_futures if basis == "period" else self._cohort_futures
+            central, drawn = (value(rates, age, basis=basis, year=year) for rates in futures)
             tail = (1 - self.settings.level) / 2
             self._estimates[key] = estimate(central, *np.quantile(drawn, [tail, 1 - tail]))
         return self._estimates[key]
@@ -168,8 +208,12 @@ class Valuation:
         if self.closure == "truncate":
             return f"Nobody is taken to live past the last age group, which starts at {last}."
         if self.closure != "kannisto":
-            return f"The last age stands for {last} and over: its rate holds at all older ages."
-        extension = f"Kannisto's law extends the oldest rates below {OPEN_FROM} to {KANNISTO_TO}."
+            stands = "is taken to stand" if self.population.surface.open_age is None else "stands"
+            return f"The last age {stands} for {last} and over: its rate holds at all older ages."
+        extension = (
+            f"Kannisto's law, fitted to the oldest ages below {OPEN_FROM}, extends the rates to "
+            f"age {KANNISTO_TO}."
+        )
         if self.settings.closure:
             return extension
         return (

@@ -7,6 +7,7 @@ from html.parser import HTMLParser
 import numpy as np
 import pandas as pd
 import pytest
+from matplotlib.figure import Figure
 from sklearn.pipeline import make_pipeline
 
 from sklmort import (
@@ -15,6 +16,7 @@ from sklmort import (
     annuity_value,
     death_rates,
     life_expectancy,
+    plotting,
 )
 from sklmort._utils import warn
 from sklmort.cli import _report, main
@@ -22,8 +24,8 @@ from sklmort.datasets import load_denmark
 from sklmort.exceptions import DataWarning
 from sklmort.model_selection import RollingOrigin, backtest, rank_models
 from sklmort.preprocessing import AgeGrouper, AgeSelector, OldAgeCloser
-from sklmort.report import _forecast, _history, _ranking, _values, make_report
-from sklmort.switching import TrendBreaks
+from sklmort.report import _forecast, _history, _ranking, _switches, _values, make_report
+from sklmort.switching import SwitchPosterior
 from tests.support import hmd
 
 MARKUP = '<script>alert("x")</script> & $\\frac{$ Ł'
@@ -74,7 +76,7 @@ def quick(X, **arguments):
 @pytest.fixture
 def no_pictures(monkeypatch):
     """Drawing takes most of a report's time."""
-    for module in (_forecast, _history, _ranking, _values):
+    for module in (_forecast, _history, _ranking, _switches, _values):
         monkeypatch.setattr(module, "picture", lambda *args, **kwargs: [])
 
 
@@ -103,18 +105,19 @@ def test_names_stay_text():
 
 def test_life_expectancies_and_annuities_are_those_of_the_paths():
     model = LeeCarter().fit(MEN)
-    central, paths = model.predict(45), model.simulate(45, random_state=7)
 
     def expected(value, age, year, **settings):
+        n = 20 if settings["basis"] == "period" else 45
+        central, paths = model.predict(n), model.simulate(n, random_state=7)
         own, drawn = (value(r, age, year=year, sex="male", **settings) for r in (central, paths))
         return pytest.approx([own, *drawn.quantile([0.1, 0.9])], abs=0.0051)
 
     by_year, at_65 = full_page().table("Period life"), full_page().table("Values at")["65"]
     assert by_year["2012 observed"][1] == f"{life_expectancy(MEN, 65).loc[2012]:.2f}"
-    assert figures(by_year["2032"][0]) == expected(life_expectancy, 55, 2032)
+    assert figures(by_year["2032"][0]) == expected(life_expectancy, 55, 2032, basis="period")
     assert figures(at_65[1]) == expected(life_expectancy, 65, 2013, basis="cohort")
     assert figures(at_65[2]) == expected(annuity_value, 65, 2013, interest=0.02, basis="period")
-    assert figures(at_65[3]) == expected(annuity_value, 65, 2013, interest=0.02)
+    assert figures(at_65[3]) == expected(annuity_value, 65, 2013, interest=0.02, basis="cohort")
     assert f"Annuity at 65 in 2013, at 2% interest{at_65[3]}" in full_page().text
 
 
@@ -130,8 +133,8 @@ def test_rates_ranks_and_regimes_are_those_of_the_library():
         assert (int(rank), error) == (row["rank"], f"{row['log_rmse']:.3f}")
         assert coverage == f"{row['interval_coverage']:.0%}"
 
-    (switch,) = TrendBreaks().fit(MEN).switch_points_
-    assert f"{switch} to 2012" in page.table("Improvement")
+    (switch,) = SwitchPosterior().fit(MEN).switch_points_
+    assert f"{switch} to 2012" in page.table("Regimes")
 
 
 def test_icelands_empty_cells_are_counted(no_pictures):
@@ -146,12 +149,6 @@ def test_icelands_empty_cells_are_counted(no_pictures):
     filled = "took the rate of their neighbours"
     assert filled not in page.text
     assert filled in quick(X).text
-
-
-def test_shock_years_are_listed(no_pictures):
-    X = death_rates(MEN)
-    X.loc[2000] *= 1.5
-    assert quick(X).table("The data")["Shock years"] == ["2000"]
 
 
 def test_grouped_ages_in_five_year_periods(no_pictures):
@@ -187,8 +184,10 @@ def test_a_few_years_still_give_a_page(no_pictures, n_years):
     with warnings.catch_warnings():
         warnings.simplefilter("ignore", UserWarning)
         page = quick(MEN.iloc[-n_years:])
+    # On three years the band is refused, and what was observed still stands.
     assert "2012 observed" in page.table("Period life")
-    assert ("Backtest" in page.tables) == (n_years == 4)
+    assert "Life expectancy at 55 in 2012" in page.text
+    assert any(name.startswith("Backtest") for name in page.tables) == (n_years == 4)
 
 
 @pytest.mark.parametrize(("step", "first"), [(AgeSelector(60), 60), (OldAgeCloser(), 55)])
@@ -196,6 +195,7 @@ def test_a_pipeline_may_change_the_ages(no_pictures, step, first):
     X = AgeSelector(55, 89).fit_transform(MEN)
     page = quick(X, model=make_pipeline(step, LeeCarter()), compare=[LeeCarter()])
     assert f"at ages {first} to 89" in page.text and " of 2" in page.text
+    assert ("The pipeline changes the data" in page.text) == isinstance(step, OldAgeCloser)
     assert "could not be computed" not in page.text
 
 
@@ -283,7 +283,7 @@ def test_a_mistake_in_the_model_raises_and_leaves_the_old_file(tmp_path):
     assert path.read_text() == "old"
 
 
-def test_the_page_shows_how_the_forecast_has_moved(denmark):
+def test_the_page_shows_how_the_forecast_has_moved(no_pictures, denmark):
     X = denmark.loc[1995:]
     page = make_report(X, model=LeeCarter(), compare=[], sex="male", horizon=10)
     section = page[page.rindex("How the forecast has moved") :]
@@ -295,11 +295,73 @@ def test_the_page_shows_how_the_forecast_has_moved(denmark):
     assert f"{abs(after - before):.2f}" in section
 
 
-def test_a_shock_year_is_in_no_regime_and_leads_are_tested(no_pictures):
+def bent(shocks=()):
+    """Rates that stall until 1975, fall by 3% a year until 2000, and then stall again."""
+    years, ages, rng = np.arange(1960, 2020), np.arange(80, 100, 4), np.random.default_rng(0)
+    trend = -0.03 * (years.clip(1975, 2000) - 1975) + rng.normal(0, 0.004, len(years)).cumsum()
+    logs = (trend + 0.3 * np.isin(years, shocks))[:, None] + 0.1 * (ages - 105)
+    return pd.DataFrame(np.exp(logs + rng.normal(0, 0.003, logs.shape)), years, ages)
+
+
+@pytest.mark.parametrize(("given", "years"), [(None, [1975, 2000]), ([1990], [1990])])
+def test_text_tables_and_pictures_agree(no_pictures, monkeypatch, given, years):
+    drawn = {}
+
+    def picture(plot, *args, alt, caption, since=None, **kwargs):
+        drawn[plot] = plot(*args, ax=Figure().subplots(), **kwargs)
+        return []
+
+    for module in (_switches, _values):
+        monkeypatch.setattr(module, "picture", picture)
+    page = quick(bent([2015]), model=LeeCarter(switch_points=given), horizon=3)
+    assert f"in {' and '.join(map(str, years))}." in page.text
+    regimes = drawn[plotting.plot_regimes]
+    assert [key[1] for key in regimes.lines_ if key[0] == "switch"] == years
+    legends = [ax.get_legend() for ax in regimes.figure_.axes if ax.get_legend()]
+    _, *rows = page.table("Regimes").items()
+    assert [f"From {span[:4]}: {pace} a year" for span, (pace,) in rows] == [
+        text.get_text() for text in legends[0].texts if text.get_text().startswith("From")
+    ]
+    assert list(regimes.lines_["shocks"].get_xdata()) == [2015]
+    assert page.table("The data")["Shock years"] == ["2015"]
+    if given is None:
+        assert [row[1] for row in page.table("Chance of").values()][1:] == ["1975", "2000"]
+
+    edge = drawn[plotting.plot_life_expectancy_fan].bands_[0.95].get_paths()[0].vertices
+    band = np.unique(edge[edge[:, 0] == 2022, 1])
+    assert figures(page.table("Period life")["2022"][0])[1:] == pytest.approx(band, abs=0.0051)
+
+
+def test_shock_years_are_not_scored_and_reach_no_fit(no_pictures):
+    X, shocks = bent([2007, 2015, 2016]), [2007, 2015, 2016]
+    models = {"LeeCarter() – chosen": LeeCarter(), "rival": DynamicLeeCarter()}
+    page = quick(X, compare={"rival": models["rival"]}, horizon=1)
+    origins, held = [2005, 2006, 2008, 2009], {}
+    for name, model in models.items():
+        errors, inside = [], []
+        for origin in origins:
+            later = X.loc[origin + 1 : origin + 10].drop(shocks, errors="ignore")
+            band = model.fit(X.loc[:origin]).predict_interval(later).to_numpy()
+            errors += list((np.log(model.predict(later) / later.values) ** 2).mean(axis=1) ** 0.5)
+            inside += list((band[:, :5] <= later.values) & (later.values <= band[:, 5:]))
+        _, error, *_, held[name] = page.table("Backtest")[name]
+        assert (error, held[name]) == (f"{np.mean(errors):.3f}", f"{np.mean(inside):.0%}")
+    assert "without the shock years 2007, 2015 and 2016. The 95% intervals of " in page.text
+    assert f"intervals of LeeCarter() held {held['LeeCarter() – chosen']}" in page.text
+
+
+def test_every_table_and_picture_names_its_population():
+    page = full_page()
+    own = [name for name in page.tables if not name.startswith(("Backtest", "Is ", "Arg", "Ver"))]
+    assert len(own) > 5 and all(name.endswith(f"({MARKUP})") for name in own)
+    assert page.html.count(")</figcaption>") == 8
+
+
+def test_a_last_shock_year_is_in_no_regime_and_leads_are_tested(no_pictures):
     X = death_rates(MEN)
     X.loc[2012] *= 1.3
     page = quick(X, compare=[LeeCarter(jump_off="observed")])
     assert page.table("The data")["Shock years"] == ["2012"]
-    assert list(page.table("Improvement"))[-1].endswith("to 2011")
+    assert list(page.table("Regimes"))[-1].endswith("to 2011")
     assert page.table("Chance of a switch")
     assert page.table("Is the lead real?")
