@@ -1,6 +1,7 @@
 """What the benchmarks share: one thread, the data, and timing side by side."""
 
 import argparse
+import os
 import time
 import warnings
 from collections.abc import Callable
@@ -22,6 +23,8 @@ SEXES = ["male", "female"]
 def start(description: str | None) -> argparse.ArgumentParser:
     """Limit BLAS to one thread, and return a parser that takes the folder of HMD files."""
     threadpool_limits(1)
+    # A score must count a model's worst folds too.
+    os.environ["SKLMORT_ALLOW_IMPLAUSIBLE"] = "1"
     warnings.simplefilter("ignore", FilledCellsWarning)
     parser = argparse.ArgumentParser(description=description)
     parser.add_argument("folder", type=Path, help="holds files such as POL.Deaths_1x1.txt")

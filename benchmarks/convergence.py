@@ -9,11 +9,17 @@ from common import COUNTRIES, SEXES, load, print_table, start
 from sklearn.exceptions import ConvergenceWarning
 
 import sklmort as sm
+from sklmort.exceptions import ImplausibleForecastWarning
 
 
 def converged(model: sm.RenshawHaberman) -> bool:
     """Return whether the fit gave no warning about convergence."""
     return not any(issubclass(found.kind, ConvergenceWarning) for found in model.diagnostics_)
+
+
+def is_refused(model: sm.RenshawHaberman) -> bool:
+    """Return whether the fit said that it gives no forecast."""
+    return any(found.kind is ImplausibleForecastWarning for found in model.diagnostics_)
 
 
 def gaps_of_random_starts(X: pd.DataFrame, deviance: float) -> np.ndarray:
@@ -23,7 +29,8 @@ def gaps_of_random_starts(X: pd.DataFrame, deviance: float) -> np.ndarray:
 
 
 folder, rows = start(__doc__).parse_args().folder, []
-warnings.simplefilter("ignore", ConvergenceWarning)
+for category in (ConvergenceWarning, ImplausibleForecastWarning):
+    warnings.simplefilter("ignore", category)
 for country, sex, ages in product(COUNTRIES.split(), SEXES, [(55, 89), (0, 100)]):
     X = load(folder, country, sex, ages, (1960, None))
     h1, m2 = (sm.RenshawHaberman(variant=variant).fit(X) for variant in ("H1", "M2"))
@@ -31,9 +38,11 @@ for country, sex, ages in product(COUNTRIES.split(), SEXES, [(55, 89), (0, 100)]
         {
             "series": True,
             "H1 converges": converged(h1),
-            "H1 has its cohort trend held at zero": h1.cohort_trend_constrained_,
+            "H1 has its cohort trend held": h1.cohort_trend_constrained_,
             "three random starts agree": abs(gaps_of_random_starts(X, h1.deviance_)).max() < 1e-6,
             "M2 converges": converged(m2),
+            "H1 gives no forecast": is_refused(h1),
+            "M2 gives no forecast": is_refused(m2),
         }
     )
 print_table(pd.DataFrame(rows).sum().to_frame("count").rename_axis("of all fits"))

@@ -14,6 +14,7 @@ from sklmort.exceptions import ImplausibleForecastWarning
 from sklmort.factor._fitting import Fit, Settings, cell_weights, make_likelihood
 from sklmort.factor._indices import by_component, fit_index_model
 from sklmort.factor._likelihood_forecaster import LikelihoodForecaster
+from sklmort.factor._ridge import FEWEST_YEARS
 from sklmort.factor._structure import Solution, Terms, cohort_numbers
 from sklmort.families import LINKS, Family, Likelihood, choose_family
 from sklmort.surface import Surface, YearWeights
@@ -21,7 +22,7 @@ from sklmort.switching import SwitchPoints
 from sklmort.timeseries import ARIMA, has_gaussian_paths
 
 # How far a held fit's log rates may lie from Lee–Carter's after 30 years, as a root mean square
-# weighted by deaths; 0.1 is usual. A fit is frail with few deaths, or with an estimated β₀.
+# weighted by deaths; 0.1 is usual. A short fit is frail with few deaths, or an estimated β₀.
 _TRIAL_YEARS, _WIDEST_GAP, _FRAIL_GAP, _FEW_DEATHS = 30, 1.0, 0.3, 25_000
 
 
@@ -141,7 +142,8 @@ class CohortForecaster(LikelihoodForecaster):
         later = index[-1] + n * (index[-1] - index[0]) / (rows[-1] - rows[0])
         gaps = np.log(self._central_path(n)[-1]) - pattern - later @ loadings
         deaths = np.nansum(surface.deaths[rows], axis=0)
-        is_frail = terms.free_cohort_loading or deaths.sum() < _FEW_DEATHS
+        is_short = len(rows) * surface.step < FEWEST_YEARS
+        is_frail = is_short and (terms.free_cohort_loading or deaths.sum() < _FEW_DEATHS)
         if np.average(gaps**2, weights=deaths) ** 0.5 > (_FRAIL_GAP if is_frail else _WIDEST_GAP):
             simpler = "a constant cohort loading (variant H1), " * terms.free_cohort_loading
             self._warn(

@@ -12,7 +12,7 @@ from sklmort.factor._solver import Solver
 from sklmort.factor._structure import Solution
 
 # In a shorter history no cohort is followed for long enough to tell its trend from the period's.
-_FEWEST_YEARS = 40
+FEWEST_YEARS = 40
 # Slopes of γ, in η a year. A mild one does little to a forecast. Mortality improves more slowly
 # than a steep one, which therefore only cancels a trend in κ.
 _MILD_TREND, _STEEP_TREND = 0.01, 0.04
@@ -20,7 +20,7 @@ _MILD_TREND, _STEEP_TREND = 0.01, 0.04
 _CLEAR_GAIN = 100
 # A small table gives up one parameter in this many at most.
 _COHORTS_A_BEND = 4
-# The tolerance of a stage that only prepares the next: one Newton step is mostly enough.
+# The tolerance of a stage that only prepares the next: two Newton steps are mostly enough.
 _ROUGHLY = 0.05
 
 
@@ -70,9 +70,11 @@ class Ridge:
     def fit(self, rule: str, warm: Solution | None, seed: int | None) -> tuple[Solution, bool, int]:
         """Return the solution, whether it converged, and how many constraints were added."""
         solver, is_auto = self._solver, rule == "auto"
-        held = self._holding(*(self._weights, self._n_bends) if is_auto else (self._deaths, 1))
+        may_be_free = rule == "free" or (is_auto and self._n_periods * self._step >= FEWEST_YEARS)
+        # An estimated β₀ can undo what is held of γ, so more constraints only distort its fit.
+        is_flat = is_auto and not (may_be_free and solver.terms.free_cohort_loading)
+        held = self._holding(*(self._weights, self._n_bends) if is_flat else (self._deaths, 1))
         n_held = held.shape[1] - self._identifying.shape[1]
-        may_be_free = rule == "free" or (is_auto and self._n_periods * self._step >= _FEWEST_YEARS)
         if may_be_free:
             starts = [first_solution(solver, held, seed)]
             if solver.terms.free_cohort_loading and warm is None:
@@ -83,7 +85,9 @@ class Ridge:
                 # Over centuries γ can mimic each age's own trend, and the linear start then
                 # lies at the far end of a curved ridge.
                 starts.append(solver.approach(solver.first_guess(), held))
-            rough = solver.maximize(min(starts, key=solver.deviance), held, _ROUGHLY)[0]
+            start = min(starts, key=solver.deviance)
+            # The solver does not check its last step, which here is a long one.
+            rough = min(start, solver.maximize(start, held, _ROUGHLY)[0], key=solver.deviance)
             free, is_good = self._release(warm or rough, rough, n_held, is_auto)
             if is_good:
                 return free, True, 0

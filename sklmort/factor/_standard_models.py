@@ -54,8 +54,9 @@ class RenshawHaberman(CohortForecaster):
         β₀ is 1, or it is estimated and sums to 1.
     cohort_trend : {"auto", "free", "zero"}, default "auto"
         Where κ is nearly straight, it can trade a trend with γ along a ridge of the likelihood.
-        ``"zero"`` forbids a trend in γ. ``"auto"`` starts there, then frees the trend, and keeps
-        the result if that is within 5% a year; ``cohort_trend_constrained_`` tells which.
+        ``"zero"`` forbids a linear trend in γ. ``"auto"`` forbids its slow bends too, unless 40
+        years or more determine them well; ``cohort_trend_constrained_`` tells which. If even the
+        held fit follows noise, it gives no forecast.
     random_start : int, optional
         A seed for a random first β, in place of a constant one, to check the optimum.
     link, family, method, weights, year_weights, clip_cohorts, index_model, cohort_model
