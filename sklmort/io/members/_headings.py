@@ -12,6 +12,7 @@ from sklmort.io.members._roles import Columns, candidates, find_roles
 from sklmort.io.tables import Sheet, choose_sheets, read_sheets, visible_sheets
 
 _TITLE_ROWS, _TIME = slice(50), re.compile(r"(?i)\d ?p\.?m\b")
+_TOTAL = re.compile(r"(?i)(grand |sub)?totals?\b|(sum|summe|gesamt|totaal)\b")
 # Every member's row has a date, and a header has none.
 _DATE = re.compile(r"\d+\W+\w+\W+\d+|\d{5}|\d,? ?\d{4}|[a-zA-Z]{3}\d{4}")
 
@@ -68,18 +69,11 @@ def read_records(
 
 def _without_member(body: Sheet, born: int, heading: int) -> np.ndarray:
     """Mark the rows in which a printed list repeats its header, or has a note or a total."""
-
-    def starts_with(pattern: str, codes: np.ndarray) -> np.ndarray:
-        positions, distinct = pd.factorize(codes)
-        found = [bool(re.match(pattern, body.text(code).lower())) for code in distinct.tolist()]
-        return np.array(found, bool)[positions]
-
     births = body.codes[:, born]
     firsts = np.where((births == 0) | (born == 0), body.codes[:, 0], 0)
     is_note = np.logical_and.accumulate(np.count_nonzero(body.codes, axis=1)[::-1] == 1)[::-1]
-    is_note[is_note] = ~starts_with(r"\d", births[is_note])
-    is_total = starts_with(r"(grand |sub)?totals?\b|(sum|summe|gesamt|totaal)\b", firsts)
-    skipped = is_note | is_total | (births == heading)
+    is_note[is_note] = ~body.each(births[is_note], lambda text: text[:1].isdecimal())
+    skipped = is_note | body.each(firsts, _TOTAL.match) | (births == heading)
     # A row of units may stand under the header.
     if len(skipped) and not re.search(r"\d", "".join(body.row(0))):
         skipped[0] = True

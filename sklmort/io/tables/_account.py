@@ -15,9 +15,10 @@ class Account:
     """Filled in by every stage. Rows are followed only if ``is_detailed``, as that takes time."""
 
     is_detailed: bool = False
-    tables: list[tuple[Any, Any]] = field(default_factory=list)
+    tables: list[Any] = field(default_factory=list)
     guesses: dict[str, None] = field(default_factory=dict)
-    _reasons: dict[tuple[str, str], dict[int, str | None]] = field(default_factory=dict)
+    # Why each line of each file and sheet is left out.
+    reasons: dict[tuple[str, str], dict[int, str | None]] = field(default_factory=dict)
 
     def note(self, guess: str) -> None:
         """Record a guess that follows a common convention."""
@@ -32,17 +33,8 @@ class Account:
     def leave_out(self, sheet: Sheet, lines: Array, reason: str | None) -> None:
         """Say why lines are not used, unless another of their values is. None marks them used."""
         if self.is_detailed:
-            known = self._reasons.setdefault((sheet.name, sheet.tab), {})
+            known = self.reasons.setdefault((sheet.name, sheet.tab), {})
             known |= {line: reason for line in np.unique(lines).tolist() if known.get(line, True)}
-
-    def left_out(self) -> dict[tuple[str, str, str], list[int]]:
-        """Return the lines that were not used, by file, sheet and reason."""
-        found: dict[tuple[str, str, str], list[int]] = {}
-        for (name, tab), reasons in self._reasons.items():
-            for line, reason in sorted(reasons.items()):
-                if reason:
-                    found.setdefault((name, tab, reason), []).append(line)
-        return found
 
 
 def runs_of(lines: Any) -> list[tuple[int, int]]:

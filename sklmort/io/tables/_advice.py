@@ -50,6 +50,11 @@ class NoYear(Question):
     """A table does not say which year it is of."""
 
 
+def needless(problem: str, name: str) -> Refusal:
+    """Return a refusal that advises to leave an argument out."""
+    return Refusal(f"{problem} Leave out {argument(name)}.", **{name: None})
+
+
 def spelled(arguments: Arguments) -> str:
     """Return arguments as the caller would write them."""
     return (" " if spells_flags() else " and ").join(

@@ -28,9 +28,9 @@ class Groups:
     def years(self, years: pd.Index) -> "Groups":
         """Return those of the years that are held."""
         held = self.closed.index.isin(years)
-        return (
-            self if held.all() else Groups(self.name, self.closed[held], self.end, self.open[held])
-        )
+        if held.all():
+            return self
+        return Groups(self.name, self.closed[held], self.end, self.open[held])
 
     @property
     def last_closed(self) -> int:
@@ -42,16 +42,12 @@ class Groups:
         """Where each year's open group starts: as high as the closed groups reach."""
         if self.open.columns.empty:
             return _NO_AGES
-        ages, is_held = (
-            self.open.columns.to_numpy(dtype=int),
-            self.open.notna().to_numpy(dtype=bool),
-        )
+        ages, is_held = self.open.columns.to_numpy(int), self.open.notna().to_numpy(bool)
         if not is_held.any():
             return pd.Series(ages.max(), self.open.index)
-        reached = np.where(is_held & (ages <= _reach(self.closed, self.end)[:, None]), ages, -1)
-        starts = np.where(
-            reached.max(axis=1) >= 0, reached.max(axis=1), ages[is_held.argmax(axis=1)]
-        )
+        is_reached = is_held & (ages <= _reach(self.closed, self.end)[:, None])
+        highest = np.where(is_reached, ages, -1).max(axis=1)
+        starts = np.where(highest >= 0, highest, ages[is_held.argmax(axis=1)])
         return pd.Series(starts, self.open.index)[is_held.any(axis=1)]
 
 
@@ -65,9 +61,8 @@ def sort_groups(
     index, (starts, ends) = pd.Index(years, name="year"), np.array(spans).T
     is_closed, stops = np.isfinite(ends), np.where(ends == 0, starts + 1, ends)
     contains = (starts[:, None] <= starts) & (stops <= ends[:, None]) & is_closed
-    is_coarse = is_closed & (
-        contains & ((starts[:, None] != starts) | (stops != ends[:, None]))
-    ).any(axis=1)
+    is_other = (starts[:, None] != starts) | (stops != ends[:, None])
+    is_coarse = is_closed & (contains & is_other).any(axis=1)
     for at in np.flatnonzero(is_coarse):
         lost = np.isfinite(table[:, at]) & np.isnan(table[:, contains[at] & ~is_coarse]).all(axis=1)
         if lost.any():
@@ -150,11 +145,11 @@ def close_at(groups: Groups, open_age: int | None, are_counts: bool) -> pd.DataF
     if open_age is None:
         return closed
     if len(starts) and open_age > starts.min():
+        lowest = int(starts.min())
         raise Refusal(
-            f"{groups.name} has the open group {starts.min()}+ in {starts.idxmin()}, which can't "
-            f"be split. Give {argument('open_age', int(starts.min()))}, "
-            f"or choose {argument('years')}.",
-            open_age=int(starts.min()),
+            f"{groups.name} has the open group {lowest}+ in {starts.idxmin()}, which can't be "
+            f"split. Give {argument('open_age', lowest)}, or choose {argument('years')}.",
+            open_age=lowest,
         )
     if open_age not in closed.columns and open_age not in groups.open.columns:
         raise ValueError(
@@ -183,15 +178,9 @@ def share_ages(
     if len(shared) < 2:
         raise ValueError(f"{names} share no age group. Give both the same ages.")
     account.warn(f"{names} differ in their ages, and are pooled into {list_words(shared[:-1])}.")
+    groups = {int(a): slice(a, b - 1) for a, b in pairwise(shared)}
     return [
-        pd.DataFrame(
-            {
-                int(a): table.loc[:, (table.columns >= a) & (table.columns < b)].sum(
-                    axis=1, skipna=False
-                )
-                for a, b in pairwise(shared)
-            }
-        )
+        pd.DataFrame({a: table.loc[:, own].sum(axis=1, skipna=False) for a, own in groups.items()})
         for table in tables
     ]
 

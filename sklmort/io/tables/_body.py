@@ -1,9 +1,9 @@
 """The rows under a header: data, totals, and the texts that part stacked blocks."""
 
 import re
-from collections.abc import Callable, Iterator
-from dataclasses import dataclass, replace
-from typing import Any
+from collections.abc import Iterator
+from functools import partial
+from itertools import pairwise, takewhile
 
 import numpy as np
 import pandas as pd
@@ -11,43 +11,14 @@ import pandas as pd
 import sklmort.io.tables._words as words
 from sklmort._utils import Array, argument
 from sklmort.io.tables._advice import Question, Refusal
-from sklmort.io.tables._column import Column
+from sklmort.io.tables._context import Table
 from sklmort.io.tables._header import Header
 from sklmort.io.tables._numbers import is_number
-from sklmort.io.tables._request import Request, is_key
+from sklmort.io.tables._request import Request
 from sklmort.io.tables._sheet import Sheet
+from sklmort.io.tables._values import Column
 
 _FEWEST_WORDS, _FEWEST_ADDED, _OLDEST_SECOND_AGE = 3, 3, 5
-
-
-@dataclass(frozen=True)
-class Table:
-    """Rows of data under one header and one label of a block.
-
-    ``labels`` has the codes of each column of labels, filled downwards. ``sections`` are the texts
-    between stacked blocks, the nearest first, and ``notes`` those among or below the rows.
-    """
-
-    sheet: Sheet
-    header: Header
-    columns: list[Column]
-    rows: Array
-    labels: dict[int, Array]
-    titles: list[str]
-    sections: list[str]
-    notes: list[str]
-
-    def having(self, role: str | None) -> list[Column]:
-        """Return the columns of a role."""
-        return [column for column in self.columns if column.role == role]
-
-
-def per_cell(
-    sheet: Sheet, codes: Array, function: Callable[[str], Any], dtype: Any = bool
-) -> Array:
-    """Apply a function to each distinct cell once."""
-    inverse, distinct = pd.factorize(codes)
-    return np.array([function(sheet.text(code)) for code in distinct], dtype=dtype)[inverse]
 
 
 def row_text(row: list[str]) -> str:
@@ -65,19 +36,14 @@ class Body:
     """The rows under a header, sorted into data, totals and text."""
 
     def __init__(
-        self,
-        sheet: Sheet,
-        header: Header,
-        columns: list[Column],
-        end: int,
-        request: Request,
-        is_rightmost: bool,
-        is_beside: bool,
+        self, sheet: Sheet, header: Header, end: int, columns: list[Column], request: Request
     ) -> None:
-        self.sheet, self.header, self.columns, self.request = sheet, header, columns, request
-        self.codes, self.lines = sheet.codes[header.end : end], sheet.lines[header.end : end]
+        self.whole, self.header = sheet, header
+        self.sheet = sheet = sheet.take(slice(header.end, end))
+        self.columns, self.request = columns, request
         self.keys = {str(c.role): c.at for c in columns if c.role in ("age", "year")}
         self.values = [c.at for c in columns if c.role == "value"]
+        self.has_values = (sheet.codes[:, self.values] != 0).any(axis=1)
         self.labels = {
             c.at: self._column(c.at) for c in columns if c.role not in ("value", "spare")
         }
@@ -86,99 +52,80 @@ class Body:
         self._keep_blank_sexes()
         is_data = ~is_total
         for role, at in self.keys.items():
-            is_data &= self._each(
-                self.labels[at], role, lambda label, role=role: is_key(label, role)
-            )
+            is_data &= sheet.each(self.labels[at], partial(request.is_key, role=role))
             # A total's label, too, may be written once above its rows.
-            is_total |= self._each(self.labels[at], role, words.is_aggregate)
-        self._drop_footnotes(is_data)
+            is_total |= sheet.each(self.labels[at], partial(request.is_total, role=role))
+        # The numbers of notes at the end look like ages.
+        is_data[list(takewhile(self._is_footnote, np.flatnonzero(is_data)[::-1]))] = False
+        is_text = ~is_data & ~is_total
         if len(is_data) and self._numbers_columns():
-            is_data[0] = False
-            request.account.leave_out(sheet, self.lines[:1], "the numbers of the columns")
-            others = np.flatnonzero(~is_data & ~is_total)[1:]
-        else:
-            others = np.flatnonzero(~is_data & ~is_total)
+            is_data[0] = is_text[0] = False
+            request.account.leave_out(sheet, sheet.lines[:1], "the numbers of the columns")
+        self.data, self.totals, self.texts = map(np.flatnonzero, (is_data, is_total, is_text))
+
+    def check(self, is_beside: bool, is_rightmost: bool) -> None:
+        """Refuse rows that are not understood, and account for those that are no data."""
+        sheet, account = self.sheet, self.request.account
         if is_beside:
-            others = others[self.codes[others][:, [*self.keys.values(), *self.values]].any(axis=1)]
-        self._check_texts(others)
-        self.data, self.texts = np.flatnonzero(is_data), others
+            own = sheet.codes[self.texts][:, [*self.keys.values(), *self.values]]
+            self.texts = self.texts[own.any(axis=1)]
+        for at in filter(self._holds_values, self.texts.tolist()):
+            raise self._not_understood(at)
         if is_rightmost:
             self._check_widths()
-        used = np.flatnonzero(is_data | is_total)
-        self.last = header.end + (used[-1] if used.size else -1)
-        if request.account.is_detailed:
-            request.account.leave_out(sheet, self.lines[is_total], "a total, or of unknown age")
-            request.account.leave_out(sheet, self.lines[others], "a note or a label")
+        account.leave_out(sheet, sheet.lines[self.totals], "a total, or of unknown age")
+        account.leave_out(sheet, sheet.lines[self.texts], "a note or a label")
 
     def tables(self, titles: list[str], sections: list[str]) -> Iterator[Table]:
         """Yield a table for each block: rows of text after which the ages or years start again."""
         if not self.data.size or not self.values:
             return
         texts: dict[int, list[str]] = {}
-        for at, before in zip(
-            self.texts.tolist(), np.searchsorted(self.data, self.texts).tolist(), strict=True
-        ):
-            texts.setdefault(before, []).insert(0, row_text(self.sheet.row(self.header.end + at)))
+        for at, before in zip(self.texts, np.searchsorted(self.data, self.texts), strict=True):
+            texts.setdefault(int(before), []).insert(0, row_text(self.sheet.row(at)))
         starts = [0, *(n for n in texts if 0 < n < len(self.data) and self._starts_again(n))]
         notes = [text for n, own in texts.items() if n not in starts for text in own]
-        for start, stop in zip(starts, [*starts[1:], len(self.data)], strict=True):
+        for start, stop in pairwise([*starts, len(self.data)]):
             sections, rows = texts.get(start, []) + sections, self.data[start:stop]
             labels = {at: codes[rows] for at, codes in self.labels.items()}
-            yield Table(
-                self.sheet,
-                self.header,
-                self.columns,
-                self.header.end + rows,
-                labels,
-                titles,
-                sections,
-                notes,
-            )
+            where = self.whole, self.header, self.columns, self.header.end + rows
+            yield Table(*where, labels, titles, sections, notes)
 
     def _column(self, at: int) -> Array:
-        return (
-            self.codes[:, at] if at < self.codes.shape[1] else np.zeros(len(self.codes), np.int32)
-        )
+        codes = self.sheet.codes
+        return codes[:, at] if at < codes.shape[1] else np.zeros(len(codes), np.int32)
 
-    def _each(self, codes: Array, role: str, test: Callable[..., Any]) -> Array:
-        return per_cell(self.sheet, codes, lambda cell: test(self.request.key_label(cell, role)))
+    def _cells(self, at: int) -> list[str]:
+        return [cell for cell in self.sheet.row(at) if cell]
 
     def _totals(self) -> Array:
         """Return the rows whose first cell says so, and which lack an age or a year or are last."""
-        first = self.codes[:, self.columns[0].at]
+        first = self._column(self.columns[0].at)
         are_blank = [self.labels[at] == 0 for at in self.keys.values()]
         # Among sexes and places, "Total" is also a label like any other.
         is_label = self.columns[0].role in ("sex", "place")
         is_total = np.all(are_blank, axis=0) if is_label else np.any(are_blank, axis=0)
         if len(first) > _FEWEST_ADDED and first[-1] not in first[:-1] and first[-2]:
             is_total[-1] = True
-        is_total[is_total] = per_cell(self.sheet, first[is_total], words.is_aggregate)
-        if is_total.any():
-            is_total &= (self.codes[:, self.values] != 0).any(axis=1)
-        return is_total
+        is_total[is_total] = self.sheet.each(first[is_total], words.is_aggregate)
+        return is_total & self.has_values
 
     def _fill_down(self, is_total: Array) -> None:
         """In a spreadsheet, a label is often written once above a block of rows."""
         inner = max(c.at for c in self.columns if c.role in ("age", "year", "sex"))
         innermost = self.keys.get("age", self.keys.get("year"))
-        for column in self.columns:
-            codes = self.labels.get(column.at)
-            is_outer = column.at < inner and (
-                column.role or (codes is not None and codes[:1].any())
-            )
-            is_carried = is_outer or (
-                column.role in ("year", "sex", "place") and column.at != innermost
-            )
-            if codes is None or codes.all() or not is_carried:
+        for column in (c for c in self.columns if c.at in self.labels):
+            codes, role = self.labels[column.at], column.role
+            is_outer = column.at < inner and (role or codes[:1].any())
+            is_carried = is_outer or (role in ("year", "sex", "place") and column.at != innermost)
+            if codes.all() or not is_carried:
                 continue
-            has_values = (self.codes[:, self.values] != 0).any(axis=1)
             is_source = (codes != 0) & ~is_total
-            if column.role in ("age", "year"):
-                is_source &= has_values | self._each(
-                    codes, column.role, lambda x, r=column.role: is_key(x, r)
-                )
+            if role in ("age", "year"):
+                is_key = self.sheet.each(codes, partial(self.request.is_key, role=role))
+                is_source &= self.has_values | is_key
             sources = np.maximum.accumulate(np.where(is_source, np.arange(len(codes)), 0))
-            is_filled = (codes == 0) & (has_values | (self.labels[inner] != 0))
+            is_filled = (codes == 0) & (self.has_values | (self.labels[inner] != 0))
             self.labels[column.at] = np.where(is_filled, codes[sources] * is_source[sources], codes)
 
     def _keep_blank_sexes(self) -> None:
@@ -186,29 +133,22 @@ class Body:
         at = next((c.at for c in self.columns if c.role == "sex"), None)
         if at is None or np.array_equal(self.labels[at], self._column(at)):
             return
-        naming = [
-            c.at for c in self.columns if c.at in self.labels and (c.role or not c.is_numeric)
-        ]
-        rows = (self.codes[:, self.values] != 0).any(axis=1)
-        filled = pd.DataFrame({one: self.labels[one][rows] for one in naming})
-        written = filled.copy()
-        written[at] = self._column(at)[rows]
-        if written.duplicated().sum() < filled.duplicated().sum():
+        naming = [c.at for c in self.columns if c.role or not c.is_numeric]
+        filled, written = (
+            pd.DataFrame(labels).filter(naming)[self.has_values].duplicated().sum()
+            for labels in (self.labels, self.labels | {at: self._column(at)})
+        )
+        if written < filled:
             self.labels[at] = self._column(at)
 
-    def _drop_footnotes(self, is_data: Array) -> None:
-        """Unmark numbered notes at the end, whose numbers look like ages."""
-        for at in np.flatnonzero(is_data)[::-1]:
-            cells = [cell for cell in self.sheet.row(self.header.end + at) if cell]
-            if len(cells) != 2 or len(cells[1].split()) < _FEWEST_WORDS or is_number(cells[1]):
-                return
-            is_data[at] = False
+    def _is_footnote(self, at: int) -> bool:
+        _, *rest = self._cells(at)
+        return len(rest) == 1 and len(rest[0].split()) >= _FEWEST_WORDS and not is_number(rest[0])
 
     def _numbers_columns(self) -> bool:
-        cells = [cell.strip("()") for cell in self.sheet.row(self.header.end) if cell]
-        return len(cells) > 3 and any(
-            cells == [str(n + one) for n in range(len(cells))] for one in (0, 1)
-        )
+        cells = [cell.strip("()") for cell in self._cells(0)]
+        counts = list(map(str, range(len(cells) + 1)))
+        return len(cells) > 3 and cells in (counts[:-1], counts[1:])
 
     def _starts_again(self, n: int) -> bool:
         role = "age" if "age" in self.keys else "year"
@@ -217,39 +157,32 @@ class Body:
         before, after = (parse(self.request.key_label(self.sheet.text(c), role)) for c in codes)
         return bool(before and after and after[0] <= before[0])
 
-    def _check_texts(self, others: Array) -> None:
-        """Refuse a row with values whose age or year is not understood."""
-        for at in others.tolist():
-            cells = [cell for cell in self.sheet.row(self.header.end + at) if cell]
-            n_numbers = sum(map(is_number, cells))
-            is_ragged = len(cells) != len(self.columns) and n_numbers < len(self.columns) - 1
-            is_prose = self.sheet.delimiter is None and (is_ragged or n_numbers < len(self.values))
-            is_label = len(cells) == 1 and bool(words.years_of(cells[0]))
-            is_footer = words.is_source_line(" ".join(cells))
-            values = map(self.sheet.text, self.codes[at, self.values])
-            if not (is_prose or is_label or is_footer) and any(map(is_number, values)):
-                raise self._not_understood(at, others)
+    def _holds_values(self, at: int) -> bool:
+        """Whether a row without an age or a year has values, and is no note or label."""
+        cells = self._cells(at)
+        n_numbers = sum(map(is_number, cells))
+        is_ragged = len(cells) != len(self.columns) and n_numbers < len(self.columns) - 1
+        is_prose = self.sheet.delimiter is None and (is_ragged or n_numbers < len(self.values))
+        is_label = len(cells) == 1 and words.years_of(cells[0])
+        if is_prose or is_label or words.is_source_line(" ".join(cells)):
+            return False
+        return any(is_number(self.sheet.text(code)) for code in self.sheet.codes[at, self.values])
 
-    def _not_understood(self, at: int, others: Array) -> Refusal:
-        cells = {role: self.sheet.text(self.labels[key][at]) for role, key in self.keys.items()}
-        role = next(
-            r for r, cell in cells.items() if not is_key(self.request.key_label(cell, r), r)
-        )
-        problem = (
-            f"{self.sheet.place(self.lines[at])}: {cells[role]!r} is not "
-            f"{'an age' if role == 'age' else 'a year'}."
-        )
-        if not cells[role]:
-            return self.request.without_rows(problem, self.sheet, self.lines[[at]])
-        column = next(c for c in self.columns if c.role == role)
-        named = replace(self.request, columns={role: []})
-        if is_key(named.key_label(cells[role], role), role) and len(others) > len(self.codes) / 2:
-            columns = {role: column.name or column.at}
+    def _not_understood(self, at: int) -> Refusal:
+        sheet, request = self.sheet, self.request
+        cells = {role: sheet.text(self.labels[key][at]) for role, key in self.keys.items()}
+        role, cell = next((r, cell) for r, cell in cells.items() if not request.is_key(cell, r))
+        kind = "an age" if role == "age" else "a year"
+        problem = f"{sheet.place(sheet.lines[at])}: {cell!r} is not {kind}."
+        if not cell:
+            return request.without_rows(problem, self.whole, sheet.lines[[at]])
+        if request.is_key(cell, role, is_named=True) and len(self.texts) > len(sheet.lines) / 2:
+            columns = {role: next(c.name or c.at for c in self.columns if c.role == role)}
             advice = f"To take the numbers in such labels, give {argument('columns', columns)}."
             return Refusal(f"{problem} {advice}", columns=columns)
-        if self.sheet.encoding_is_guess and not cells[role].isascii():
+        if self.sheet.encoding_is_guess and not cell.isascii():
             problem += f" If it looks garbled, give {argument('encoding')}."
-        texts = map(self.sheet.text, set(self.labels[self.keys[role]][others].tolist()))
+        texts = map(self.sheet.text, set(self.labels[self.keys[role]][self.texts].tolist()))
         numbers = [re.findall(r"\d+", text) for text in texts]
         if role == "age" and numbers.count(["0"]) > 1:
             # The first year of life is given both whole and in parts, and only words tell which.
@@ -258,7 +191,7 @@ class Body:
         gaps = self._gap_at(at) if role == "age" else []
         return Question(
             f"{problem} Say what it means; a label that is mapped to None is left out.",
-            [{"labels": {cells[role]: meant}} for meant in (*gaps, None)],
+            [{"labels": {cell: meant}} for meant in (*gaps, None)],
         )
 
     def _gap_at(self, at: int) -> list[str | int]:
@@ -279,16 +212,14 @@ class Body:
 
     def _check_widths(self) -> None:
         """Refuse rows that have gained cells, or lost some other than empty ones at their end."""
-        sheet, width, rows = self.sheet, self.columns[-1].at + 1, self.header.end + self.data
-        lengths = sheet.lengths[rows]
-        is_wrong = np.zeros(len(rows), dtype=bool)
-        for beyond in self.codes[:, width:].T:
-            codes = beyond[self.data]
-            is_wrong |= (codes < 0) | per_cell(sheet, codes.clip(0), is_number)
+        sheet, width, rows = self.sheet, self.columns[-1].at + 1, self.data
+        lengths, is_wrong = sheet.lengths[rows], np.zeros(len(rows), dtype=bool)
+        for codes in sheet.codes[rows, width:].T:
+            is_wrong |= (codes < 0) | sheet.each(codes.clip(0), is_number)
         if sheet.is_text and sheet.delimiter is None:
             is_wrong |= lengths < width
-        elif sheet.is_text and len(rows) and rows[-1] == len(sheet.lines) - 1:
-            is_wrong[-1] |= lengths[-1] < min(width, sheet.lengths[-2])
+        elif sheet.is_text and len(rows) and sheet.lines[rows[-1]] == self.whole.lines[-1]:
+            is_wrong[-1] |= lengths[-1] < min(width, self.whole.lengths[-2])
         if not sheet.is_text and is_wrong.any():
             self.request.account.warn(
                 f"{sheet.place(sheet.lines[rows[is_wrong][0]])}: numbers to the right of the "
@@ -302,4 +233,4 @@ class Body:
                     f"{problem} If a decimal comma splits its numbers, save it with semicolons; "
                     f"otherwise name the last column by its position, with {argument('columns')}."
                 )
-            raise self.request.without_rows(problem, sheet, sheet.lines[rows[is_wrong]])
+            raise self.request.without_rows(problem, self.whole, sheet.lines[rows[is_wrong]])

@@ -7,6 +7,7 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
+from pandas.api.types import is_list_like
 
 import sklmort.io.tables._words as words
 from sklmort._utils import argument, list_words
@@ -14,7 +15,7 @@ from sklmort.io.tables._advice import Question, Refusal
 from sklmort.io.tables._cells import only, read_groups, read_values, scales_of
 from sklmort.io.tables._periods import choose_years
 from sklmort.io.tables._records import Records
-from sklmort.io.tables._request import folded, is_list
+from sklmort.io.tables._request import folded
 from sklmort.surface import add_causes, by_cause
 
 OTHER_CAUSES = "other causes"
@@ -24,7 +25,7 @@ _TOTAL = re.compile(
     r"|a00-(r99\W+[uv]0\d-)?[uyz]\d\d|a-r_v-y|aaa|1000|"
 )
 _CODES = re.compile(r"\b([A-Z])(\d\d)?\.?(\d)?(?:[-–]([A-Z])?(\d\d)?\.?(\d)?)?\b")
-_HEADS_CODES = re.compile(r":cause$|code|icd|id$", re.I)
+_HEADS_CODES = re.compile(r":cause$|code(?!s)|icd(?!.*[a-z]\d\d)|(\b|_|cause)id$", re.I)
 # Eurostat's names for accidents, drug dependence and transport accidents.
 _NAMED_CODES = {"ACC": "V01-X59", "TOXICO": "F11-F16", "V": "V01-V99"}
 # The labels that `write_table` puts beside the causes, and those that every table has.
@@ -90,13 +91,13 @@ def read_causes(
         choices = [{"cause": one} for one in ("all", *known)]
         raise Question(f"{records.name} is by cause, and has no total.", choices, are_parts=True)
     cause = ("all" if total is None else "total") if cause is None else cause
-    is_each = not is_list(cause) and folded(cause) == "all"
-    asked = [] if is_each else list(cause) if is_list(cause) else [cause]
+    is_each = not is_list_like(cause) and folded(cause) == "all"
+    asked = [] if is_each else list(cause) if is_list_like(cause) else [cause]
     named = [_label(one, known, total, records) for one in asked]
     people = _shared_people(chosen[-1], name) if quantity == "deaths" else None
     if total is not None and set(named) - {OTHER_CAUSES} == {total}:
         return surface(records.keep(records.where(name, [total]), "a single cause"), people)
-    if is_list(cause) and {None, *totals} & set(named):
+    if is_list_like(cause) and {None, *totals} & set(named):
         raise ValueError(f"The total is no cause. Leave it out of {argument('cause')}.")
     if quantity not in ("deaths", "rate"):
         raise ValueError(f"Only deaths and rates add up over causes, and not {records.name}'s.")
@@ -117,7 +118,7 @@ def read_causes(
     if is_absent and total is None:
         say(f"{records.name}: a cause without a row is read as no deaths, as if none were hidden.")
     whole = stated.fillna(table[tops].sum(axis=1, skipna=False))
-    if not is_each and not is_list(cause):
+    if not is_each and not is_list_like(cause):
         alone = whole if named == [None] else table.get(named[0])
         if alone is not None:
             return surface(_holding(cells, alone, named != [None]), people)
@@ -180,7 +181,7 @@ def _pivot(records: Records, name: str, total: Any = None) -> tuple[Records, pd.
     _, firsts, row = np.unique(records.cells(), return_index=True, return_inverse=True)
     column, labels = pd.factorize(records.codes(name))[0], records.held(name)
     if (twice := pd.Index(row * len(labels) + column).duplicated()).any():
-        read_groups(records.keep(column == column[twice.argmax()], ""))  # This names the reason.
+        read_groups(records.keep(column == column[twice.argmax()]))  # This names the reason.
         raise ValueError(f"{records.name} is by cause and Lexis triangle. Add the triangles up.")
     values = read_values(records, records.codes("year"))
     # Publishers leave out the rows without deaths.

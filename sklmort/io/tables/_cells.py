@@ -1,7 +1,7 @@
 """From one quantity's records to numbers by year and age group."""
 
 import re
-from dataclasses import replace
+from math import isnan
 from typing import Any
 
 import numpy as np
@@ -9,16 +9,12 @@ import pandas as pd
 
 import sklmort.io.tables._words as words
 from sklmort._utils import Array, argument, check_table_size
-from sklmort.io.tables._account import Account
 from sklmort.io.tables._advice import Question, Refusal
 from sklmort.io.tables._ages import Groups, sort_groups
 from sklmort.io.tables._numbers import is_dash, parse_cells, parse_numbers
 from sklmort.io.tables._periods import periods_of
 from sklmort.io.tables._records import Records
 from sklmort.io.tables._request import UNKNOWN
-from sklmort.io.tables._sheet import Sheet
-
-_RATIOS = ("rate", "probability")
 
 
 def only(records: Records, quantity: str) -> Records:
@@ -52,12 +48,10 @@ def scales_of(records: Records) -> Array:
     """Return what each value of one quantity is to be divided by."""
     request, quantity = records.request, records.held("quantity")[0]
     unit = request.count_units.get("exposure" if quantity == "population" else quantity)
-    given = request.per if quantity in _RATIOS else unit and 1 / unit
+    is_ratio = quantity in ("rate", "probability")
+    given = request.per if is_ratio else unit and 1 / unit
     # Counts may be in thousands and rates per thousand, but not the other way round.
-    is_ratio = quantity in _RATIOS
-    return records.each(
-        "per", lambda per: given or (per if per and (per > 1) == is_ratio else 1), float
-    )
+    return records.each("per", lambda x: given or (x if x and (x > 1) == is_ratio else 1), float)
 
 
 def read_groups(records: Records) -> Groups:
@@ -65,27 +59,22 @@ def read_groups(records: Records) -> Groups:
     spans = {label: words.ages_of(label) or (0, 0) for label in records.held("age")}
     if "1" in spans and (1, 5) in spans.values() and all(start for start, _ in spans.values()):
         spans["1"] = (0, 1)  # The CDC's code for infants, which comes before "1-4".
+    # An end of 0 stands for a bare age.
     spans = _without_shared_ends(spans)
+    ends = {label: (a, 0.0 if isnan(b) else float(b)) for label, (a, b) in spans.items()}
     periods = periods_of(records)
     years = {label: periods[label].year for label in records.held("year")}
-    check_table_size(len(set(years.values())), len({start for start, _ in spans.values()}))
-    # An end of 0 stands for a bare age.
-    ends = {
-        label: (start, 0.0 if np.isnan(end) else float(end))
-        for label, (start, end) in spans.items()
-    }
+    check_table_size(len(set(years.values())), len({start for start, _ in ends.values()}))
     rows, columns = sorted(set(years.values())), sorted(set(ends.values()))
     row_of, column_of = ({key: at for at, key in enumerate(keys)} for keys in (rows, columns))
     row = records.each("year", lambda label: row_of[years[label]], int)
     column = records.each("age", lambda label: column_of[ends[label]], int)
     cells, table = row * len(columns) + column, np.full((len(rows), len(columns)), np.nan)
     counts = np.bincount(cells, minlength=table.size)
-    is_repeated = counts.max() > 1
-    if is_repeated and not _are_triangles(records, cells, counts):
+    if counts.max() > 1 and not _are_triangles(records, cells, counts):
         raise _repeated(records, cells)
-    values = read_values(records, row)
-    table.flat[cells] = values
-    if is_repeated:
+    table.flat[cells] = values = read_values(records, row)
+    if counts.max() > 1:
         table = _add_triangles(records, table, cells, values)
     groups, is_spare = sort_groups(table, rows, columns, records.name, records.request.account)
     if records.request.account.is_detailed:
@@ -114,10 +103,10 @@ def read_values(records: Records, years: Array) -> Array:
     for number in pd.unique(sheets) if len(records.sheets) > 1 else [0]:
         sheet, rows = records.sheets[number], np.flatnonzero(sheets == number)
         own = codes[rows]
-        marks = _marks(sheet, own, bool(request.labels))
-        given = {
-            code: new for code, text in marks.items() if (new := request.relabel(text)) != text
-        }
+        # Cells that are no plain numbers are few, even in a large file.
+        marks = {code: sheet.texts[code] for code in pd.unique(own[own > 0]).tolist()}
+        marks = {c: x for c, x in marks.items() if not (x[0].isdigit() and x[-1].isdigit())}
+        given = {c: new for c, text in marks.items() if (new := request.relabel(text)) != text}
         values[rows], has_unit = parse_cells(
             sheet,
             np.where(np.isin(own, list(given)), 0, own) if given else own,
@@ -143,30 +132,15 @@ def _mark_of_thousands(records: Records) -> str | None:
     return marks.pop() if len(marks) == 1 else None
 
 
-def _marks(sheet: Sheet, codes: Array, has_labels: bool) -> dict[int, str]:
-    """Return the cells that are no plain numbers, which are few even in a large file."""
-    texts = ((code, sheet.texts[code]) for code in pd.unique(codes[codes > 0]).tolist())
-    return {
-        code: text
-        for code, text in texts
-        if not text[-1].isdigit() or (has_labels and not text[0].isdigit())
-    }
-
-
 def _dashes(records: Records, is_dash: Array, values: Array, years: Array) -> Any:
     """In a table of deaths a dash means none, unless the whole year is dashes."""
-    place = records.place(int(is_dash.argmax()))
-    if records.held("quantity") != ["deaths"]:
-        records.request.account.warn(
-            f"{place}: '-' is read as missing. If it means none, give "
-            f"{argument('labels', {'-': 0})}."
-        )
-        return np.nan
+    are_deaths = records.held("quantity") == ["deaths"]
+    read, other, label = ("no deaths", "missing", None) if are_deaths else ("missing", "none", 0)
     records.request.account.warn(
-        f"{place}: '-' is read as no deaths. If it means missing, give "
-        f"{argument('labels', {'-': None})}."
+        f"{records.place(int(is_dash.argmax()))}: '-' is read as {read}. If it means {other}, give "
+        f"{argument('labels', {'-': label})}."
     )
-    return np.where(np.isin(years[is_dash], years[np.isfinite(values)]), 0.0, np.nan)
+    return np.where(are_deaths & np.isin(years[is_dash], years[np.isfinite(values)]), 0.0, np.nan)
 
 
 def _are_triangles(records: Records, cells: Array, counts: Array) -> bool:
@@ -186,31 +160,22 @@ def _add_triangles(records: Records, last: Array, cells: Array, values: Array) -
             f"{records.name} is by Lexis triangle, and its {quantity} can't be added up. If it "
             f"holds each triangle's deaths and person-years, name them with {argument('columns')}."
         )
-    records.request.account.warn(
-        f"{records.name}: the two Lexis triangles of each year and age are added up."
-    )
-    return np.where(
-        np.isnan(last), np.nan, np.bincount(cells, values, last.size).reshape(last.shape)
-    )
+    records.warn("the two Lexis triangles of each year and age are added up.")
+    sums = np.bincount(cells, values, last.size).reshape(last.shape)
+    return np.where(np.isnan(last), np.nan, sums)
 
 
 def _repeated(records: Records, cells: Array) -> Question:
     """Name what tells two values of one year and age apart."""
     at = int(pd.Index(cells).duplicated().argmax())
-    twins = replace(records, request=replace(records.request, account=Account()))
-    twins = twins.keep(cells == cells[at], "")
-    problem = (
-        f"{records.place(at)}: year {records.label('year', at)} and age "
-        f"{records.label('age', at)} are repeated."
-    )
-    numeric = {
-        f"label:{c.name or c.at + 1}"
-        for c in records.columns(None)
-        if c.is_numeric and len(set(c.cells)) > len(c.cells) / 2
-    }
+    twins = records.keep(cells == cells[at])
+    year, age = records.label("year", at), records.label("age", at)
+    problem = f"{records.place(at)}: year {year} and age {age} are repeated."
+    varied = (c for c in records.columns(None) if len(set(c.cells)) > len(c.cells) / 2)
+    numeric = {f"label:{c.name or c.at + 1}" for c in varied if c.is_numeric}
     differing = [n for n in records.labels() if len(twins.held(n)) > 1 and n not in numeric]
     if not differing:
-        return _repeated_alike(records, cells, at, problem, len(set(twins.codes("line"))) > 1)
+        return _repeated_alike(records, cells, at, problem)
     n_twins = len(twins.codes("cell"))
     name = min(
         differing,
@@ -225,16 +190,14 @@ def _repeated(records: Records, cells: Array) -> Question:
     return Question(problem, choices, are_parts=True)
 
 
-def _repeated_alike(
-    records: Records, cells: Array, at: int, problem: str, is_in_rows: bool
-) -> Question:
+def _repeated_alike(records: Records, cells: Array, at: int, problem: str) -> Question:
     """Offer each column of repeated values, or the first rows and the last."""
-    if not is_in_rows:
+    number, lines = records.codes("sheet")[at], records.codes("line")
+    if (lines[cells == cells[at]] == lines[at]).all():
         quantity = records.held("quantity")[0]
         own = [c.at for c in records.columns("value") if c.quantity in (quantity, "", None)]
         choices = [{"columns": {quantity: position}} for position in dict.fromkeys(own)]
         return Question(f"{problem} Choose a column by its position.", choices, are_parts=True)
-    number, lines = records.codes("sheet")[at], records.codes("line")
     is_own = records.codes("sheet") == number
     spares = (lines[is_own & pd.Index(cells).duplicated(keep)] for keep in ("first", "last"))
     choices = [records.request.rows_without(records.sheets[number], spare) for spare in spares]

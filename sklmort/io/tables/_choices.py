@@ -76,10 +76,10 @@ class _Trials:
             more = with_advice(added, choice)
             if not question.are_parts:
                 yield from self.of(with_advice(shown, choice), more, part)
+                continue
             # Any one part of the file will do to compare readings.
-            elif found := list(
-                self.of(shown, more, f"{part}, {'' if part else 'for '}{_label(choice)}")
-            ):
+            label = f"{part}, {'' if part else 'for '}{_label(choice)}"
+            if found := list(self.of(shown, more, label)):
                 yield from found
                 return
 

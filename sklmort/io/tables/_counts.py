@@ -100,17 +100,15 @@ def _shares(period: Period, own: Period, kind: str, records: Records) -> dict[in
             f"The deaths in {records.name} and their exposure differ in their periods. Give "
             "both the same."
         )
-    years = (
-        np.arange(period.start, period.end + 1) - period.year
-        if own.length == 1
-        else np.zeros(1, int)
-    )
+    if own.length > 1:
+        return {0: 1.0}
+    years = np.arange(period.start, period.end + 1) - period.year
     shares = np.ones(len(years))
     if len(years) > period.length:
         shares[[0, -1]] = 0.5
     if len(years) > 1 and records.publisher != "HMD":
-        records.request.account.warn(
-            f"{records.name}: deaths in periods such as {period.start}–{period.end} are taken as "
+        records.warn(
+            f"deaths in periods such as {period.start}–{period.end} are taken as "
             f"totals, and the people of their years are added up. If they are yearly means, give "
             f"{argument('count_unit', {'deaths': period.length})}."
         )

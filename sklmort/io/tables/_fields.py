@@ -1,7 +1,7 @@
 """What labels each value of one table: its year, age, sex, quantity and unit."""
 
 import re
-from collections.abc import Callable, Iterable
+from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Any
 
@@ -10,12 +10,11 @@ import pandas as pd
 
 import sklmort.io.tables._words as words
 from sklmort._utils import argument
-from sklmort.io.tables._body import Table
-from sklmort.io.tables._column import Column
-from sklmort.io.tables._context import Context, read_context, sex_codes
-from sklmort.io.tables._request import Request, is_key
-from sklmort.io.tables._sheet import Sheet
-from sklmort.io.tables._spreadsheet_text import unescape
+from sklmort.io.tables._advice import NoYear
+from sklmort.io.tables._context import Table, read_context
+from sklmort.io.tables._request import EMPTY, UNKNOWN, Request, is_key
+from sklmort.io.tables._values import sexes_by_letter
+from sklmort.io.tables._writing import unescape
 
 _MOST_QUANTITIES, _MOST_LABELS = 50, 20_000
 _OF_QUANTITIES = ("quantity", "measure", "indicator", "variable", "function", "element", "indic de")
@@ -37,17 +36,11 @@ class Labels:
         return Labels(texts, np.asarray(self.codes, np.int32) * len(other.texts) + other.codes)
 
 
-@dataclass(frozen=True)
-class Part:
-    """A table with its labels, what its titles say, and every text that speaks of its values."""
-
-    table: Table
-    fields: dict[str, Labels]
-    context: Context
-    texts: list[str]
+Fields = dict[str, Labels]
+_Scales = dict[str, float]
 
 
-def read_fields(table: Table, request: Request) -> Part:
+def read_fields(table: Table, request: Request) -> Fields:
     """Return what labels each of a table's values."""
     values, sheet = table.having("value"), table.sheet
     across = np.arange(len(values))[None, :]
@@ -56,98 +49,114 @@ def read_fields(table: Table, request: Request) -> Part:
         for name in ("year", "age", "sex", "quantity")
     }
     fields["heading"] = Labels([column.title for column in values], across)
-    labels = {"label:sheet": Labels([sheet.tab])}
+    fields |= _labels_of_rows(table, request)
+    kinds = {name: own for name, own in fields.items() if name.startswith("label:")}
+    constants = [own.texts[0] for own in kinds.values() if len(own.texts) == 1 and own.texts[0]]
+    titles = read_context(table, constants, request)
+    request.account.tables.append(table)
+
+    for text in fields["age"].texts:
+        if not is_key(request.relabel(text, "age"), "age") and (ages := words.ages_of_date(text)):
+            request.account.warn(
+                f"{sheet.name}: the date {text} is read as the ages {ages}, which a spreadsheet "
+                "took for a date."
+            )
+    fields["age"] = fields["age"].mapped(lambda age: request.key_label(age, "age"))
+    fields["year"] = fields["year"].mapped(lambda x: request.key_label(x, "year") or table.year)
+    # In one sex's table, the "Total" of "Total person-years" is not about sex.
+    sexes = {column.sex for column in values}
+    is_other_total = sexes == {"", "total"} and table.sex in ("female", "male")
+    if any(table.labels[column.at].any() for column in table.having("sex")):
+        fields["sex"] = fields["sex"].mapped(_sexes(set(fields["sex"].texts), table, request).get)
+    elif not any(sexes) or is_other_total:
+        fields["sex"] = Labels([table.sex])
+    few = {name[6:]: own for name, own in kinds.items() if len(own.texts) <= _MOST_QUANTITIES}
+    for own in few.values():
+        if 0 < sum(bool(_MARK.match(text.lower())) for text in own.texts) < len(own.texts):
+            fields["year"] = fields["year"].joined(own, _with_mark)
+    _name_quantities(fields, few)
+    _qualify_deaths(fields, few, table.publisher, request)
+    fields["hint"] = Labels([table.quantity])
+    fields["per"] = _scales(fields, few, _scales_by_title(fields, titles, table, request))
+    if not any(c.year or c.age for c in values) or len(values) > len({c.meaning for c in values}):
+        # Without the year and the age, the headings leave such as a region.
+        groups = [" ".join(h for h in c.headings if h not in (c.year, c.age)) for c in values]
+        fields["label:column"] = Labels(groups, across)
+    if table.sections:
+        fields["label:section"] = Labels([table.sections[0]])
+    table.texts = [*fields["heading"].texts, " ".join(titles), *constants, *table.notes]
+    if "" in fields["year"].texts:
+        where = f"{sheet.name}, sheet {sheet.tab!r}," if sheet.tab else sheet.name
+        raise NoYear(
+            f"{where} has ages but no years. Give the year that it is of with {argument('year')}, "
+            f"or name its column of years with {argument('columns')}."
+        )
+    return fields
+
+
+def _labels_of_rows(table: Table, request: Request) -> Fields:
+    sheet, fields = table.sheet, {"label:sheet": Labels([table.sheet.tab])}
     for column in table.columns:
         codes = table.labels.get(column.at)
         if codes is None or (column.role is None and (codes < 0).any()):
             continue
         inverse, distinct = pd.factorize(codes)
-        if column.role is None and len(distinct) > _MOST_LABELS:
+        # The heading of an empty column of sexes is the name of the row of sexes beside it.
+        is_empty = column.role == "sex" and not distinct.any()
+        if is_empty or (column.role is None and len(distinct) > _MOST_LABELS):
             continue
-        own = Labels(
-            [sheet.text(code).replace("\xa0", " ") for code in distinct],
-            inverse.astype(np.min_scalar_type(-len(distinct)))[:, None],
-        )
-        if column.role == "sex" and not any(own.texts):
-            continue  # Its heading is the name of the row of sexes beside it.
+        texts = [sheet.text(code).replace("\xa0", " ") for code in distinct]
+        own = Labels(texts, inverse.astype(np.min_scalar_type(-len(distinct)))[:, None])
         if column.role in ("age", "year", "sex"):
             fields[column.role] = own
         if column.role not in ("age", "year"):
-            is_named = column.role == "place" and request.roles_of(column.headings, column.at)
+            kind = "place" if column.role == "place" else "label"
+            is_named = kind == "place" and request.roles_of(column.headings, column.at)
             name = "population" if is_named else column.name or column.at + 1
-            labels[f"{'place' if column.role == 'place' else 'label'}:{name}"] = (
-                own.mapped(unescape) if sheet.is_text else own
-            )
-    kinds = {name: own for name, own in labels.items() if name.startswith("label:")}
-    constants = [own.texts[0] for own in kinds.values() if len(own.texts) == 1 and own.texts[0]]
-    context = read_context(table, constants, request)
-    request.account.tables.append((table, context))
+            fields[f"{kind}:{name}"] = own.mapped(unescape) if sheet.is_text else own
+    return fields
 
-    for role in ("age", "year"):
-        fields[role] = fields[role].mapped(lambda text, role=role: _key(text, role, sheet, request))  # type: ignore[misc]
-    fields["year"] = fields["year"].mapped(lambda year: year or context.year)
-    if any(table.labels[column.at].any() for column in table.having("sex")):
-        fields["sex"] = fields["sex"].mapped(
-            sex_codes(set(fields["sex"].texts), table, request).get
+
+def _sexes(codes: set[str], table: Table, request: Request) -> dict[str, str]:
+    """Map each cell of a column of sexes to a sex, or all of them to "" if they leave a doubt."""
+    shown = {code: code or EMPTY for code in codes}
+    given = {c: new for c in codes if (new := request.relabel(shown[c], "sex")) != shown[c]}
+    rest = codes - set(given)
+    legends = words.plain(" ".join([*table.having("sex")[0].headings, *table.titles]))
+    pairs = re.findall(r"\b(\d) ([a-z]+)", legends)
+    known = {code: sex for code, word in pairs if (sex := words.sex_of(word))}
+    if not known and rest and rest <= {"1", "2"}:
+        known = {"1": "male", "2": "female"}  # ISO 5218
+        request.account.note(
+            f"Sex 1 is male and 2 is female; {argument('labels')} can change that."
         )
-    elif not _headings_name_sexes(values, context):
-        fields["sex"] = Labels([context.sex])
-    few = {name: own for name, own in kinds.items() if len(own.texts) <= _MOST_QUANTITIES}
-    _mark_projections(fields, few.values())
-    _name_quantities(fields, few)
-    _qualify_deaths(fields, few, context, request)
-    fields["hint"] = Labels([context.quantity])
-    fields["per"] = _scales(fields, kinds.values(), table, context, request)
-    if not any(column.year or column.age for column in values) or len(values) > len(
-        {(c.year, c.age, c.sex, c.quantity) for c in values}
-    ):
-        labels["label:column"] = Labels([_group_of(column) for column in values], across)
-    if table.sections:
-        labels["label:section"] = Labels([table.sections[0]])
-    texts = [*fields["heading"].texts, " ".join(context.texts), *constants, *table.notes]
-    return Part(table, fields | labels, context, texts)
+    letters = {code for code in rest if len(code) == 1 and code.isalpha()}
+    known |= sexes_by_letter(letters, request)
+    # Beside F, M is male whatever the other letters are.
+    has_both = {"m", "f"} <= {code.lower() for code in letters}
+    unclear = {code for code in letters if not (has_both and code.lower() in "mft")}
+    sexes = {c: None if c in unclear else words.sex_of(given.get(c, c)) for c in codes}
+    sexes |= {code: known[code] for code in rest & set(known)}
+    if not any(sexes.values()):
+        return dict.fromkeys(codes, "")
+    return {
+        code: sex or (UNKNOWN if words.is_aggregate(given.get(code, code)) else shown[code])
+        for code, sex in sexes.items()
+    }
 
 
-def _headings_name_sexes(values: list[Column], context: Context) -> bool:
-    """In one sex's table, the "Total" of "Total person-years" is not about sex."""
-    sexes = {column.sex for column in values}
-    is_other_total = sexes == {"", "total"} and context.sex in ("female", "male")
-    return any(sexes) and not is_other_total
-
-
-def _group_of(column: Column) -> str:
-    """Return a column's headings without its year and age, which leaves such as a region."""
-    return " ".join(text for text in column.headings if text not in (column.year, column.age))
-
-
-def _key(text: str, role: str, sheet: Sheet, request: Request) -> str:
-    label = request.key_label(text, role)
-    if role == "age" and not is_key(request.relabel(text, role), role) and words.ages_of_date(text):
-        request.account.warn(
-            f"{sheet.name}: the date {text} is read as the ages {label}, which a spreadsheet "
-            "took for a date."
-        )
-    return label
-
-
-def _mark_projections(fields: dict[str, Labels], columns: Iterable[Labels]) -> None:
+def _with_mark(year: str, label: str) -> str:
     """Let a column of labels mark projected years."""
-
-    def marked(year: str, label: str) -> str:
-        is_marked = _MARK.match(label.lower()) and re.fullmatch(r"[\d–-]+", year)
-        return f"{year} ({label})" if is_marked else year
-
-    for own in columns:
-        if 0 < sum(bool(_MARK.match(text.lower())) for text in own.texts) < len(own.texts):
-            fields["year"] = fields["year"].joined(own, marked)
+    is_marked = _MARK.match(label.lower()) and re.fullmatch(r"[\d–-]+", year)
+    return f"{year} ({label})" if is_marked else year
 
 
-def _name_quantities(fields: dict[str, Labels], columns: dict[str, Labels]) -> None:
+def _name_quantities(fields: Fields, columns: Fields) -> None:
     """Let a column of labels name the quantity where no heading does."""
     if set(fields["quantity"].texts) - {"other"} != {""}:
         return
     for name, own in columns.items():
-        heading = words.plain(name.partition(":")[2]).removesuffix(" name")
+        heading = words.plain(name).removesuffix(" name")
         # "Rate" is only a unit, except under the heading that write_table gives it.
         are_units = heading != "quantity" and all(map(words.is_unit, own.texts))
         # A lone M is a sex, a frequency or a flag, unless the heading says otherwise.
@@ -160,9 +169,7 @@ def _name_quantities(fields: dict[str, Labels], columns: dict[str, Labels]) -> N
             return
 
 
-def _qualify_deaths(
-    fields: dict[str, Labels], columns: dict[str, Labels], context: Context, request: Request
-) -> None:
+def _qualify_deaths(fields: Fields, columns: Fields, publisher: str, request: Request) -> None:
     """Let a column of units tell which "deaths" are numbers, which rates and which shares."""
 
     def qualified(quantity: str, unit: str) -> str:
@@ -171,9 +178,8 @@ def _qualify_deaths(
             return quantity
         return "rate" if is_rate else "deaths" if words.quantity_of(unit) == "" else "other"
 
-    for name, own in columns.items():
-        heading = name.partition(":")[2]
-        is_metric = context.publisher == "IHME" and re.fullmatch("(?i)metric(.name)?", heading)
+    for heading, own in columns.items():
+        is_metric = publisher == "IHME" and re.fullmatch("(?i)metric(.name)?", heading)
         has_rates = "rate" in map(words.quantity_of, own.texts)
         are_units = has_rates and all(map(words.is_unit, own.texts))
         if is_metric or (are_units and set(fields["quantity"].texts) - {"other"} == {"deaths"}):
@@ -193,24 +199,18 @@ def _quantity_of_label(text: str) -> str:
     return "" if quantity == "" and (words.scale_in(text) or 0) > 1 else quantity or "other"
 
 
-def _scales(
-    fields: dict[str, Labels],
-    columns: Iterable[Labels],
-    table: Table,
-    context: Context,
-    request: Request,
-) -> Labels:
-    """Return what each value is to be divided by, or 0 if nothing says."""
-    by_title: dict[str, float] = {}
-    for title in context.texts:
+def _scales_by_title(fields: Fields, titles: list[str], table: Table, request: Request) -> _Scales:
+    """Return what each quantity is to be divided by, as far as titles and publisher say."""
+    by_title: _Scales = {}
+    for title in titles:
         # INSEE's probabilities are "pour 100 000 survivants"; elsewhere that is a radix.
         is_radix = re.search("(?<!000 )surviv|born|births|radix", words.plain(title))
         if (scale := words.scale_in(title)) and not is_radix:
             # A title speaks for the quantity that it names, and for values without a name.
             by_title = dict.fromkeys(["", words.quantity_in([title]) or ""], scale) | by_title
-    if context.publisher == "IHME":
+    if table.publisher == "IHME":
         by_title = {"rate": 100_000.0} | by_title
-    if context.publisher == "UN" and not request.count_units:
+    if table.publisher == "UN" and not request.count_units:
         counts = {"deaths", "exposure", "population"}
         by_title = dict.fromkeys(counts, 0.001) | by_title
         if counts & set(fields["quantity"].texts):
@@ -218,12 +218,15 @@ def _scales(
                 f"{table.sheet.name} is laid out as the United Nations' files are, so its counts "
                 f"are read as thousands. If they are not, give {argument('count_unit', 1)}."
             )
+    return by_title
+
+
+def _scales(fields: Fields, columns: Fields, by_title: _Scales) -> Labels:
+    """Return what each value is to be divided by, or 0 if nothing says."""
     pairs = zip(fields["heading"].texts, fields["quantity"].texts, strict=True)
-    scales = Labels(
-        [words.scale_in(text) or by_title.get(kind, 0.0) for text, kind in pairs],
-        fields["heading"].codes,
-    )
-    for own in columns:
-        if len(own.texts) <= _MOST_QUANTITIES and any(map(words.scale_in, own.texts)):
-            return scales.joined(own, lambda scale, unit: scale or words.scale_in(unit) or 0.0)
+    own = [words.scale_in(text) or by_title.get(kind, 0.0) for text, kind in pairs]
+    scales = Labels(own, fields["heading"].codes)
+    for units in columns.values():
+        if any(map(words.scale_in, units.texts)):
+            return scales.joined(units, lambda scale, unit: scale or words.scale_in(unit) or 0.0)
     return scales

@@ -53,19 +53,13 @@ def refusing_damage(name: str, kind: str) -> Iterator[None]:
 
 
 def open_archive(content: bytes, name: str) -> zipfile.ZipFile:
-    """Open a zip file that is within the size limit when unpacked."""
+    """Open a zip file whose members can be unpacked within a limit."""
     with refusing_damage(name, "an Excel workbook or a zip file"):
         archive = zipfile.ZipFile(io.BytesIO(content))
-    check_file_size(name, unpacked_size(archive))
     # Only with these methods does zipfile unpack no more than it is asked for.
     if {m.compress_type for m in archive.infolist()} - {zipfile.ZIP_STORED, zipfile.ZIP_DEFLATED}:
         raise ValueError(f"{name} is packed by an unusual method. Unpack it first.")
     return archive
-
-
-def unpacked_size(archive: zipfile.ZipFile) -> int:
-    """Return the size that the members declare, beyond which none is read."""
-    return sum(member.file_size for member in archive.infolist())
 
 
 def read_member(archive: zipfile.ZipFile, member: zipfile.ZipInfo) -> bytes:

@@ -1,14 +1,14 @@
 """A pandas or polars frame, or a Parquet file, as a sheet."""
 
 import io
-from collections.abc import Hashable, Mapping
+from collections.abc import Callable, Hashable, Mapping
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
 import sklmort.io.tables._words as words
-from sklmort.io.tables._files import check_file_size, refusing_damage
+from sklmort.io.tables._files import refusing_damage
 from sklmort.io.tables._sheet import TEXT_ROWS, Grid, Sheet, cell_text, check_grid_size
 from sklmort.surface import open_ages_by_name
 
@@ -28,10 +28,8 @@ def frame_sheet(frame: Any, name: str = "the frame") -> Sheet:
     if frame.empty:
         raise ValueError(f"There are no cells in {name}.")
     labels = [] if _counts_rows(frame) else _levels(frame.index, frame.attrs)
-    header = [
-        [""] * len(labels) + list(map(_text, level))
-        for level in _levels(frame.columns, frame.attrs)
-    ]
+    headings = _levels(frame.columns, frame.attrs)
+    header = [[""] * len(labels) + list(map(cell_text, level)) for level in headings]
     header[-1][: len(labels)] = [cell_text(level.name) for level in labels]
     columns = [*labels, *(column for _, column in frame.items())]
     grid = Grid(name)
@@ -44,8 +42,8 @@ def frame_sheet(frame: Any, name: str = "the frame") -> Sheet:
     return grid.sheet(delimiter="\t", is_text=False)
 
 
-def parquet_sheet(content: bytes, name: str) -> tuple[Sheet, int]:
-    """Return the table in a Parquet file, and its size when unpacked."""
+def parquet_sheet(content: bytes, name: str, check_size: Callable[[int], None]) -> Sheet:
+    """Return the table in a Parquet file, whose unpacked size is checked first."""
     try:
         from pyarrow import parquet
     except ImportError:
@@ -57,13 +55,12 @@ def parquet_sheet(content: bytes, name: str) -> tuple[Sheet, int]:
         groups = [about.row_group(at) for at in range(about.num_row_groups)]
         chunks = [group.column(at) for group in groups for at in range(group.num_columns)]
         # Repeated values are packed to nearly nothing, and take eight bytes each when read.
-        size = sum(max(c.total_uncompressed_size, 8 * c.num_values) for c in chunks)
-        check_file_size(name, size)
+        check_size(sum(max(c.total_uncompressed_size, 8 * c.num_values) for c in chunks))
         check_grid_size(name, about.num_rows, about.num_columns)
         # As a dictionary, a long text is held once however often it is repeated.
         texts = list({c.path_in_schema for c in chunks if c.physical_type == "BYTE_ARRAY"})
         frame = parquet.ParquetFile(io.BytesIO(content), read_dictionary=texts).read().to_pandas()
-    return frame_sheet(frame, name), size
+    return frame_sheet(frame, name)
 
 
 def _as_pandas(frame: Any) -> pd.DataFrame:
@@ -86,7 +83,7 @@ def _counts_rows(frame: pd.DataFrame) -> bool:
     """Whether the index only numbers the rows. Beside columns of years, 0, 1, 2 are ages."""
     if frame.index.names != [None]:
         return False
-    headings = list(map(_text, frame.columns.get_level_values(-1)))
+    headings = list(map(cell_text, frame.columns.get_level_values(-1)))
     if not frame.index.equals(pd.RangeIndex(len(frame))):
         # Filtering leaves the old row numbers, which are neither ages nor years.
         roles = set(map(words.role_of, headings))
@@ -106,11 +103,8 @@ def _levels(axis: pd.Index, attrs: Mapping[Hashable, Any]) -> list[pd.Index]:
     ages = levels[at].tolist()
     others = list(zip(*(levels[:at] + levels[at + 1 :]), strict=True)) or [()] * len(ages)
     by_population = open_ages_by_name(attrs)
-    oldest = (
-        pd.to_numeric(pd.Series(ages), errors="coerce")
-        .groupby(pd.factorize(pd.Series(others))[0])
-        .transform("max")
-    )
+    numbers = pd.to_numeric(pd.Series(ages), errors="coerce")
+    oldest = numbers.groupby(pd.factorize(pd.Series(others))[0]).transform("max")
     for position in np.flatnonzero(oldest == pd.Series(ages)):
         labels = others[position]
         names = [labels[:n] for n in range(len(labels), 1, -1)] + list(labels)
@@ -131,14 +125,8 @@ def _codes(grid: Grid, column: pd.Series | pd.Index) -> np.ndarray:
         # 0.1 is meant, not 0.10000000149.
         values = values.astype(str).astype(float)
     if values.dtype == object:
-        codes = grid.text_codes(map(_text, values))
+        codes = grid.text_codes(map(cell_text, values))
     else:
         codes = grid.column_codes(values, values.astype(float), positions[:TEXT_ROWS].max() + 1)
     # A last code of 0 serves the missing cells, at position -1.
     return np.append(codes, 0)[positions]
-
-
-def _text(value: Any) -> str:
-    if value is pd.NA or value is pd.NaT:
-        return ""
-    return cell_text(value.item() if isinstance(value, np.number) else value)

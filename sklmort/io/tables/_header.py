@@ -1,18 +1,17 @@
 """Find the rows that head a table."""
 
 import re
-from collections.abc import Iterator, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass
 from itertools import pairwise
 
 import sklmort.io.tables._words as words
 from sklmort.io.tables._numbers import is_missing, is_number
-from sklmort.io.tables._request import Request, is_key
+from sklmort.io.tables._request import Request
 from sklmort.io.tables._sheet import Sheet
 
 _MOST_TITLE_ROWS, _MOST_HEADER_ROWS = 200, 8
 _FEWEST_AGES, _AGE_STEPS = 4, {1, 4, 5, 10}
-SAMPLE_ROWS = 500
 
 
 @dataclass(frozen=True)
@@ -46,7 +45,7 @@ def header_at(sheet: Sheet, at: int, top: int, request: Request) -> Header | Non
         if _spells_out_key(below := sheet.row(end), keys):
             return None
         if _is_data(below, keys, request):
-            return _extent(sheet, top, at, end, keys, across is not None)
+            return Header(_start(sheet, top, at), _end(sheet, at, end, keys, bool(across)), keys)
         is_fuller = not across and sum(map(bool, below)) > sum(map(bool, row))
         if is_fuller and any(_key_role(_cell(below, i), request) for i in keys):
             return None
@@ -72,17 +71,12 @@ def labels_across(row: Sequence[str]) -> str | None:
     if row and is_number(row[0]):
         return None
     ages = [span[0] for cell in dict.fromkeys(cells) if (span := words.ages_of(cell))]
-    years = [
-        cell
-        for cell in cells
-        if _is_across(cell, "year") and not (ages and words.ages_of_date(cell))
-    ]
-    if row and words.ages_of(row[0]) and any(map(_is_fraction, cells)):
+    years = [c for c in cells if _is_across(c, "year") and not (ages and words.ages_of_date(c))]
+    fractions = (c for c in cells if is_number(c) and not c.isdecimal() and not words.ages_of(c))
+    if row and words.ages_of(row[0]) and any(fractions):
         return None  # A row of a life table, whose last survivors look like ages or years.
-    roles = set(map(words.role_of, row))
-    if len(years) > max(
-        sum(bool(words.ages_of(cell)) for cell in cells), 0 if "age" in roles else 1
-    ):
+    roles, n_ages = set(map(words.role_of, row)), sum(map(bool, map(words.ages_of, cells)))
+    if len(years) > max(n_ages, 0 if "age" in roles else 1):
         return "year"
     rises = sum(a < b for a, b in pairwise(ages))
     if ages and "age" not in roles and ("year" in roles or (rises and 2 * rises >= len(ages))):
@@ -98,18 +92,12 @@ def are_ages(cells: Sequence[str]) -> bool:
     return is_regular and len(starts) >= _FEWEST_AGES and spans.count(None) <= len(spans) / 4
 
 
-def data_rows(sheet: Sheet, start: int) -> Iterator[list[str]]:
-    """Yield a sample of the rows with numbers."""
-    rows = map(sheet.row, range(start, min(start + SAMPLE_ROWS, len(sheet.lines))))
-    return (row for row in rows if sum(map(bool, row)) > 1 and _has_values(row[1:], sheet))
-
-
 def _above_numbers(sheet: Sheet, at: int, request: Request) -> Header | None:
     """Return the header above the first rows of numbers, whose headings are unknown."""
     rows = [sheet.row(i) for i in range(at, min(at + 2, len(sheet.lines)))]
     if not all(any(map(is_number, row[1:])) for row in rows):
         return None
-    if labels_across(rows[0]) and not is_key(request.key_label(rows[0][0], "age"), "age"):
+    if labels_across(rows[0]) and not request.is_key(rows[0][0], "age"):
         return None
     if sheet.delimiter is None and len(rows[0]) != len(rows[-1]):
         return None
@@ -120,20 +108,16 @@ def _above_numbers(sheet: Sheet, at: int, request: Request) -> Header | None:
     return Header(_start(sheet, 0, end - 1) if has_headings else end, end, {})
 
 
-def _extent(
-    sheet: Sheet, top: int, at: int, end: int, keys: dict[int, str], is_wide: bool
-) -> Header:
+def _end(sheet: Sheet, at: int, end: int, keys: dict[int, str], is_wide: bool) -> int:
     """Take in the headings below the row, but never a row of data or the label of a block."""
-    last = at
     for below in range(at + 1, end):
         row = sheet.row(below)
         corners = [_cell(row, i) for i in keys]
         is_blank = all(not c or words.role_of(c) or words.is_unit(c) for c in corners)
         lists_labels = is_blank and not is_wide and labels_across(row)
         if _is_section(row) or (any(map(is_number, row)) and not lists_labels):
-            break
-        last = below
-    return Header(_start(sheet, top, at), last + 1, keys)
+            return below
+    return end
 
 
 def _start(sheet: Sheet, top: int, start: int) -> int:
@@ -175,25 +159,14 @@ def _is_section(row: list[str]) -> bool:
 
 
 def _key_role(heading: str, request: Request) -> str | None:
-    given = [role for role in request.roles_of([heading]) if role in ("age", "year")]
-    role = words.role_of(heading)
-    return (
-        given[0]
-        if given
-        else role
-        if role in ("age", "year") and role not in request.columns
-        else None
-    )
+    roles = [*request.roles_of([heading]), *{words.role_of(heading)} - set(request.columns)]
+    return next((role for role in roles if role in ("age", "year")), None)
 
 
 def _is_across(cell: str, role: str) -> bool:
     # A count such as 2020.0 is no year.
     is_year = words.years_of(cell) and not re.fullmatch(r"\d+[.,]\d+", cell)
     return bool(is_year if role == "year" else words.ages_of(cell))
-
-
-def _is_fraction(cell: str) -> bool:
-    return is_number(cell) and not cell.isdecimal() and not words.ages_of(cell)
 
 
 def _is_data(row: list[str], keys: dict[int, str], request: Request) -> bool:
@@ -205,12 +178,6 @@ def _is_data(row: list[str], keys: dict[int, str], request: Request) -> bool:
         words.years_of(text) if role == "year" else words.ages_of(text) or words.is_aggregate(text)
         for text, role in labels
     )
-
-
-def _has_values(cells: list[str], sheet: Sheet) -> bool:
-    # Where spaces part the cells, a sentence with a number in it looks like a row.
-    least = 1 if sheet.delimiter is not None else len(cells) / 3
-    return sum(bool(cell) and (is_number(cell) or is_missing(cell)) for cell in cells) >= least
 
 
 def _cell(row: list[str], at: int) -> str:

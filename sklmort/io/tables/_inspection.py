@@ -9,12 +9,11 @@ import pandas as pd
 from sklmort._utils import argument, collecting, list_words, spells_flags
 from sklmort.io.tables._account import Account, runs_of
 from sklmort.io.tables._advice import Refusal, with_advice
-from sklmort.io.tables._body import Table
 from sklmort.io.tables._choices import expectancy_text
-from sklmort.io.tables._column import Column
-from sklmort.io.tables._context import Context
+from sklmort.io.tables._context import Table
 from sklmort.io.tables._selection import QUANTITIES
 from sklmort.io.tables._table import all_arguments, read_given
+from sklmort.io.tables._values import Column
 from sklmort.surface import add_causes, has_causes, split_columns
 
 _MOST_ADVICE, _MOST_TABLES, _MOST_COLUMNS, _MOST_POPULATIONS = 12, 3, 30, 6
@@ -62,16 +61,14 @@ def inspect_table(path: Any, exposures: Any = None, **arguments: Any) -> str:
     lines = ["The table can't be read as it was asked for."] if refusals else []
     followed = refusals[:-1] if isinstance(result, ValueError) else refusals
     lines += [*(f"  - {one}" for one in followed), ""] if refusals else []
-    lines += _layouts(account)
+    lines += _layouts(account.tables)
     lines += _section("Guesses and warnings", list(account.guesses))
     lines += _section("Rows left out", list(_left_out(account)))
     if isinstance(result, ValueError):
         return "\n".join([*lines, "This is still to be settled:", f"  {result}"])
     lines += _section("Result", list(_result(result)))
-    lead = (
-        "This reads it, but check each argument that was added:" if refusals else "This reads it:"
-    )
-    return "\n".join([*lines, lead, f"    {_call(given)}"])
+    lead = "This reads it" + ", but check each argument that was added" * bool(refusals)
+    return "\n".join([*lines, f"{lead}:", f"    {_call(given)}"])
 
 
 def _attempt(given: dict[str, Any]) -> tuple[Account, pd.DataFrame | ValueError]:
@@ -90,63 +87,45 @@ def _section(title: str, items: list[str]) -> list[str]:
     return [title, *(f"  {item}" for item in items or ["None."]), ""]
 
 
-def _layouts(account: Account) -> Iterator[str]:
-    for table, context in account.tables[:_MOST_TABLES]:
-        yield from _layout(table, context)
-    if more := account.tables[_MOST_TABLES:]:
-        names = [
-            " ".join(filter(None, [t.sheet.tab, c.year, c.sex])) or t.sheet.name for t, c in more
-        ]
+def _layouts(tables: list[Table]) -> Iterator[str]:
+    for table in tables[:_MOST_TABLES]:
+        yield from _layout(table)
+    if more := tables[_MOST_TABLES:]:
+        names = [" ".join(filter(None, [t.sheet.tab, t.year, t.sex])) or t.sheet.name for t in more]
         yield from [f"{len(more)} more tables: {list_words(names, 40)}", ""]
 
 
-def _layout(table: Table, context: Context) -> Iterator[str]:
-    sheet, header = table.sheet, table.sheet.lines[table.header.start : table.header.end]
+def _layout(table: Table) -> Iterator[str]:
+    sheet, lines = table.sheet, table.sheet.lines
     yield sheet.name + (f", sheet {sheet.tab!r}" if sheet.tab else "")
     if sheet.is_text:
-        yield (
-            f"  Text in {sheet.encoding}, split at "
-            f"{repr(sheet.delimiter) if sheet.delimiter else 'spaces'}"
-        )
-    ends = sheet.lines[table.rows[[0, -1]]]
-    yield (
-        f"  Header rows: {_spans(header) or 'none'}; {len(table.rows):,} rows of data from "
-        f"{ends[0]} to {ends[1]}"
-    )
-    said = {
-        "year": context.year,
-        "sex": context.sex,
-        "values": context.quantity and QUANTITIES[context.quantity],
-    }
-    if any(said.values()):
+        delimiter = repr(sheet.delimiter) if sheet.delimiter else "spaces"
+        yield f"  Text in {sheet.encoding}, split at {delimiter}"
+    header = _spans(lines[table.header.start : table.header.end]) or "none"
+    first, last = lines[table.rows[[0, -1]]]
+    yield f"  Header rows: {header}; {len(table.rows):,} rows of data from {first} to {last}"
+    values = table.quantity and QUANTITIES[table.quantity]
+    if any((said := {"year": table.year, "sex": table.sex, "values": values}).values()):
         yield "  By its titles or name: " + "; ".join(f"{k} {v}" for k, v in said.items() if v)
-    shown = table.columns[:_MOST_COLUMNS]
+    shown, rest = table.columns[:_MOST_COLUMNS], table.columns[_MOST_COLUMNS:]
     width = min(max(len(column.title) for column in shown), 50)
     for column in shown:
-        yield f"  {column.at:>4}  {column.title[:width]:<{width}}  {_role(column, context)}"
-    if rest := table.columns[_MOST_COLUMNS:]:
-        yield (
-            f"        and {len(rest)} more columns, to {rest[-1].title!r}: "
-            f"{_role(rest[-1], context)}"
-        )
+        yield f"  {column.at:>4}  {column.title[:width]:<{width}}  {_role(column, table)}"
+    for end in rest[-1:]:
+        yield f"        and {len(rest)} more columns, to {end.title!r}: {_role(end, table)}"
     yield ""
 
 
-def _role(column: Column, context: Context) -> str:
+def _role(column: Column, table: Table) -> str:
     if column.role == "value":
-        age = column.age and f"age {column.age}"
-        return ", ".join(
-            filter(
-                None,
-                [QUANTITIES[column.quantity or context.quantity], column.sex, column.year, age],
-            )
+        kind, age = (
+            QUANTITIES[column.quantity or table.quantity],
+            column.age and f"age {column.age}",
         )
+        return ", ".join(filter(None, [kind, column.sex, column.year, age]))
     if column.role in (None, "spare", "label"):
-        return (
-            "not used"
-            if column.is_numeric or column.role == "spare" or not column.cells
-            else "a label"
-        )
+        is_label = column.cells and not column.is_numeric and column.role != "spare"
+        return "a label" if is_label else "not used"
     return "population" if column.role == "place" else str(column.role)
 
 
@@ -156,10 +135,12 @@ def _spans(lines: Any) -> str:
 
 def _left_out(account: Account) -> Iterator[str]:
     tabs: dict[tuple[str, str, str], list[str]] = {}
-    for (name, tab, reason), lines in account.left_out().items():
-        tabs.setdefault((name, reason, _spans(lines)), []).append(tab)
-    for (name, reason, spans), own in tabs.items():
-        where = f"{name}, sheet {list_words(map(repr, own), len(own))}" if any(own) else name
+    for (name, tab), reasons in account.reasons.items():
+        lines = pd.Series(reasons, dtype=object).dropna().sort_index()
+        for reason, own in lines.groupby(lines, sort=False):
+            tabs.setdefault((name, str(reason), _spans(own.index)), []).append(tab)
+    for (name, reason, spans), held in tabs.items():
+        where = f"{name}, sheet {list_words(map(repr, held), len(held))}" if any(held) else name
         yield f"{where}, {reason}: {spans}"
 
 
@@ -186,11 +167,8 @@ def _call(given: dict[str, Any]) -> str:
     files = [given[name] for name in ("path", "exposures") if given[name] is not None]
     names = [os.fspath(file) if isinstance(file, str | os.PathLike) else None for file in files]
     named = {k: v for k, v in given.items() if k not in ("path", "exposures") and v is not None}
-    python = [
-        *(repr(name) if name else "frame" for name in names),
-        *(f"{k}={v!r}" for k, v in named.items()),
-    ]
-    call = f"read_table({', '.join(python)})"
+    python = [repr(name) if name else "frame" for name in names]
+    call = f"read_table({', '.join(python + [f'{k}={v!r}' for k, v in named.items()])})"
     if not spells_flags():
         return call
     flags = [argument("file", name).removeprefix("--file ") for name in names]

@@ -7,7 +7,7 @@ from decimal import Decimal
 import numpy as np
 import pandas as pd
 
-from sklmort._utils import Array, argument, check_choice
+from sklmort._utils import Array, argument
 from sklmort.io.tables._advice import Question, Refusal
 from sklmort.io.tables._sheet import Sheet
 
@@ -61,16 +61,7 @@ def parse_numbers(
     cells: Sequence[str], delimiter: str | None, decimal: str | None, where: Callable[[int], str]
 ) -> Array:
     """Return the cells as floats, NaN where missing; ``where`` names a cell's place for errors."""
-    distinct = list(dict.fromkeys(cells))
-    values, _ = _parse(
-        distinct,
-        decimal,
-        lambda: "." if delimiter == "," else None,
-        lambda cell: where(cells.index(cell)),
-        has_labels=False,
-    )
-    numbers = dict(zip(distinct, values.tolist(), strict=True))
-    return np.array([numbers[cell] for cell in cells])
+    return _parse(cells, decimal, lambda: "." if delimiter == "," else None, where, False)[0]
 
 
 def parse_cells(
@@ -80,7 +71,6 @@ def parse_cells(
 
     ``where`` names the place of a position in ``codes``, for errors.
     """
-    codes = np.asarray(codes)
     values, has_unit = np.empty(len(codes)), np.zeros(len(codes), bool)
     is_text = codes >= 0
     values[~is_text] = numbers = sheet.numbers[~codes[~is_text]]
@@ -93,12 +83,11 @@ def parse_cells(
             )
         decimal = decimal or sheet.decimal
     positions, distinct = pd.factorize(codes[is_text])
-    cells = [sheet.texts[code] for code in distinct.tolist()]
     parsed, units = _parse(
-        cells,
+        [sheet.texts[code] for code in distinct.tolist()],
         decimal,
-        lambda: _proven_mark(sheet.whole or sheet) or ("." if sheet.delimiter == "," else None),
-        lambda cell: where(int(np.argmax(codes == distinct[cells.index(cell)]))),
+        lambda: _proven_mark(sheet) or ("." if sheet.delimiter == "," else None),
+        lambda at: where(int(np.argmax(codes == distinct[at]))),
         has_labels=True,
     )
     values[is_text], has_unit[is_text] = parsed[positions], units[positions]
@@ -112,48 +101,53 @@ def percent_text(share: float) -> str:
 
 
 def _parse(
-    cells: list[str],
+    cells: Sequence[str],
     decimal: str | None,
     usual_mark: Callable[[], str | None],
-    place: Callable[[str], str],
+    where: Callable[[int], str],
     has_labels: bool,
 ) -> tuple[Array, np.ndarray]:
-    """Return the values of distinct cells, and which of them have a unit."""
-    check_choice("decimal", decimal, (None, ".", ","))
+    """Return the values of cells, and which of them have a unit."""
+
+    def fault(at: int, problem: str) -> ValueError:
+        message, labels = f"{where(at)}: {cells[at]!r} {problem}.", {cells[at]: None}
+        advice = f"To read it as missing, give {argument('labels', labels)}."
+        return Refusal(f"{message} {advice}", labels=labels) if has_labels else ValueError(message)
+
     values, powers = np.full(len(cells), np.nan), np.zeros(len(cells), int)
     marked: dict[int, str] = {}
-    for at, cell in enumerate(cells):
-        text, power = cell, 0
-        if not _SIMPLE.fullmatch(cell):
-            if is_missing(cell):
+    for at, text in enumerate(cells):
+        if text == FORMULA:
+            raise ValueError(
+                f"{where(at)} has a formula without a stored value. Open the workbook in Excel or "
+                "LibreOffice and save it, so that its formulas are calculated."
+            )
+        if not _SIMPLE.fullmatch(text):
+            if is_missing(text):
                 continue
-            text, power = _split(cell)
+            text, powers[at] = _split(text)
             if not _NUMBER.fullmatch(text):
-                raise _no_number(cell, place(cell), has_labels)
-            powers[at] = power
-        if power or "." in text or "," in text:
+                raise fault(at, "is not a number. Correct it, or leave the cell empty")
+        if "." in text or "," in text:
             marked[at] = text
         else:
-            values[at] = float(text)
+            values[at] = _value(text, ".", int(powers[at]))
 
     decimal = decimal or next(filter(None, map(_decimal_mark, marked.values())), None)
     for at, text in marked.items():
         # A workbook's percentages come with a point, whatever its cells of text have.
-        power = int(powers[at])
-        mark = _decimal_mark(text) if power else None
-        if mark is None and ("." in text or "," in text):
+        if not (mark := _decimal_mark(text) if powers[at] else None):
             mark = decimal = decimal or usual_mark()
-            if mark is None:
-                raise Question(
-                    f"{place(cells[at])}: {cells[at]!r} may hold a decimal mark or a thousands "
-                    "separator.",
-                    [{"decimal": "."}, {"decimal": ","}],
-                )
+        if mark is None:
+            raise Question(
+                f"{where(at)}: {cells[at]!r} may hold a decimal mark or a thousands separator.",
+                [{"decimal": "."}, {"decimal": ","}],
+            )
         try:
-            values[at] = _value(text, mark or ".", power)
+            values[at] = _value(text, mark, int(powers[at]))
         except (ValueError, ArithmeticError):
             problem = f"does not go with the decimal mark {mark!r}. Write all numbers alike"
-            raise _bad_cell(cells[at], place(cells[at]), problem, has_labels) from None
+            raise fault(at, problem) from None
     return values, powers != 0
 
 
@@ -165,27 +159,6 @@ def _value(text: str, mark: str, power: int) -> float:
         text = whole.replace(other, "") + point + fraction
     text = text.replace(mark, ".")
     return float(Decimal(text).scaleb(power) if power else text)
-
-
-def _no_number(cell: str, place: str, has_labels: bool) -> ValueError:
-    if cell == FORMULA:
-        return ValueError(
-            f"{place} has a formula without a stored value. Open the workbook in Excel or "
-            "LibreOffice and save it, so that its formulas are calculated."
-        )
-    return _bad_cell(
-        cell, place, "is not a number. Correct it, or leave the cell empty", has_labels
-    )
-
-
-def _bad_cell(cell: str, place: str, problem: str, has_labels: bool) -> ValueError:
-    message = f"{place}: {cell!r} {problem}."
-    if not has_labels:
-        return ValueError(message)
-    labels = {cell: None}
-    return Refusal(
-        f"{message} To read it as missing, give {argument('labels', labels)}.", labels=labels
-    )
 
 
 def _split(cell: str) -> tuple[str, int]:

@@ -4,6 +4,7 @@ import re
 from datetime import date
 from functools import lru_cache
 from itertools import pairwise
+from math import inf
 from typing import NamedTuple
 
 import sklmort.io.tables._words as words
@@ -12,6 +13,8 @@ from sklmort.io.tables._advice import Question, Refusal
 from sklmort.io.tables._records import Records
 
 _ROLLING_YEARS = 3
+_PARTIAL = re.compile("(?i)partial|incomplete|part year|to date|ytd")
+_PROJECTED = re.compile("(?i)proj|forecast")
 
 
 class Period(NamedTuple):
@@ -38,21 +41,13 @@ def _dated(labels: tuple[str, ...]) -> tuple[dict[str, Period], str]:
     usual = _usual([end - start for start, end in spans.values()])
     whole = sorted({(start, end) for start, end in spans.values() if end - start == usual})
     gaps = {after[0] - before[1] for before, after in pairwise(whole)}
+    is_three = usual == _ROLLING_YEARS - 1
     # The United Nations' 1950-1955 runs from one mid-year to another.
-    shares_ends = (
-        usual > 0 and (gaps == {0} or (not gaps and usual % 5 == 0)) and usual != _ROLLING_YEARS - 1
-    )
-    is_rolling = usual > 1 and (
-        min(gaps, default=0) < 0 or (usual == _ROLLING_YEARS - 1 and gaps != {1})
-    )
+    shares_ends = usual > 0 and not is_three and (gaps == {0} or (not gaps and usual % 5 == 0))
+    is_rolling = usual > 1 and (min(gaps, default=0) < 0 or (is_three and gaps != {1}))
     periods = {
-        label: Period(
-            (start + end) // 2 if is_rolling else start,
-            start,
-            end,
-            max(end - start + (not shares_ends), 1),
-        )
-        for label, (start, end) in spans.items()
+        label: Period((a + b) // 2 if is_rolling else a, a, b, max(b - a + (not shares_ends), 1))
+        for label, (a, b) in spans.items()
     }
     return periods, f"{whole[0][0]}–{whole[0][1]}" if is_rolling else ""
 
@@ -70,18 +65,11 @@ def one_territory(records: Records, side: str = "+") -> Records:
 
 def choose_years(records: Records) -> Records:
     """Keep the whole, observed periods that are dated within ``years``."""
-    (first, last), account, dated = (
-        records.request.years,
-        records.request.account,
-        periods_of(records),
-    )
+    (first, last), dated = records.request.years, periods_of(records)
     records = one_territory(records)
     held = {label: dated[label] for label in records.held("year")}
-    kept = {
-        label: period
-        for label, period in held.items()
-        if (first is None or period.year >= first) and (last is None or period.year <= last)
-    }
+    latest = inf if last is None else last
+    kept = {x: own for x, own in held.items() if (first or 0) <= own.year <= latest}
     if not kept:
         ends = min(held.values()).year, max(held.values()).year
         raise Refusal(
@@ -92,34 +80,21 @@ def choose_years(records: Records) -> Records:
     records = records.keep(records.where("year", kept), "outside the years asked for")
     lengths = [period.length for period in kept.values()]
     usual = max(lengths) if records.publisher == "HMD" else _usual(lengths)
-    odd = [
-        label
-        for label, period in kept.items()
-        if period.length != usual
-        or re.search(r"partial|incomplete|part year|to date|ytd", label.lower())
-    ]
+    odd = [x for x, own in kept.items() if own.length != usual or _PARTIAL.search(x)]
     records = _leave_out(records, kept, odd, "not a whole period like the others")
     if last is None:
-        edition = min(part.context.edition for part in records.parts)
-        projected = [
-            label
-            for label, period in kept.items()
-            if period.start >= edition or re.search("proj|forecast", label.lower())
-        ]
-        records = _leave_out(
-            records, kept, projected, f"projected ({argument('years')} can keep it)"
-        )
+        edition = min(table.edition for table in records.tables)
+        late = [x for x, own in kept.items() if own.start >= edition or _PROJECTED.search(x)]
+        records = _leave_out(records, kept, late, f"projected ({argument('years')} can keep it)")
         start, end = min(kept.values()).year, max(kept.values()).end
         if end >= date.today().year:
-            account.warn(
+            records.request.account.warn(
                 f"{records.name} runs to {end}, so it holds projections or a part year. To fit on "
                 f"observed years only, give the first and last, as in "
                 f"{argument('years', (int(start), None))}."
             )
     if provisional := [label for label in kept if "provisional" in label.lower()]:
-        account.warn(
-            f"{records.name}: {list_words(provisional)} may still be revised, and is kept."
-        )
+        records.warn(f"{list_words(provisional)} may still be revised, and is kept.")
     return records
 
 
@@ -133,7 +108,7 @@ def _leave_out(records: Records, kept: dict[str, Period], labels: list[str], why
             [{"years": ends}] if why.startswith("projected") else [],
         )
     shown = [kept[label].start if records.publisher == "HMD" else label for label in labels]
-    records.request.account.warn(f"{records.name}: left out as {why}: {list_words(shown)}.")
+    records.warn(f"left out as {why}: {list_words(shown)}.")
     for label in labels:
         del kept[label]
     return records.keep(records.where("year", kept), why.partition(" (")[0])

@@ -58,7 +58,6 @@ def fault_of(
     is_small = (rates[:, (ages >= _ADULT) & (ages < _OLDEST)] == 0).any()
     if not from_counts and not is_small and _falls(m, x):
         return "rates that fall with age, as no human population's do"
-    request = records.request
     # Those in an open group die at a mean age of its start plus one over its rate.
     outlives = is_open and known[-1] and x[-1] + 1 / m[-1] > _LONGEST_LIFE
     is_low = level < 1 / _UNUSUAL and (outlives or np.median((m / floor)[-_FEWEST_AGES:]) < 1)
@@ -68,8 +67,8 @@ def fault_of(
             "name that in a title, or give its unit as 1"
         )
     if len(m) > 2 and (m > _FAR * typical).all():
-        request.account.warn(
-            f"{records.name}: its rates are about {level:.0f} times a usual population's. Unless "
+        records.warn(
+            f"its rates are about {level:.0f} times a usual population's. Unless "
             "its lives are very ill, check its unit."
         )
     return None

@@ -1,6 +1,7 @@
 """From one population's rates, probabilities or survivors to a surface."""
 
 from dataclasses import replace
+from functools import partial
 
 import numpy as np
 import pandas as pd
@@ -35,9 +36,9 @@ def rate_surface(records: Records, quantity: str, sex: str | None) -> pd.DataFra
         groups = read_groups(own)
     groups = _in_range(own, groups, quantity)
     starts = groups.open_ages
-    open_age = (
-        request.open_age if request.open_age is not None or starts.empty else int(starts.min())
-    )
+    open_age = request.open_age
+    if open_age is None and len(starts):
+        open_age = int(starts.min())
     if open_age is None and quantity == "rate" and _all_die_at(records, groups.last_closed):
         open_age = groups.last_closed
     if request.open_age is None and starts.nunique() > 1:
@@ -51,13 +52,14 @@ def rate_surface(records: Records, quantity: str, sex: str | None) -> pd.DataFra
     if starts.nunique() == 1:
         # In a small population, some years have no one in the open group.
         starts = pd.Series(starts.iloc[0], groups.closed.index)
+    central = _of_rates if quantity == "rate" else partial(_of_probabilities, records, groups, sex)
     table = close_at(groups, open_age, are_counts=False)
-    rates = _possible(_central(records, groups, table, open_age, quantity, sex), own)
+    rates = _possible(central(table, open_age), own)
     finer = starts[starts > open_age] if open_age is not None else starts
     for start, years in finer.groupby(finer).groups.items():
         # An open group's rate is one over the life expectancy at its start.
         whole = close_at(groups.years(years), start, are_counts=False)
-        older = _central(records, groups, whole, start, quantity, sex)
+        older = central(whole, start)
         pooled = 1 / life_expectancy(older, int(rates.columns[-1]), closure="open")
         rates.loc[years, open_age] = rates.loc[years, open_age].fillna(pooled)
     return without_unknown_top(death_rates(rates), table, records.name, request.account)
@@ -120,38 +122,29 @@ def _other_units(records: Records, fault: str) -> Impossible:
     )
 
 
-def _central(
-    records: Records,
-    groups: Groups,
-    table: pd.DataFrame,
-    open_age: int | None,
-    quantity: str,
-    sex: str | None,
+def _of_rates(table: pd.DataFrame, open_age: int | None) -> pd.DataFrame:
+    return label_columns(table.to_numpy(float), table.index, table.columns.to_numpy(), open_age)
+
+
+def _of_probabilities(
+    records: Records, groups: Groups, sex: str | None, table: pd.DataFrame, open_age: int | None
 ) -> pd.DataFrame:
-    ages, values = table.columns.to_numpy(), table.to_numpy(dtype=float, copy=True)
-    if quantity == "probability":
-        widths = age_widths(ages, False)
-        widths[-1] = (
-            max(groups.end - ages[-1], 1)
-            if ages[-1] == groups.last_closed or open_age is None
-            else 1
-        )
-        open_rates = np.full(len(table), np.nan)
-        # All die in the last group only if it is open, and then q says nothing about the rate.
-        is_pooled = (
-            open_age is not None and open_age < groups.last_closed and np.isnan(values[:, -1]).all()
-        )
-        if is_pooled or ((values[:, -1] == 1).any() and not (values[:, -1] < 1).any()):
-            open_age, widths[-1], values[:, -1] = int(ages[-1]), np.inf, 1.0
-            expectancy = _expectancy(records, table.index, open_age)
-            if expectancy is None and not is_pooled:
-                records.request.account.warn(
-                    f"{records.name}: q is 1 at {open_age}+ and there is no column ex, so that "
-                    "rate is missing."
-                )
-            open_rates = open_rates if expectancy is None else 1 / expectancy
-        values = rates_of_probabilities(values, ages, widths, sex, open_rates)
-    return label_columns(values, table.index, ages, open_age)
+    ages, q = table.columns.to_numpy(), table.to_numpy(dtype=float, copy=True)
+    widths, open_rates = age_widths(ages, False), np.full(len(table), np.nan)
+    ends_closed = ages[-1] == groups.last_closed or open_age is None
+    widths[-1] = max(groups.end - ages[-1], 1) if ends_closed else 1
+    is_pooled = open_age is not None and open_age < groups.last_closed and np.isnan(q[:, -1]).all()
+    # All die in the last group only if it is open, and then q says nothing about the rate.
+    if is_pooled or ((q[:, -1] == 1).any() and not (q[:, -1] < 1).any()):
+        open_age, widths[-1], q[:, -1] = int(ages[-1]), np.inf, 1.0
+        if (expectancy := _expectancy(records, table.index, open_age)) is not None:
+            open_rates = 1 / expectancy
+        elif not is_pooled:
+            records.warn(
+                f"q is 1 at {open_age}+ and there is no column ex, so that rate is missing."
+            )
+    rates = rates_of_probabilities(q, ages, widths, sex, open_rates)
+    return label_columns(rates, table.index, ages, open_age)
 
 
 def _all_die_at(records: Records, age: int) -> bool:
@@ -194,8 +187,5 @@ def _of_survivors(records: Records, groups: Groups, sex: str | None) -> pd.DataF
     named = sex if sex in ("female", "male") else None
     rates = survivors_to_rates(alive, sex=named, last_expectancy=expectancy if is_known else None)
     if (coarse := rates.columns[(rates == 0).any()]).size:
-        records.request.account.warn(
-            f"{records.name}: the survivors are too rounded to give a rate at age "
-            f"{list_words(coarse)}."
-        )
+        records.warn(f"the survivors are too rounded to give a rate at age {list_words(coarse)}.")
     return death_rates(rates)

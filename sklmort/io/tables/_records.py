@@ -9,10 +9,11 @@ import numpy as np
 import pandas as pd
 
 from sklmort._utils import Array
-from sklmort.io.tables._column import Column
-from sklmort.io.tables._fields import Labels, Part
+from sklmort.io.tables._context import Table
+from sklmort.io.tables._fields import Fields, Labels
 from sklmort.io.tables._request import Request
 from sklmort.io.tables._sheet import Sheet
+from sklmort.io.tables._values import Column
 
 OWN_POPULATIONS = "place:population"
 
@@ -28,7 +29,7 @@ class Records:
     """
 
     sheets: list[Sheet]
-    parts: list[Part]
+    tables: list[Table]
     whole: dict[str, Array]
     names: dict[str, list[Any]]
     request: Request
@@ -44,16 +45,20 @@ class Records:
     @property
     def publisher(self) -> str:
         """Who is known to lay files out so."""
-        return self.parts[0].context.publisher
+        return self.tables[0].publisher
 
     @property
     def texts(self) -> list[str]:
         """The headings, titles, notes and name."""
-        return [*dict.fromkeys(text for part in self.parts for text in part.texts), self.name]
+        return [*dict.fromkeys(text for one in self.tables for text in one.texts), self.name]
+
+    def warn(self, guess: str) -> None:
+        """Say what the caller should check about the file."""
+        self.request.account.warn(f"{self.name}: {guess}")
 
     def columns(self, role: str | None) -> list[Column]:
         """Return the file's columns of a role."""
-        return [column for part in self.parts for column in part.table.having(role)]
+        return [column for table in self.tables for column in table.having(role)]
 
     def labels(self, kind: str = "") -> list[str]:
         """Return the names of the other labels: all of them, or those of a kind."""
@@ -93,9 +98,10 @@ class Records:
             return self._distinct(name)[0] == chosen[0]
         return self.each(name, labels.__contains__)
 
-    def keep(self, chosen: Array, reason: str) -> "Records":
-        """Return some of the records, and account for the others."""
-        self.account_for(~chosen, reason)
+    def keep(self, chosen: Array, reason: str = "") -> "Records":
+        """Return some of the records. With a reason, account for the others."""
+        if reason:
+            self.account_for(~chosen, reason)
         if chosen.all():
             return self
         rows = np.flatnonzero(chosen) if self.rows is None else self.rows[chosen]
@@ -115,13 +121,13 @@ class Records:
         return self._seen[name]
 
 
-def join_parts(parts: list[Part], request: Request) -> Records:
+def join_tables(tables: dict[Table, Fields], request: Request) -> Records:
     """Return the values of all of a file's tables."""
-    sheets = list(dict.fromkeys(part.table.sheet for part in parts))
-    pools: dict[str, dict[Any, int]] = {name: {} for part in parts for name in part.fields}
+    sheets = list(dict.fromkeys(table.sheet for table in tables))
+    pools: dict[str, dict[Any, int]] = {name: {} for fields in tables.values() for name in fields}
     arrays: dict[str, list[Array]] = defaultdict(list)
-    for part in parts:
-        table, sheet = part.table, part.table.sheet
+    for table, fields in tables.items():
+        sheet = table.sheet
         cells = sheet.codes[np.ix_(table.rows, np.array([c.at for c in table.having("value")]))]
         own: dict[str, Any] = {
             "cell": cells,
@@ -129,15 +135,13 @@ def join_parts(parts: list[Part], request: Request) -> Records:
             "sheet": np.int16(sheets.index(sheet)),
         }
         for name, pool in pools.items():
-            labels = part.fields.get(name, Labels([""]))
+            labels = fields.get(name, Labels([""]))
             pooled = [pool.setdefault(text, len(pool)) for text in labels.texts]
             own[name] = np.array(pooled, np.min_scalar_type(-len(pool) - 1))[labels.codes]
         for name, values in own.items():
-            arrays[name].append(_spread(values, cells.shape))
+            # Column by column, since numpy is slow to broadcast along short rows.
+            spread = np.column_stack(list(np.broadcast_to(values, cells.shape).T))
+            arrays[name].append(spread.ravel())
     whole = {name: own[0] if len(own) == 1 else np.concatenate(own) for name, own in arrays.items()}
-    return Records(sheets, parts, whole, {name: list(own) for name, own in pools.items()}, request)
-
-
-def _spread(values: Any, shape: tuple[int, ...]) -> Array:
-    """Return a value for each cell, row by row. numpy is slow to broadcast along short rows."""
-    return np.column_stack(list(np.broadcast_to(values, shape).T)).ravel()
+    names = {name: list(pool) for name, pool in pools.items()}
+    return Records(sheets, list(tables), whole, names, request)

@@ -2,11 +2,10 @@
 
 import re
 from collections.abc import Mapping
-from dataclasses import dataclass, field
 from typing import Any
 
 import numpy as np
-import pandas as pd
+from pandas.api.types import is_list_like
 
 import sklmort.io.tables._words as words
 from sklmort._utils import check_choice, check_count, check_number, is_count
@@ -27,29 +26,42 @@ EMPTY = "(empty)"
 _LONGEST_LABEL, _MOST_SPANS = 16, 6
 
 
-@dataclass(frozen=True)
 class Request:
     """What the caller said. ``account`` gathers what the stages make of it."""
 
-    sexes: list[Any]
-    places: list[Any]
-    quantity: str | None
-    years: Span
-    open_age: int | None
-    exposure_from: str | None
-    per: float | None
-    where: Mapping[str, Any]
-    decimal: str | None
-    columns: Mapping[str, list[Any]]
-    labels: Mapping[str, str]
-    year: str | None
-    rows: list[Span] | None
-    count_units: Mapping[str, float]
-    names_sheets: bool
-    is_hmd: bool
-    account: Account
-    # The sheets to which ``rows`` applies.
-    first_file: list[Sheet] = field(default_factory=list)
+    def __init__(self, given: Mapping[str, Any], account: Account) -> None:
+        self.given, self.account = given, account
+        self.quantity, self.decimal = given["quantity"], given["decimal"]
+        self.exposure_from, self.year = given["exposure_from"], given["year"]
+        check_choice("quantity", self.quantity, (None, *READABLE))
+        check_choice("exposure_from", self.exposure_from, (None, "january", "december", "mid-year"))
+        check_choice("decimal", self.decimal, (None, ".", ","))
+        self.sexes = [x.lower() if isinstance(x, str) else x for x in _listed("sex", given["sex"])]
+        for sex in self.sexes:
+            check_choice("sex", sex, (*SEXES, None))
+        self.places = _listed("population", given["population"])
+        self.columns = {r: _listed("columns", one) for r, one in _mapping("columns", given).items()}
+        for role in self.columns:
+            check_choice("A role in columns", role, (*LABEL_ROLES, *READABLE, "exposure"))
+        if self.year is not None and not words.years_of(str(self.year)):
+            raise ValueError(
+                f"year is {self.year!r}. Give a year such as 2020, or a period as '2018-2020'."
+            )
+        rows, years, open_age, per = (given[name] for name in ("rows", "years", "open_age", "per"))
+        is_several = isinstance(rows, list | tuple) and rows and all(map(is_list_like, rows))
+        spans = [] if rows is None else rows if is_several else [rows]
+        self.rows = [_span("rows", span) for span in spans]
+        self.years = (None, None) if years is None else _span("years", years)
+        self.open_age = None if open_age is None else check_count("open_age", open_age, 0)
+        self.per = None if per is None else check_number("per", per, 0, strict=True)
+        self.where, self.count_units = _mapping("where", given), _count_units(given["count_unit"])
+        self.labels = {
+            folded(old): UNKNOWN if new is None else str(new)
+            for old, new in _mapping("labels", given).items()
+        }
+        self.is_hmd = "is_hmd" in given
+        # The sheets to which ``rows`` applies.
+        self.first_file: list[Sheet] = []
 
     def relabel(self, text: str, role: str | None = None) -> str:
         """Apply ``labels``. A number is a code, which holds only where its new label fits."""
@@ -59,34 +71,32 @@ class Request:
         fitting = "sex" if new in SEXES else "year" if words.years_of(new) else "age"
         return new if role in (fitting, None) else text
 
-    def key_label(self, text: str, role: str) -> str:
+    def key_label(self, text: str, role: str, is_named: bool = False) -> str:
         """Return a cell of ages or years in a form that can be read, if there is one."""
         text = self.relabel(text, role)
         if is_key(text, role) or words.is_aggregate(text):
             return text
         if role == "age" and (group := words.ages_of_date(text)):
             return group
-        numbers = re.findall(r"\d+", text)
         # In a column that the caller named, the words around the numbers may be in any language.
-        is_in_years = "part of year" not in map(words.role_of, text.split())
-        if (
-            role in self.columns
-            and is_in_years
-            and len(text) <= _LONGEST_LABEL
-            and len(numbers) in (1, 2)
-        ):
-            bare = "-".join(numbers)
-            return bare if is_key(bare, role) and not re.search(r"\d[.,]\d", text) else text
-        return text
+        if not (is_named or role in self.columns) or len(text) > _LONGEST_LABEL:
+            return text
+        is_part = "part of year" in map(words.role_of, text.split()) or re.search(r"\d[.,]\d", text)
+        bare = "-".join(re.findall(r"\d+", text))
+        return bare if bare.count("-") < 2 and not is_part and is_key(bare, role) else text
+
+    def is_key(self, text: str, role: str, is_named: bool = False) -> bool:
+        """Whether a cell can be read as an age, or as a year."""
+        return is_key(self.key_label(text, role, is_named), role)
+
+    def is_total(self, text: str, role: str) -> bool:
+        """Whether a cell among ages or years stands for a total, or for the unknown."""
+        return words.is_aggregate(self.relabel(text, role))
 
     def roles_of(self, headings: list[str], position: int | None = None) -> list[str]:
         """Return the roles that ``columns`` gives to a column."""
-        names = {folded(text) for text in (*headings, " ".join(headings)) if text}
-        return [
-            role
-            for role, given in self.columns.items()
-            if any(one == position if is_count(one) else folded(one) in names for one in given)
-        ]
+        given = self.columns.items()
+        return [role for role, own in given if any(names(x, headings, position) for x in own)]
 
     def rows_without(self, sheet: Sheet, lines: Any) -> dict[str, Any]:
         """Return the arguments that leave these lines out, if there are any."""
@@ -110,56 +120,16 @@ def is_key(text: str, role: str) -> bool:
     return bool(words.ages_of(text) if role == "age" else words.years_of(text) or text.isdecimal())
 
 
-def within(lines: Any, spans: list[Span] | None) -> Any:
+def names(wanted: Any, headings: list[str], position: int | None) -> bool:
+    """Whether an entry of ``columns`` is a column's position, a heading of it, or all of them."""
+    own = {folded(text) for text in (*headings, " ".join(headings)) if text}
+    return wanted == position if is_count(wanted) else folded(wanted) in own
+
+
+def within(lines: Any, spans: list[Span]) -> Any:
     """Return which lines lie in any of the spans."""
-    inside = [(lines >= (first or 1)) & (lines <= (last or np.inf)) for first, last in spans or ()]
+    inside = [(lines >= (first or 1)) & (lines <= (last or np.inf)) for first, last in spans]
     return np.any(inside, axis=0) if spans else np.ones(len(lines), dtype=bool)
-
-
-def is_list(value: Any) -> bool:
-    """Whether an argument names several things."""
-    return pd.api.types.is_list_like(value)
-
-
-def make_request(given: Mapping[str, Any], account: Account) -> Request:
-    """Check the arguments of `read_table`."""
-    check_choice("quantity", given["quantity"], (None, *READABLE))
-    check_choice("exposure_from", given["exposure_from"], (None, "january", "december", "mid-year"))
-    check_choice("decimal", given["decimal"], (None, ".", ","))
-    sexes = [one.lower() if isinstance(one, str) else one for one in _listed("sex", given["sex"])]
-    for one in sexes:
-        check_choice("sex", one, (*SEXES, None))
-    columns = {role: _listed("columns", one) for role, one in _mapping("columns", given).items()}
-    for role in columns:
-        check_choice("A role in columns", role, (*LABEL_ROLES, *READABLE, "exposure"))
-    year, rows, open_age, per = (given[name] for name in ("year", "rows", "open_age", "per"))
-    if year is not None and not words.years_of(str(year)):
-        raise ValueError(f"year is {year!r}. Give a year such as 2020, or a period as '2018-2020'.")
-    if rows is not None:
-        is_several = isinstance(rows, list | tuple) and rows and all(map(is_list, rows))
-        rows = [_span("rows", one) for one in (rows if is_several else [rows])]
-    return Request(
-        sexes=sexes,
-        places=_listed("population", given["population"]),
-        quantity=given["quantity"],
-        years=(None, None) if given["years"] is None else _span("years", given["years"]),
-        open_age=None if open_age is None else check_count("open_age", open_age, 0),
-        exposure_from=given["exposure_from"],
-        per=None if per is None else check_number("per", per, 0, strict=True),
-        where=_mapping("where", given),
-        decimal=given["decimal"],
-        columns=columns,
-        labels={
-            folded(old): UNKNOWN if new is None else str(new)
-            for old, new in _mapping("labels", given).items()
-        },
-        year=None if year is None else str(year),
-        rows=rows,
-        count_units=_count_units(given["count_unit"]),
-        names_sheets=given["sheet"] is not None,
-        is_hmd=given.get("is_hmd", False),
-        account=account,
-    )
 
 
 def folded(name: Any) -> str:
@@ -168,7 +138,7 @@ def folded(name: Any) -> str:
 
 
 def _listed(name: str, value: Any) -> list[Any]:
-    values = list(value) if is_list(value) else [value]
+    values = list(value) if is_list_like(value) else [value]
     if not values:
         raise ValueError(f"{name} is empty. Name at least one, or leave it out.")
     return values

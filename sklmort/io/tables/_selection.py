@@ -9,7 +9,7 @@ import numpy as np
 
 import sklmort.io.tables._words as words
 from sklmort._utils import Array, argument, list_words
-from sklmort.io.tables._advice import Question, Refusal
+from sklmort.io.tables._advice import Question, Refusal, needless
 from sklmort.io.tables._records import OWN_POPULATIONS, Records
 from sklmort.io.tables._request import EMPTY, READABLE, UNKNOWN, folded
 from sklmort.surface import SEXES, PopulationKey
@@ -69,7 +69,7 @@ def choose_quantity(records: Records, given: str | None, has_exposures: bool) ->
             "(q) or survivors (l). Deaths would need a file of exposures.",
             [{"quantity": one} for one in _OF_LIFE_TABLES],
         )
-    if not usable and (edges := _edges_of_band(records)):
+    if not usable and (edges := [c.name for c in records.columns("value")]) == ["lower", "upper"]:
         raise Question(
             f"{records.name} holds a band of forecasts. A surface has one rate for each year and "
             "age, so read one edge at a time.",
@@ -80,15 +80,9 @@ def choose_quantity(records: Records, given: str | None, has_exposures: bool) ->
         problem += " Give deaths first and exposures second." * has_people
         raise _unread(records, problem, *(["deaths"] if has_people else _OF_LIFE_TABLES))
     if given is not None and given not in usable:
-        raise Refusal(
-            f"{holds}. Give {argument('quantity', usable[0])}, or leave it out.", quantity=usable[0]
-        )
+        advice = f"Give {argument('quantity', usable[0])}, or leave it out."
+        raise Refusal(f"{holds}. {advice}", quantity=usable[0])
     return given or usable[0]
-
-
-def _edges_of_band(records: Records) -> list[str]:
-    names = [column.name for column in records.columns("value")]
-    return names if names == ["lower", "upper"] else []
 
 
 def _unread(records: Records, problem: str, *roles: str) -> Refusal:
@@ -132,22 +126,16 @@ def choose_population(records: Records, population: object) -> Records:
     places = sorted(records.labels("place:"), key=lambda n: not records.held(n)[0].isdecimal())
     if population is not None:
         # Codes, sheets, blocks or columns of values may bear the names too.
-        names = places + [
-            name
-            for name in records.labels()
-            if name not in places and (not places or "code" in name.lower())
-        ]
-        matches = (
-            (name, found) for name in names if (found := _matches(records, name, population))
-        )
-        if (match := next(matches, None)) is None:
+        others = [name for name in records.labels("label:") if not places or "code" in name.lower()]
+        name = next((n for n in places + others if _matches(records, n, population)), None)
+        if name is None:
             problem = f"{records.name} names no population {population!r}"
             if not places:
-                advice = f"Leave out {argument('population')}."
-                raise Refusal(f"{problem}, nor any other. {advice}", population=None)
+                raise needless(f"{problem}, nor any other.", "population")
             choices = [{"population": one} for one in records.held(places[-1])]
             raise Question(f"{problem}.", choices, are_parts=True)
-        records = records.keep(records.where(*match), "another population")
+        is_chosen = records.where(name, _matches(records, name, population))
+        records = records.keep(is_chosen, "another population")
     for name in reversed(places):
         if len(own := records.held(name)) > 1:
             column = name.partition(":")[2]
@@ -161,7 +149,7 @@ def choose_population(records: Records, population: object) -> Records:
 
 def written_levels(records: Records) -> dict[Hashable, tuple[str, str | None]]:
     """Return each population and sex, if the columns start as `write_table` writes both levels."""
-    *levels, year = [column.name for column in records.parts[0].table.columns[:3]]
+    *levels, year = [column.name for column in records.tables[0].columns[:3]]
     if set(levels) != {"population", "sex"} or year not in ("year", "quantity", "cause"):
         return {}
     if OWN_POPULATIONS not in records.names or not set(records.held("sex")) <= set(SEXES):
@@ -222,9 +210,8 @@ def choose_sex(
     known = [one for one in held if one in SEXES] or held
     chosen = sex or (known[0] if len(known) == 1 else "total")
     if sex is None and "" in held and chosen != "total" and _has_unnamed_twin(records, chosen):
-        records.request.account.warn(
-            f"{records.name}: the values that name no sex are read. For the others, give "
-            f"{argument('sex', chosen)}."
+        records.warn(
+            f"the values that name no sex are read. For the others, give {argument('sex', chosen)}."
         )
         chosen = "total"
     if chosen == "total" and "total" not in held and "" in held:
@@ -251,12 +238,9 @@ def _has_unnamed_twin(records: Records, sex: str) -> bool:
 
 def _check_codes(records: Records, sex: str | None) -> None:
     """Refuse to take a column of unknown codes for one sex."""
-    names = [
-        name
-        for c in records.columns("sex")
-        if (name := find_column(records, c.name or str(c.at + 1)))
-    ]
-    if sex and names and len(codes := sorted(records.held(names[0]))) > 1:
+    names = (find_column(records, c.name or str(c.at + 1)) for c in records.columns("sex"))
+    name = next(filter(None, names), None)
+    if sex and name and len(codes := sorted(records.held(name))) > 1:
         sexes = ("male", "female") if len(codes) == 2 else ("total", "male", "female")
         raise Question(
             f"{records.name} has the sexes {list_words(map(repr, codes))}, and does not say which "

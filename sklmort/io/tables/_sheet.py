@@ -1,15 +1,16 @@
 """A grid of cells, as every format is held once it has been read."""
 
-from collections.abc import Iterable, Sequence
+from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass, field, replace
 from datetime import date
 from decimal import Decimal
 from functools import cached_property
-from itertools import chain
+from itertools import chain, islice
 from math import isfinite
 from typing import Any
 
 import numpy as np
+import pandas as pd
 
 from sklmort._utils import check_limit
 
@@ -19,6 +20,7 @@ TEXT_ROWS = 300
 _MOST_LABELS = 2000
 # So few distinct cells are as fast to keep as texts.
 FEW_VALUES = 200
+_BLOCK_ROWS = 10_000
 
 
 @dataclass(frozen=True, eq=False)
@@ -36,7 +38,7 @@ class Sheet:
     lengths: np.ndarray
     codes: np.ndarray
     texts: list[str] = field(repr=False)
-    numbers: np.ndarray = field(default_factory=lambda: np.empty(0), repr=False)
+    numbers: np.ndarray = field(repr=False)
     figures: str = field(default="", repr=False)
     delimiter: str | None = None
     tab: str = ""
@@ -49,28 +51,15 @@ class Sheet:
     day_offset: int = 0
     # Whether errors look empty, percentages look like fractions, and day_offset is unknown.
     is_bare: bool = False
-    # The sheet from which these rows were taken.
-    whole: "Sheet | None" = field(default=None, repr=False)
-
-    @classmethod
-    def of_rows(
-        cls,
-        name: str,
-        rows: Iterable[Sequence[str]],
-        lines: Iterable[int] | None = None,
-        delimiter: str | None = None,
-        tab: str = "",
-        **facts: Any,
-    ) -> "Sheet":
-        """Return the sheet of rows of stripped texts, without the empty ones."""
-        rows = list(rows)
-        grid = Grid(name)
-        grid.add_rows(rows, range(1, len(rows) + 1) if lines is None else lines)
-        return grid.sheet(delimiter=delimiter, tab=tab, **facts)
 
     def text(self, code: int) -> str:
         """Return a cell's text."""
         return self.texts[code] if code >= 0 else number_text(float(self.numbers[~code]))
+
+    def each(self, codes: np.ndarray, test: Callable[[str], Any]) -> np.ndarray:
+        """Return which cells pass a test, which sees each distinct text once."""
+        inverse, distinct = pd.factorize(codes)
+        return np.array([test(self.text(code)) for code in distinct], bool)[inverse]
 
     def written(self, codes: np.ndarray) -> np.ndarray:
         """Return many cells' texts, with a text file's numbers as it wrote them."""
@@ -98,18 +87,13 @@ class Sheet:
 
     def take(self, rows: Any) -> "Sheet":
         """Return some rows, chosen by a mask, positions or a slice."""
-        if not isinstance(rows, slice):
-            rows = np.asarray(rows) if len(rows) else np.empty(0, int)
         parts = {name: getattr(self, name)[rows] for name in ("lines", "lengths", "codes")}
-        return replace(self, whole=self.whole or self, **parts)
+        return replace(self, **parts)
 
     def place(self, line: int) -> str:
         """Say where a line is, for a message."""
-        return (
-            f"{self.name}, sheet {self.tab!r}, row {line}"
-            if self.tab
-            else f"{self.name}, line {line}"
-        )
+        row = f"sheet {self.tab!r}, row" if self.tab else "line"
+        return f"{self.name}, {row} {line}"
 
 
 class _Codes(dict[str, int]):
@@ -146,9 +130,9 @@ class Grid:
         codes, texts = np.empty(len(cells), np.int32), cells[~is_number].tolist()
         if cells.dtype == object:
             self._figures.append(" ".join(cells[is_number].tolist()))
-        codes[~is_number] = self.text_codes(
-            texts if cells.dtype == object else map(cell_text, texts)
-        )
+        else:
+            texts = map(cell_text, texts)
+        codes[~is_number] = self.text_codes(texts)
         codes[is_number] = ~(self._n_numbers + np.arange(is_number.sum()))
         self._numbers.append(values[is_number])
         self._n_numbers += len(self._numbers[-1])
@@ -181,16 +165,25 @@ class Grid:
         """Return the finished sheet. The grid is spent, so that nothing is held twice."""
         numbers, self._numbers = np.concatenate(self._numbers), []
         codes, end = np.zeros((self.n_rows, self._width), np.int32, order="F"), self.n_rows
-        lines, lengths = np.empty(end, np.int32), np.empty(end, np.int32)
+        lines, lengths = np.empty((2, end), np.int32)
         while self._blocks:
-            block, block_lines, block_lengths = self._blocks.pop()
+            block, *counts = self._blocks.pop()
             rows = slice(end - len(block), end)
-            codes[rows, : block.shape[1]] = block
-            lines[rows], lengths[rows], end = block_lines, block_lengths, rows.start
-        texts, figures = list(self._texts), " ".join(self._figures)
-        return Sheet(
-            self.name, lines, lengths, codes, texts, numbers, figures, decimal=self.decimal, **facts
-        )
+            codes[rows, : block.shape[1]], end = block, rows.start
+            lines[rows], lengths[rows] = counts
+        facts |= {"figures": " ".join(self._figures), "decimal": self.decimal}
+        return Sheet(self.name, lines, lengths, codes, list(self._texts), numbers, **facts)
+
+
+def sheet_of_rows(name: str, rows: Iterable[Iterable[Any]], top: int = 0, **facts: Any) -> Sheet:
+    """Return the sheet of a workbook's rows of values, which start below line ``top``."""
+    grid, numbered = Grid(name), enumerate(rows, start=top + 1)
+    while block := {line: list(map(cell_text, row)) for line, row in islice(numbered, _BLOCK_ROWS)}:
+        for cells in block.values():
+            while cells and not cells[-1]:
+                cells.pop()
+        grid.add_rows(list(block.values()), block)
+    return grid.sheet(delimiter="\t", is_text=False, **facts)
 
 
 def check_grid_size(name: str, n_rows: int, width: int, cell_bytes: int = 2) -> None:
@@ -202,11 +195,11 @@ def check_grid_size(name: str, n_rows: int, width: int, cell_bytes: int = 2) -> 
 
 def cell_text(value: Any) -> str:
     """Return the text of a value in a workbook or a frame."""
-    if isinstance(value, float | Decimal):
+    if isinstance(value, float | np.floating | Decimal):
         return number_text(float(value))
-    if isinstance(value, date):
-        return value.isoformat()[:10]
-    return "" if value is None else str(value).strip()
+    if value is None or value is pd.NA or value is pd.NaT:
+        return ""
+    return value.isoformat()[:10] if isinstance(value, date) else str(value).strip()
 
 
 def number_text(value: float) -> str:

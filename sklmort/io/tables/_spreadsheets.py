@@ -8,10 +8,8 @@ The binary xls format has no XML, so its sheets are marked as bare.
 import io
 import re
 import zipfile
-from collections.abc import Iterable, Sequence
 from datetime import date
 from functools import lru_cache
-from itertools import islice
 from typing import Any
 from xml.etree import ElementTree
 
@@ -20,9 +18,8 @@ from python_calamine import SheetTypeEnum, SheetVisibleEnum, load_workbook
 from sklmort.io.tables._decoding import decode
 from sklmort.io.tables._files import read_member
 from sklmort.io.tables._numbers import FORMULA, percent_text
-from sklmort.io.tables._sheet import Grid, Sheet, cell_text, check_grid_size
+from sklmort.io.tables._sheet import Sheet, check_grid_size, sheet_of_rows
 
-_BLOCK_ROWS = 10_000
 # calamine holds every cell of a sheet's rectangle, filled or not.
 _CELL_BYTES = 16
 # Day 0 of Excel's usual calendar, and the days from it to that of the other one.
@@ -83,11 +80,8 @@ def _xlsx_with_texts(xml: str, percents: set[str], awaits_excel: bool) -> str:
     def rewritten(cell: re.Match[str]) -> str:
         tag, own, content = cell.groups("")
         kind, text = _attribute(own, "t") or "n", stored(content)
-        if (
-            _FORMULA.search(content)
-            and (are_zeros or not text)
-            and kind not in ("str", "inlineStr")
-        ):
+        is_uncalculated = _FORMULA.search(content) and (are_zeros or not text)
+        if is_uncalculated and kind not in ("str", "inlineStr"):
             text = FORMULA
         elif kind == "n" and text and (_attribute(own, "s") or "0") in percents:
             text = percent_text(float(text))
@@ -151,7 +145,8 @@ def bare_sheets(content: bytes, name: str, **facts: Any) -> list[Sheet]:
             check_grid_size(name, tab.height, tab.width, _CELL_BYTES)
             rows = ([""] * left + row for row in tab.to_python())
             facts["hidden"] = about.visible != SheetVisibleEnum.Visible
-            sheets.append(_sheet(name, rows, top, tab=about.name or f"Sheet{at + 1}", **facts))
+            facts["tab"] = about.name or f"Sheet{at + 1}"
+            sheets.append(sheet_of_rows(name, rows, top, **facts))
     return sheets
 
 
@@ -183,13 +178,3 @@ def _read(parts: dict[str, str], name: str, day_offset: int) -> list[Sheet]:
         for part, xml in parts.items():
             archive.writestr(part, xml)
     return bare_sheets(packed.getvalue(), name, day_offset=day_offset)
-
-
-def _sheet(name: str, rows: Iterable[Sequence[Any]], top: int = 0, **facts: Any) -> Sheet:
-    grid, numbered = Grid(name), enumerate(rows, start=top + 1)
-    while block := {line: list(map(cell_text, row)) for line, row in islice(numbered, _BLOCK_ROWS)}:
-        for cells in block.values():
-            while cells and not cells[-1]:
-                cells.pop()
-        grid.add_rows(list(block.values()), block)
-    return grid.sheet(delimiter="\t", is_text=False, **facts)

@@ -2,25 +2,26 @@
 
 import inspect
 from collections.abc import Hashable, Mapping, Sequence
-from dataclasses import replace
-from itertools import product
+from functools import partial
+from itertools import chain, product
 from typing import Any
 
 import pandas as pd
+from pandas.api.types import is_list_like
 
 import sklmort.io.tables._selection as selection
 from sklmort._utils import argument, is_count, list_words
 from sklmort.io.tables._account import Account
-from sklmort.io.tables._advice import Arguments, Question, Refusal, with_advice
+from sklmort.io.tables._advice import Arguments, Question, Refusal, needless, with_advice
 from sklmort.io.tables._causes import cause_column, causes_in_headings, read_causes
 from sklmort.io.tables._choices import with_outcomes
 from sklmort.io.tables._counts import count_surface
+from sklmort.io.tables._layout import read_records
 from sklmort.io.tables._rates import rate_surface
 from sklmort.io.tables._records import OWN_POPULATIONS, Records
-from sklmort.io.tables._request import Request, Span, is_list, make_request, within
+from sklmort.io.tables._request import Request, Span, names, within
 from sklmort.io.tables._sheet import Sheet
-from sklmort.io.tables._sheets import read_records
-from sklmort.io.tables._workbooks import choose_sheets, read_sheets
+from sklmort.io.tables._workbooks import choose_sheets, read_files, visible_sheets
 from sklmort.surface import join_populations
 
 
@@ -141,103 +142,76 @@ def all_arguments(*files: Any, **arguments: Any) -> dict[str, Any]:
 
 def read_given(given: Arguments, account: Account) -> pd.DataFrame:
     """Read by the arguments of `read_table`. A question gains the outcome of each choice."""
-    make_request(given, account)
+    Request(given, account)  # Faulty arguments are named before any file is opened.
     named = [file for file in (given["path"], given["exposures"]) if file is not None]
-    files = _read_files(named, given["encoding"])
+    files = read_files(named, given["encoding"])
     try:
-        return _read(files, given, account)
+        return _read(files, Request(given, account))
     except Question as question:
         raise with_outcomes(
-            question, lambda more: _read(files, with_advice(given, more), Account())
+            question, lambda more: _read(files, Request(with_advice(given, more), Account()))
         ) from None
 
 
-def _read(files: list[list[Sheet]], given: Arguments, account: Account) -> pd.DataFrame:
+def _read(files: list[list[Sheet]], request: Request) -> pd.DataFrame:
     """Take sheets through the stages: layout, records, selection and surface."""
-    request = make_request(given, account)
-    files = _grids(list(map(list, files)), given["sheet"], request)
-    request = replace(request, first_file=[sheet for sheet in files[0] if len(sheet.lines)])
-    sex, population = given["sex"], given["population"]
-    sources, cause = _sources(files, request), given["cause"]
+    sex, population, cause = (request.given[name] for name in ("sex", "population", "cause"))
+    files = [_first_file(files[0], request), *(_unhidden(own, request) for own in files[1:])]
+    sources = _sources(files, request)
     if cause is not None and (headed := causes_in_headings(sources)):
-        request = replace(request, columns={**request.columns, **headed})
+        request.columns |= headed
         sources = _sources(files, request)
     quantity = selection.choose_quantity(sources[0], request.quantity, len(files) > 1)
     _check_used(quantity, request)
-    account.note(
+    request.account.note(
         f"Its {selection.QUANTITIES[quantity]} are read; {argument('quantity')} can change that."
     )
     sexes, places = request.sexes, request.places
+    written = selection.written_levels(sources[0]) if sex is None and population is None else {}
     if population is None and OWN_POPULATIONS in sources[0].names:
-        names = sources[0].held(OWN_POPULATIONS)
-        if sex is not None and set(sexes) <= set(names):
+        held = sources[0].held(OWN_POPULATIONS)
+        if sex is not None and set(sexes) <= set(held):
             population, places, sex, sexes = sex, sexes, None, [None]
         else:
-            population = places = names
+            population = places = held
     parts: dict[Hashable, tuple[Any, str | None]] = {}
     for place, one in product(places, sexes):
-        key = [name for name, asked in ((place, population), (one, sex)) if is_list(asked)]
+        key = [name for name, asked in ((place, population), (one, sex)) if is_list_like(asked)]
         parts[" ".join(map(str, key)) if key else None] = place, one
-    if given["sex"] is None and given["population"] is None:
-        parts = selection.written_levels(sources[0]) or parts
-    return join_populations(
-        {
-            key: _read_one(sources, quantity, *own, len(sexes) > 1, cause)
-            for key, own in parts.items()
-        }
-    )
+    read = partial(_read_one, sources, quantity, len(sexes) > 1)
+    return join_populations({key: read(*own) for key, own in (written or parts).items()})
 
 
-def _grids(files: list[list[Sheet]], wanted: Any, request: Request) -> list[list[Sheet]]:
-    """Return each file's sheets, without those that are hidden or were not asked for."""
-    for at, sheets in enumerate(files):
-        if at == 0 and wanted is not None:
-            files[at] = choose_sheets(sheets, wanted)
-        elif hidden := [sheet.tab for sheet in sheets if sheet.hidden and len(sheet.lines)]:
-            files[at] = [sheet for sheet in sheets if not sheet.hidden] or sheets
-            request.account.warn(
-                f"{sheets[0].name}: the hidden sheet {list_words(map(repr, hidden))} is left out, "
-                f"unless {argument('sheet')} names it."
-            )
-    for at, sheet in enumerate(files[0] if request.rows else ()):
+def _first_file(sheets: list[Sheet], request: Request) -> list[Sheet]:
+    """Return the sheets and rows that were asked for."""
+    wanted = request.given["sheet"]
+    sheets = list(_unhidden(sheets, request) if wanted is None else choose_sheets(sheets, wanted))
+    for at, sheet in enumerate(sheets if request.rows else ()):
         kept = within(sheet.lines, request.rows)
         request.account.leave_out(sheet, sheet.lines[~kept], "outside the rows asked for")
-        files[0][at] = sheet.take(kept)
-    if not any(len(sheet.lines) for sheet in files[0]):
-        raise ValueError(f"{files[0][0].name} is empty{' in those rows' * bool(request.rows)}.")
-    return files
+        sheets[at] = sheet.take(kept)
+    request.first_file = [sheet for sheet in sheets if len(sheet.lines)]
+    if not request.first_file:
+        raise ValueError(f"{sheets[0].name} is empty{' in those rows' * bool(request.rows)}.")
+    return sheets
 
 
-def _read_files(named: list[Any], encoding: str | None) -> list[list[Sheet]]:
-    """Read each file. The encoding need only suit one, as the other may be a workbook."""
-    files, refusals = [], []
-    for file in named:
-        try:
-            files.append(read_sheets(file, encoding))
-        except Refusal as refusal:
-            refusals.append(refusal)
-            if "encoding" not in refusal.arguments or len(refusals) == len(named):
-                raise
-            files.append(read_sheets(file))
-    return files
+def _unhidden(sheets: list[Sheet], request: Request) -> list[Sheet]:
+    if hidden := [sheet.tab for sheet in sheets if sheet.hidden and len(sheet.lines)]:
+        request.account.warn(
+            f"{sheets[0].name}: the hidden sheet {list_words(map(repr, hidden))} is left out, "
+            f"unless {argument('sheet')} names it."
+        )
+    return visible_sheets(sheets)
 
 
 def _check_used(quantity: str, request: Request) -> None:
     if quantity in ("deaths", "survivors") and request.per is not None:
-        raise Refusal(
-            f"The table holds counts. Leave out {argument('per')}, or give "
-            f"{argument('quantity', 'rate')}.",
-            per=None,
-        )
-    for name, value in (
-        ("exposure_from", request.exposure_from),
-        ("count_unit", request.count_units),
-    ):
-        if quantity != "deaths" and value:
-            raise Refusal(
-                f"The table holds no deaths and populations. Leave out {argument(name)}.",
-                **{name: None},
-            )
+        advice = f"Leave out {argument('per')}, or give {argument('quantity', 'rate')}."
+        raise Refusal(f"The table holds counts. {advice}", per=None)
+    for name in ("exposure_from", "count_unit"):
+        if quantity != "deaths" and request.given[name]:
+            raise needless("The table holds no deaths and populations.", name)
 
 
 def _sources(files: list[list[Sheet]], request: Request) -> list[Records]:
@@ -249,9 +223,9 @@ def _sources(files: list[list[Sheet]], request: Request) -> list[Records]:
     sources = [selection.name_quantities(first, request.quantity, usual)]
     for records in rest:
         # The second file holds people, whatever else its title or name speaks of.
-        is_hinted = set(records.held("hint")) & {"exposure", "population", "deaths"}
-        usual = "exposure" if records.publisher == "HMD" else "population"
-        is_hinted |= set(records.held("hint")) - {""} if records.publisher == "HMD" else set()
+        hints, is_hmd = set(records.held("hint")), records.publisher == "HMD"
+        is_hinted = any(hints) if is_hmd else hints & {"exposure", "population", "deaths"}
+        usual = "exposure" if is_hmd else "population"
         sources.append(selection.name_quantities(records, None if is_hinted else usual, usual))
         if not {"exposure", "population"} & set(sources[-1].held("quantity")):
             raise Refusal(
@@ -269,27 +243,21 @@ def _sources(files: list[list[Sheet]], request: Request) -> list[Records]:
 
 def _check_named(sources: list[Records], request: Request) -> None:
     """Refuse a heading in ``columns`` that no file has."""
-    columns = [c for records in sources for part in records.parts for c in part.table.columns]
-    for role, headings in request.columns.items():
-        for heading in headings:
-            alone = replace(request, columns={role: [heading]})
-            if not any(alone.roles_of(column.headings, column.at) for column in columns):
-                held = list_words(map(repr, dict.fromkeys(c.title for c in columns if c.title)), 20)
-                kind = "position" if is_count(heading) else "heading"
-                raise ValueError(
-                    f"{sources[0].name} has no column with the {kind} {heading!r}. Give "
-                    f"{argument('columns')} one of {held}."
-                )
+    columns = [c for records in sources for table in records.tables for c in table.columns]
+    for heading in chain(*request.columns.values()):
+        if not any(names(heading, column.headings, column.at) for column in columns):
+            held = list_words(map(repr, dict.fromkeys(c.title for c in columns if c.title)), 20)
+            kind = "position" if is_count(heading) else "heading"
+            raise ValueError(
+                f"{sources[0].name} has no column with the {kind} {heading!r}. Give "
+                f"{argument('columns')} one of {held}."
+            )
 
 
 def _read_one(
-    sources: list[Records],
-    quantity: str,
-    place: Any,
-    sex: str | None,
-    is_one_of_several: bool,
-    cause: Any,
+    sources: list[Records], quantity: str, is_one_of_several: bool, place: Any, sex: str | None
 ) -> pd.DataFrame:
+    request = sources[0].request
     chosen, placed = [], [selection.choose_population(records, place) for records in sources]
     if sex is None:
         selection.check_same_sex(placed[0], placed[-1])
@@ -298,9 +266,7 @@ def _read_one(
         records, sex = selection.choose_sex(records, sex, is_one_of_several)
         chosen.append(records)
     if len(sources[0].names["sex"]) > 1 and chosen[-1].held("sex") == [""] and sources[1:]:
-        sources[0].request.account.warn(
-            f"{sources[-1].name} names no sex, and is taken to be for: {sex}."
-        )
+        request.account.warn(f"{sources[-1].name} names no sex, and is taken to be for: {sex}.")
     if place is None:
         selection.check_same_place(chosen[0], chosen[-1])
 
@@ -309,6 +275,6 @@ def _read_one(
             return count_surface(records, people)
         return rate_surface(records, quantity, sex or place)
 
-    if cause is None and cause_column(chosen[0], None) is None:
+    if (cause := request.given["cause"]) is None and cause_column(chosen[0], None) is None:
         return surface(chosen[0], chosen[-1])
     return read_causes(chosen, quantity, cause, surface)

@@ -10,38 +10,52 @@ import pandas as pd
 import sklmort.io.tables._words as words
 from sklmort.io.tables._sheet import Sheet
 
-_MOST_TITLE_ROWS = 20
+HMD_HEADERS = (
+    ["Year", "Age", "Female", "Male", "Total"],
+    ["Year", "Age", "mx", "qx", "ax", "lx", "dx", "Lx", "Tx", "ex"],
+)
+HMD_NAME = re.compile(r"_[15]x(1|5|10)\b")
+_MOST_TITLE_ROWS, _HMD_TITLE_ROWS = 20, 3
 # The first ages of the columns Deaths2 to Deaths25. The other two are the total and unknown.
 _WHO_AGES = (0, 1, 2, 3, 4, *range(5, 100, 5))
 # The first pair is the Human Life-Table Database's.
-_PERIOD_ENDS = (
-    ("year1", "year2"),
-    ("startyear", "endyear"),
-    ("yearstart", "yearend"),
-    ("yearfrom", "yearto"),
-)
+_PERIOD_ENDS = ("year1 year2", "startyear endyear", "yearstart yearend", "yearfrom yearto")
 
 
-def unpack(sheet: Sheet) -> Sheet:
+def unpack(sheet: Sheet, is_hmd: bool) -> Sheet:
     r"""R leaves out the heading of its row names, and Eurostat packs ``sex,geo\TIME`` in a cell."""
     if sheet.is_text and len(sheet.lines) > 1 and _lacks_corner(sheet):
         codes, lengths = sheet.codes.copy(), sheet.lengths.copy()
         codes[0], lengths[0] = np.roll(codes[0], 1), lengths[0] + 1
         return replace(sheet, codes=codes, lengths=lengths)
-    for at in range(min(len(sheet.lines), _MOST_TITLE_ROWS)):
-        if packed := re.fullmatch(r"(\w+(?:,\w+)+)\\\w+", sheet.row(at)[0]):
+    for at, names in enumerate(sheet.take(slice(_MOST_TITLE_ROWS)).rows):
+        if packed := re.fullmatch(r"(\w+(?:,\w+)+)\\\w+", names[0]):
             return _split_first(sheet, at, packed[1].split(","))
-        if "Frmat" in (names := sheet.row(at)) and (stem := _stem_of_numbered(names)):
-            return _name_age_groups(sheet, at, stem)
-        if ends := _ends_of_periods(sheet.row(at)):
+        for stem in ("Deaths", "Pop"):
+            if {"Frmat", *(f"{stem}{n}" for n in range(1, 27))} <= set(names):
+                return _name_age_groups(sheet, at, stem)
+        if ends := _ends_of_periods(names):
             return _join_periods(sheet, at, *ends)
+    return _with_hmd_header(sheet) if is_hmd or HMD_NAME.search(sheet.name) else sheet
+
+
+def _with_hmd_header(sheet: Sheet) -> Sheet:
+    """Give back its header to a file of the Human Mortality Database that was saved without."""
+    for at, row in enumerate(sheet.take(slice(_HMD_TITLE_ROWS)).rows):
+        if "age" in map(words.role_of, row):
+            break
+        names = next((header for header in HMD_HEADERS if len(header) == len(row)), None)
+        if names and words.years_of(row[0]) and words.ages_of(row[1]):
+            sheet = sheet.take(np.insert(np.arange(len(sheet.lines)), at, at))
+            sheet.codes[at, : len(names)] = len(sheet.texts) + np.arange(len(names))
+            return replace(sheet, texts=[*sheet.texts, *names])
     return sheet
 
 
 def _ends_of_periods(names: list[str]) -> tuple[int, int] | None:
     """Return the columns of each period's first and last year, unless a column has the whole."""
     bare = [re.sub(r"[\W_]", "", name).lower() for name in names]
-    for first, last in _PERIOD_ENDS:
+    for first, last in map(str.split, _PERIOD_ENDS):
         if first in bare and last in bare:
             ends = bare.index(first), bare.index(last)
             others = (name for at, name in enumerate(names) if at not in ends)
@@ -57,12 +71,6 @@ def _join_periods(sheet: Sheet, at: int, first: int, last: int) -> Sheet:
     codes[at:, first] = np.array([texts.setdefault(one, len(texts)) for one in labels])[inverse]
     codes[at:, last] = 0
     return replace(sheet, codes=codes, texts=list(texts))
-
-
-def _stem_of_numbered(names: list[str]) -> str | None:
-    """Return "Deaths" or "Pop" if the columns are numbered as in the WHO Mortality Database."""
-    stems = (s for s in ("Deaths", "Pop") if {f"{s}{n}" for n in range(1, 27)} <= set(names))
-    return next(stems, None)
 
 
 def _name_age_groups(sheet: Sheet, at: int, stem: str) -> Sheet:

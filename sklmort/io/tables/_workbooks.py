@@ -9,7 +9,7 @@ from typing import Any
 
 from sklmort._utils import LimitError, argument, list_words, warn
 from sklmort.exceptions import DataWarning
-from sklmort.io.tables._advice import Refusal
+from sklmort.io.tables._advice import Refusal, needless
 from sklmort.io.tables._decoding import decode, respell
 from sklmort.io.tables._delimited import split_text
 from sklmort.io.tables._files import (
@@ -20,15 +20,30 @@ from sklmort.io.tables._files import (
     read_bytes,
     read_member,
     refusing_damage,
-    unpacked_size,
 )
 from sklmort.io.tables._frames import frame_sheet, is_frame, parquet_sheet
+from sklmort.io.tables._request import folded
 from sklmort.io.tables._sheet import Sheet
 from sklmort.io.tables._spreadsheets import bare_sheets, ods_sheets, xlsx_sheets
 from sklmort.io.tables._xtbml import xtbml_sheets
 
 _ZIP, _XLS, _PARQUET = (b"PK\x03\x04", b"PK\x05\x06"), b"\xd0\xcf\x11\xe0", b"PAR1\x15"
+_NESTED = "is an archive inside an archive. Unpack it first."
 _XML = re.compile(r"\s*<(\?xml|!DOCTYPE|!--|html|(\w+:)?XTbML)", re.IGNORECASE)
+
+
+def read_files(sources: Sequence[Any], encoding: str | None) -> list[list[Sheet]]:
+    """Return the sheets of each file or frame. The encoding need only suit one of them."""
+    files, refusals = [], []
+    for source in sources:
+        try:
+            files.append(read_sheets(source, encoding))
+        except Refusal as refusal:
+            refusals.append(refusal)
+            if "encoding" not in refusal.arguments or len(refusals) == len(sources):
+                raise
+            files.append(read_sheets(source))
+    return files
 
 
 def read_sheets(source: Any, encoding: str | None = None) -> list[Sheet]:
@@ -39,14 +54,12 @@ def read_sheets(source: Any, encoding: str | None = None) -> list[Sheet]:
         name = os.path.basename(source)
         sheets = _Unpacker(name, encoding).sheets(read_bytes(source), name)
     else:
-        raise TypeError(
-            f"Give the path of a file, or a pandas or polars frame, not {type(source).__name__}."
-        )
+        kind = type(source).__name__
+        raise TypeError(f"Give the path of a file, or a pandas or polars frame, not {kind}.")
+    if not sheets:
+        raise ValueError(f"{name} has no sheets.")
     if encoding is not None and not any(sheet.encoding for sheet in sheets):
-        raise Refusal(
-            f"There is no text to decode in {sheets[0].name}. Leave out {argument('encoding')}.",
-            encoding=None,
-        )
+        raise needless(f"There is no text to decode in {sheets[0].name}.", "encoding")
     return sheets
 
 
@@ -59,21 +72,15 @@ def choose_sheets(sheets: list[Sheet], wanted: str | Sequence[str]) -> list[Shee
     """Return the sheets with the given names."""
     if not sheets[0].tab:
         kind = "is a text file and " if sheets[0].is_text else ""
-        raise Refusal(
-            f"{sheets[0].name} {kind}has no sheets. Leave out {argument('sheet')}.", sheet=None
-        )
-    by_name = {_folded(sheet.tab): sheet for sheet in sheets}
+        raise needless(f"{sheets[0].name} {kind}has no sheets.", "sheet")
+    by_name = {folded(sheet.tab): sheet for sheet in sheets}
     names = [str(name) for name in (wanted if isinstance(wanted, list | tuple) else [wanted])]
-    if not names or any(_folded(name) not in by_name for name in names):
+    if not names or any(folded(name) not in by_name for name in names):
         raise ValueError(
             f"{sheets[0].name} has the sheets {list_words(repr(s.tab) for s in sheets)}, "
             f"not {wanted!r}. Choose with {argument('sheet')}."
         )
-    return [by_name[_folded(name)] for name in names]
-
-
-def _folded(name: str) -> str:
-    return " ".join(name.casefold().split())
+    return [by_name[folded(name)] for name in names]
 
 
 class _Unpacker:
@@ -83,35 +90,28 @@ class _Unpacker:
         self.name, self.encoding, self.n_bytes = name, encoding, 0
 
     def sheets(self, content: bytes, name: str, is_member: bool = False) -> list[Sheet]:
-        if content.startswith(_ZIP):
-            sheets = self._zipped(content, name, is_member)
-        elif content.startswith(GZIP):
-            raise _nested(name)
-        elif content.startswith(_XLS):
+        if content.startswith(_XLS):
             with refusing_damage(name, "an Excel workbook"):
-                sheets = bare_sheets(content, name, is_bare=True)
-        elif content.startswith(_PARQUET):
-            sheet, size = parquet_sheet(content, name)
-            self._count(size)
-            sheets = [sheet]
-        else:
-            text, encoding = decode(content, name, self.encoding)
-            if _XML.match(text):
-                found = xtbml_sheets(text, name)
-                return [replace(sheet, encoding=self.encoding or "") for sheet in found]
-            sheet = split_text(text, name, encoding)
-            return [sheet if self.encoding else respell(sheet)]
-        if not sheets:
-            raise ValueError(f"{name} has no sheets.")
-        return sheets
+                return bare_sheets(content, name, is_bare=True)
+        if content.startswith(_PARQUET):
+            return [parquet_sheet(content, name, self._count)]
+        if content.startswith(_ZIP):
+            return self._zipped(open_archive(content, name), name, is_member)
+        if content.startswith(GZIP):
+            raise ValueError(f"{name} {_NESTED}")
+        text, encoding = decode(content, name, self.encoding)
+        if _XML.match(text):
+            return [replace(one, encoding=self.encoding or "") for one in xtbml_sheets(text, name)]
+        sheet = split_text(text, name, encoding)
+        return [sheet if self.encoding else respell(sheet)]
 
     def _count(self, n_bytes: int) -> None:
         self.n_bytes += n_bytes
         check_file_size(self.name, self.n_bytes)
 
-    def _zipped(self, content: bytes, name: str, is_member: bool) -> list[Sheet]:
-        archive = open_archive(content, name)
-        self._count(unpacked_size(archive))
+    def _zipped(self, archive: zipfile.ZipFile, name: str, is_member: bool) -> list[Sheet]:
+        # No member is read beyond the size that it declares.
+        self._count(sum(member.file_size for member in archive.infolist()))
         parts = archive.namelist()
         if "[Content_Types].xml" in parts or any(part.startswith("xl/") for part in parts):
             with refusing_damage(name, "an Excel workbook"):
@@ -120,10 +120,7 @@ class _Unpacker:
             with refusing_damage(name, "an ODS workbook"):
                 return ods_sheets(archive, name)
         if is_member:
-            raise _nested(name)
-        return self._members(archive, name)
-
-    def _members(self, archive: zipfile.ZipFile, name: str) -> list[Sheet]:
+            raise ValueError(f"{name} {_NESTED}")
         files, faults = {}, []
         for label, member in data_members(archive).items():
             with refusing_damage(name, "a zip file"):
@@ -135,16 +132,11 @@ class _Unpacker:
             except ValueError as error:
                 faults.append(error)
         if not files:
-            raise (
-                faults[0]
-                if faults
-                else ValueError(
-                    f"{name} holds no table, only {list_words(archive.namelist()) or 'nothing'}. "
-                    "Unpack it, and any archive inside it."
-                )
-            )
+            held = list_words(archive.namelist()) or "nothing"
+            empty = f"{name} holds no table, only {held}. Unpack it, and any archive inside it."
+            raise faults[0] if faults else ValueError(empty)
         for fault in faults:
-            warn(f"A file in {name} is left out: {fault}", DataWarning, stacklevel=6)
+            warn(f"A file in {name} is left out: {fault}", DataWarning, stacklevel=5)
         if len(files) == 1:
             return files.popitem()[1]
         return [
@@ -152,7 +144,3 @@ class _Unpacker:
             for label, sheets in files.items()
             for sheet in sheets
         ]
-
-
-def _nested(name: str) -> ValueError:
-    return ValueError(f"{name} is an archive inside an archive. Unpack it first.")

@@ -15,7 +15,6 @@ import numpy as np
 import pandas as pd
 
 from sklmort._utils import ForeignFileError, Path, check_choice, write_atomically
-from sklmort.io.tables._spreadsheet_text import escape
 from sklmort.surface import (
     PopulationKey,
     in_level,
@@ -31,6 +30,8 @@ from sklmort.surface import (
 _EXCEL_ROWS, _EXCEL_COLUMNS = 1_048_576, 16_384
 _LONGEST_SHEET_NAME, _ROWS_MEASURED, _COLUMN_WIDTHS = 31, 50, (13, 100)
 _AUTHOR = "sklmort"
+# Apostrophes that a name already has gain one more, so that reading can take exactly one off.
+_FORMULA = re.compile(r"'*[=+\-@\t\r]")
 # Endings that promise something other than text. Any other gets CSV.
 _OTHER_FORMATS = {
     *(".xls", ".xlsm", ".xlsb", ".ods", ".parquet", ".pq", ".feather", ".arrow", ".h5", ".hdf5"),
@@ -146,10 +147,15 @@ def delimited(table: pd.DataFrame, delimiter: str = ",", digits: int | None = No
         if not isinstance(value, str):
             return "" if value is None else str(value)
         # Quote at any delimiter: a spreadsheet may split at semicolons, and expose a formula.
-        text = escape(value)
+        text = f"'{value}" if _FORMULA.match(value) else value
         return '"' + text.replace('"', '""') + '"' if re.search(r'[,;|\t"\r\n]', text) else text
 
     return "".join(delimiter.join(map(field, row)) + "\n" for row in _rows(table))
+
+
+def unescape(text: str) -> str:
+    """Take off the apostrophe with which `delimited` keeps a name from being a formula."""
+    return text[1:] if text.startswith("'") and _FORMULA.match(text) else text
 
 
 def _as_read(frame: pd.DataFrame) -> pd.DataFrame | None:
@@ -239,7 +245,7 @@ def _workbook(tables: Mapping[str, pd.DataFrame], path: Path) -> bytes:
         # Left to itself, openpyxl rounds numbers to 16 digits and takes "=…" for a formula.
         written = WriteOnlyCell(sheet, ILLEGAL_CHARACTERS_RE.sub("\ufffd", str(value)))
         written.data_type = "n" if isinstance(value, float) and isfinite(value) else "s"
-        if isinstance(value, str) and escape(value) != value:
+        if isinstance(value, str) and _FORMULA.match(value):
             written.quotePrefix = True
         return written
 

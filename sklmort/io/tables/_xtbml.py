@@ -2,10 +2,8 @@
 
 import os
 import re
-from dataclasses import dataclass
 from importlib.util import find_spec
-from xml.etree.ElementTree import Element, TreeBuilder
-from xml.parsers import expat
+from xml.etree.ElementTree import Element, ParseError, fromstring
 
 import numpy as np
 import pandas as pd
@@ -14,7 +12,7 @@ from sklmort._utils import Path, check_table_size, list_words, warn
 from sklmort.exceptions import DataWarning
 from sklmort.io.tables._decoding import decode
 from sklmort.io.tables._files import read_bytes
-from sklmort.io.tables._sheet import Sheet, cell_text
+from sklmort.io.tables._sheet import Sheet, sheet_of_rows
 from sklmort.surface import mark_quantity
 
 # XTbML's codes of content: the projection scale, and all that are deaths from any cause.
@@ -31,13 +29,12 @@ _FIRST_YEAR = 1000
 _MIDDLE_AGE = 60
 
 
-@dataclass(frozen=True)
-class _Part:
-    """One ``Table`` element: its cells, with a column for each axis and one of values."""
+class _UnreadableError(ValueError):
+    """Its message follows the file's name."""
 
-    description: str
-    axes: frozenset[str]
-    cells: pd.DataFrame
+
+class _SeveralTablesError(_UnreadableError):
+    """A file's tables are not pieces of one."""
 
 
 def read_xtbml(path: Path | int, *, table: int | str | None = None) -> pd.Series | pd.DataFrame:
@@ -115,17 +112,7 @@ def _long_sheet(table: pd.Series | pd.DataFrame, name: str, tab: str) -> Sheet:
         table = table.loc["ultimate"]
     values = table.unstack().swaplevel().sort_index() if table.ndim == 2 else table
     cells = values.dropna().rename("qx").reset_index()
-    body = [list(map(cell_text, row)) for row in cells.itertuples(index=False)]
-    rows = [[title], list(cells.columns), *body]
-    return Sheet.of_rows(name, rows, None, "\t", tab, is_text=False)
-
-
-class _UnreadableError(ValueError):
-    """Its message follows the file's name."""
-
-
-class _SeveralTablesError(_UnreadableError):
-    """A file's tables are not pieces of one."""
+    return sheet_of_rows(name, [[title], cells.columns, *cells.itertuples(index=False)], tab=tab)
 
 
 def _soa_file(number: int) -> str:
@@ -143,20 +130,16 @@ def _soa_file(number: int) -> str:
 
 
 def _parse(text: str, way_out: str = "For CSV and Excel, use read_table") -> Element:
-    def refuse(*_: object) -> None:
-        raise _UnreadableError(f"has a DOCTYPE, which XTbML does not use. Remove it. {way_out}.")
-
-    builder, parser = TreeBuilder(), expat.ParserCreate()
     # Entities can be declared only there, so none is ever expanded.
-    parser.StartDoctypeDeclHandler = refuse
-    parser.StartElementHandler = lambda tag, given: builder.start(tag.rpartition(":")[2], given)
-    parser.EndElementHandler = lambda tag: builder.end(tag.rpartition(":")[2])
-    parser.CharacterDataHandler = builder.data
+    if "<!DOCTYPE" in text:
+        raise _UnreadableError(f"has a DOCTYPE, which XTbML does not use. Remove it. {way_out}.")
     try:
-        parser.Parse(text.strip().rstrip("\x1a"), True)
-    except expat.ExpatError as error:
+        root = fromstring(text.strip().rstrip("\x1a"))
+    except ParseError as error:
         raise _UnreadableError(f"is not well-formed XML ({error}). {way_out}.") from None
-    return builder.close()
+    for element in root.iter():
+        element.tag = element.tag.rpartition("}")[2]
+    return root
 
 
 def _text(element: Element, tag: str) -> str:
@@ -177,17 +160,18 @@ def _is_scale(root: Element) -> bool:
 def _read(root: Element, choice: int | str | None) -> pd.Series | pd.DataFrame:
     is_scale = _is_scale(root)
     name = _text(root, "TableName")
-    parts = [_read_part(element) for element in root.iter("Table")]
+    parts = list(map(_read_part, root.iter("Table")))
     if choice is not None:
         parts = [_choose(parts, choice)]
-        name = parts[0].description or name
-    _check_values(pd.concat([part.cells for part in parts]), is_scale, name)
+        name = parts[0].attrs["description"] or name
+    _check_values(pd.concat(parts), is_scale, name)
     result = _assemble(parts, _text(root, "TableIdentity"), is_scale)
     result.attrs = {"name": name, "description": _text(root, "TableDescription")}
     return mark_quantity(result, "improvement" if is_scale else "q", is_published=True)
 
 
-def _read_part(table: Element) -> _Part:
+def _read_part(table: Element) -> pd.DataFrame:
+    """Return the cells of one ``Table``, with a column for each axis and one of values."""
     definitions = list(table.iter("AxisDef"))
     names = [_text(axis, "AxisName") or axis.get("id", "") for axis in definitions]
     axes = [_AXES.get(name.lower(), "") for name in names]
@@ -198,13 +182,13 @@ def _read_part(table: Element) -> _Part:
         )
     if (scaling := _text(table, "ScalingFactor")) and _number(scaling, "the ScalingFactor"):
         raise _UnreadableError(f"has a ScalingFactor of {scaling}. Save it with plain values.")
-    rows = []
+    rows, (least, most) = [], (_text(definitions[-1], f"{e}ScaleValue") for e in ("Min", "Max"))
     for outer in table.iterfind("Values/Axis"):
         for cell in outer.iter("Y"):
             labels = [label for label in (outer.get("t"), cell.get("t")) if label is not None]
             # An axis of one value may be left out of the cells.
-            if len(labels) == len(axes) - 1 and _is_single(definitions[-1]):
-                labels.append(_text(definitions[-1], "MinScaleValue"))
+            if len(labels) == len(axes) - 1 and least == most:
+                labels.append(least)
             if len(labels) != len(axes) or not all(t.strip().isdecimal() for t in labels):
                 raise _UnreadableError(f"has a cell at {labels}. Give a whole {list_words(axes)}.")
             if value := (cell.text or "").strip():
@@ -217,14 +201,9 @@ def _read_part(table: Element) -> _Part:
         cells = cells.rename(columns={"age": "year", "year": "age"})
     if (twice := cells.duplicated(axes)).any():
         raise _UnreadableError(f"has two values at age {cells['age'][twice].iloc[0]}. Keep one.")
-    check_table_size(
-        max((np.ptp(cells[a]) for a in axes if a != "age"), default=1), cells["age"].max()
-    )
-    return _Part(_text(table, "TableDescription"), frozenset(axes), cells)
-
-
-def _is_single(axis: Element) -> bool:
-    return _text(axis, "MinScaleValue") == _text(axis, "MaxScaleValue")
+    check_table_size(max((np.ptp(cells[a]) for a in axes if a != "age"), default=1), max(cells.age))
+    cells.attrs["description"] = _text(table, "TableDescription")
+    return cells
 
 
 def _number(text: str, place: str) -> float:
@@ -233,30 +212,27 @@ def _number(text: str, place: str) -> float:
     return float(text)
 
 
-def _listing(parts: list[_Part]) -> str:
-    return "; ".join(f"{at}: {part.description}" for at, part in enumerate(parts))
+def _listing(parts: list[pd.DataFrame]) -> str:
+    return "; ".join(f"{at}: {part.attrs['description']}" for at, part in enumerate(parts))
 
 
-def _choose(parts: list[_Part], choice: int | str) -> _Part:
-    found = [
-        part
-        for at, part in enumerate(parts)
-        if (choice.lower() in part.description.lower() if isinstance(choice, str) else choice == at)
-    ]
+def _choose(parts: list[pd.DataFrame], choice: int | str) -> pd.DataFrame:
+    found = [part for at, part in enumerate(parts) if at == choice]
+    if isinstance(choice, str):
+        found = [part for part in parts if choice.lower() in part.attrs["description"].lower()]
     if len(found) != 1:
-        raise _UnreadableError(
-            f"has {len(found)} tables that match {choice!r}. Choose from {_listing(parts)}"
-        )
+        problem = f"has {len(found)} tables that match {choice!r}."
+        raise _UnreadableError(f"{problem} Choose from {_listing(parts)}")
     return found[0]
 
 
-def _assemble(parts: list[_Part], identity: str, is_scale: bool) -> pd.Series | pd.DataFrame:
+def _assemble(parts: list[pd.DataFrame], identity: str, is_scale: bool) -> pd.Series | pd.DataFrame:
     """Join a file's tables, if they are pieces of one: ranges of ages, or select and ultimate."""
-    axes = frozenset.union(*(part.axes for part in parts))
+    axes = set().union(*parts) - {"value"}
     if "duration" in axes and not is_scale:
         across, cells = ["duration"], _select_cells(parts, identity)
     else:
-        across, cells = sorted(axes - {"age"}), pd.concat([part.cells for part in parts])
+        across, cells = sorted(axes - {"age"}), pd.concat(parts)
     if len(axes) > 2 or cells.isna().any(axis=None) or cells.duplicated([*across, "age"]).any():
         raise _SeveralTablesError(
             f"holds {len(parts)} tables. Choose one with table=, from {_listing(parts)}"
@@ -276,19 +252,18 @@ def _assemble(parts: list[_Part], identity: str, is_scale: bool) -> pd.Series | 
     return frame.reindex([*durations, np.inf]).set_axis(labels)
 
 
-def _select_cells(parts: list[_Part], identity: str) -> pd.DataFrame:
+def _select_cells(parts: list[pd.DataFrame], identity: str) -> pd.DataFrame:
     """Return cells by attained age and by duration from 1, which is infinite if ultimate."""
-    durations = pd.concat([part.cells["duration"] for part in parts if "duration" in part.axes])
+    durations = pd.concat([part["duration"] for part in parts if "duration" in part])
     first = durations.min()
     delay = durations.nunique() if identity in _ULTIMATE_BY_ISSUE_AGE else 0
     by_attained_age = identity in _BY_ATTAINED_AGE or any(
-        "q[x-t]+t" in part.description.replace(" ", "") for part in parts
+        "q[x-t]+t" in part.attrs["description"].replace(" ", "") for part in parts
     )
     pieces = []
-    for part in parts:
-        cells = part.cells
+    for cells in parts:
         # The UK's tables give their ultimate rates the duration after the select period.
-        if "duration" not in part.axes or cells["duration"].min() > first:
+        if "duration" not in cells or cells["duration"].min() > first:
             pieces.append(cells.assign(age=cells["age"] + delay, duration=np.inf))
             continue
         elapsed = cells["duration"] - first
