@@ -81,10 +81,10 @@ def cause_probabilities(
             [survive(m, ages, widths, sex_of(name, sex), assumption)[0] for m in own.chunks()]
         )
         dying, met = survivors_of(surviving) * (1 - surviving), np.arange(len(rows))[:, None]
-        if basis == "cohort" or year is not None:
-            followed = slice(None if basis == "cohort" else 1)
-            rows_met = cohort_rows(rows, ages[followed], widths[followed], year)[1]
-            met = rows_met(np.arange(len(dying)), 0)
+        if basis == "cohort":
+            met = cohort_rows(rows, ages, widths, year)[1](np.arange(len(dying)), 0)
+        elif year is not None:
+            met = cohort_rows(rows, ages[:1], np.ones(1), year)[0][:, None]
         columns = np.arange(len(ages))
         return by_cause(
             {

@@ -3,7 +3,7 @@
 from sklmort.actuarial import cause_probabilities
 from sklmort.causes._by_cause import ByCause
 from sklmort.causes._removal import remove_cause
-from sklmort.causes._wrapping import splitting_causes
+from sklmort.causes._wrapping import splitting_causes, transform_total
 from sklmort.surface import add_causes
 
 __all__ = [

@@ -23,7 +23,7 @@ def remove_cause(rates: Any, cause: Any, *, share: Any = 1.0) -> Any:
         Counts, rates, a forecast or paths with a level ``cause``, or one year of them.
     cause : label or list of labels
     share : float, dict or Series, default 1
-        At most 1; a negative share is a rise. Shares by calendar year, such as
+        At most 1; a negative share is a rise. Shares in two or more years, such as
         ``{2020: 0, 2030: 0.2}``, are joined by straight lines, and stay level before and after.
 
     Returns
@@ -64,6 +64,11 @@ def _shares(share: Any, rates: Any) -> Array | float:
         raise ValueError(
             f"share has the keys {list_words(given) or 'none'}. Give calendar years, as in "
             "{2020: 0, 2030: 0.2}."
+        )
+    if len(given) == 1:
+        raise ValueError(
+            f"share names only {list_words(given)}, and so not when the change begins. Add a year "
+            "with the share 0, as in {2020: 0, 2030: 0.2}, or give one number for all years."
         )
     if rates.ndim == 1:
         raise ValueError("These are one year's rates. Give share as one number.")

@@ -18,7 +18,10 @@ from sklmort.surface import Surface
 _HALF_LIFE = 5.0
 # The candidates for a cause's standard deviations: of the level's yearly shock, of the slope, and
 # of the effect of a single year.
-_SCALES = np.array(list(product((0.01, 0.025, 0.06, 0.15), (0.007, 0.015), (0.005, 0.03))))
+_USUAL = list(product((0.01, 0.025, 0.06, 0.15), (0.007, 0.015), (0.005, 0.03)))
+# The last is an epidemic's steep slope, which needs strong evidence: these are log prior odds.
+_SCALES = np.array([*_USUAL, (0.01, 0.08, 0.005)])
+_PRIOR = np.array([0.0] * len(_USUAL) + [-10.0])
 # A cause's trend turns more than its calm years show, so paths add this standard deviation to
 # today's slope, and give it to later ones.
 _FUTURE_SLOPE = 0.02
@@ -70,7 +73,7 @@ class Trends:
         weighted = (precision * weights[:, None])[..., None, :] * curves.T
         seen = weighted @ curves, weighted @ values[..., None], jumps, like.step
         # The mean of the candidates by their likelihood, which is continuous in the data.
-        chances = softmax(_filter(_SCALES[:, None], *seen)[2], axis=0)
+        chances = softmax(_filter(_SCALES[:, None], *seen)[2] + _PRIOR[:, None], axis=0)
         scales = np.exp(chances.T @ np.log(_SCALES))
         states, covariance, _ = _filter(scales, *seen)
         levels, slopes = (own @ curves.T for own in np.split(states, 2, axis=-1))

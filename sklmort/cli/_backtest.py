@@ -5,10 +5,12 @@ from argparse import Namespace
 from contextlib import nullcontext
 
 from sklmort import model_selection
+from sklmort.causes import splitting_causes
 from sklmort.cli._cluster import on_cluster
 from sklmort.cli._data import load_data, write_output
 from sklmort.cli._models import build_model
 from sklmort.cli._parser import DEFAULT_MODEL
+from sklmort.surface import has_causes
 
 
 def backtest(options: Namespace) -> None:
@@ -34,6 +36,8 @@ def backtest(options: Namespace) -> None:
     if options.scheduler is not None and options.jobs is not None:
         raise ValueError("--scheduler uses all of the cluster's workers. Leave out --jobs.")
     data = load_data(options)
+    if has_causes(data):
+        models = {text: splitting_causes(model) for text, model in models.items()}
     with nullcontext() if options.scheduler is None else on_cluster(options.scheduler):
         table = model_selection.backtest(
             models,

@@ -10,6 +10,7 @@ import pandas as pd
 
 from sklmort import datasets
 from sklmort._utils import argument
+from sklmort.causes import transform_total
 from sklmort.cli._terminal import print_data
 from sklmort.io import OTHER_CAUSES, NoYear, delimited, read_table, write_flat
 from sklmort.preprocessing import AgeSelector, AgeUngrouper, OldAgeCloser
@@ -44,9 +45,9 @@ def load_data(options: Namespace) -> pd.DataFrame:
     check_not_overwritten("output", options.output, (options.file, options.exposures))
     X = _read_files(options) if options.file else _load_dataset(options)
     if options.ungroup or options.ungroup_periods:
-        X = AgeUngrouper(periods=options.ungroup_periods).fit_transform(X)
+        X = transform_total(AgeUngrouper(periods=options.ungroup_periods), X)
     if options.close_old_ages:
-        X = OldAgeCloser().fit_transform(X)
+        X = transform_total(OldAgeCloser(), X)
     return AgeSelector(*options.ages).fit_transform(X) if options.ages else X
 
 

@@ -39,6 +39,8 @@ def lifetable(options: Namespace) -> None:
     is_forecast = options.cohort or year > last
     if is_forecast and options.level is not None:
         raise ValueError("--level is for an observed year. For a band, use sklmort forecast.")
+    if options.remove_cause and options.level is not None:
+        raise ValueError("--level is for observed deaths. Leave it out, or --remove-cause.")
     if options.cohort and options.decompose is not None:
         raise ValueError("--decompose is for period tables. Leave out --cohort.")
     if is_forecast:
@@ -54,7 +56,10 @@ def lifetable(options: Namespace) -> None:
     else:
         rates = X
     for cause, share in options.remove_cause or ():
-        rates = remove_cause(rates, cause, share=share)
+        # In any letter case, as --cause is.
+        held = rates.columns.unique("cause") if has_causes(rates) else []
+        label = next((own for own in held if str(own).casefold() == cause.casefold()), cause)
+        rates = remove_cause(rates, label, share=share)
     if has_causes(rates):
         each = causes_by_population(rates)
     else:

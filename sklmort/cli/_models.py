@@ -33,6 +33,11 @@ def build_model(text: str, settings: list[str], kind: Any = MortalityForecaster)
     for setting in settings:
         name, equals, value = setting.partition("=")
         name = name.strip().replace("-", "_")
+        if name in ("breaks", "shares") and name not in model.get_params():
+            raise ValueError(
+                f"{name} is for causes of death. In place of --set, write "
+                f'--model "ByCause({type(model).__name__}(), {setting})".'
+            )
         if not equals or name not in model.get_params():
             raise ValueError(
                 f"Cannot set {setting!r}. Write NAME=VALUE, where {type(model).__name__} "

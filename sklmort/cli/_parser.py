@@ -58,9 +58,19 @@ def build_parser() -> argparse.ArgumentParser:
     return parser
 
 
-def _cause_and_share(text: str) -> tuple[str, float]:
-    found = re.fullmatch(r"(.+)=\s*(-?\d*\.?\d+)", text)
-    return (found[1], float(found[2])) if found else (text, 1.0)
+def _cause_and_share(text: str) -> tuple[str, Any]:
+    cause, equals, rest = text.rpartition("=")
+    if not equals:
+        return text, 1.0
+    shares = {}
+    for part in rest.replace(" ", "").split(","):
+        found = re.fullmatch(r"(?:(\d{4}):)?(-?\d*\.?\d+)(%?)", part)
+        if not found or ("," in rest and not found[1]):
+            raise argparse.ArgumentTypeError(
+                f"cannot read {rest!r}. Write a share, as in 0.2 or 20%, or 2025:0,2035:0.2"
+            )
+        shares[int(found[1] or 0)] = float(found[2]) / (100 if found[3] else 1)
+    return cause.strip(), shares.get(0, shares)
 
 
 def _add_settings(command: argparse.ArgumentParser) -> None:
@@ -158,7 +168,7 @@ def _add_lifetable_arguments(command: argparse.ArgumentParser) -> None:
         action="append",
         type=_cause_and_share,
         metavar="CAUSE[=SHARE]",
-        help="take a cause of death away, or 0.2 of it; repeatable",
+        help="take away a cause of death, or 0.2 of it, or by year: 2025:0,2035:0.2; repeatable",
     )
     add("--model", help=f"for forecast years: {_MODEL_HELP} (default: {DEFAULT_MODEL})")
     _add_settings(command)

@@ -11,7 +11,7 @@ import pandas as pd
 from sklmort._utils import list_words
 from sklmort.cli._data import load_data, write_output
 from sklmort.cli._models import build_model
-from sklmort.surface import Surface, read_training
+from sklmort.surface import Surface, add_causes, read_training
 from sklmort.switching import (
     NAMED_DETECTORS,
     Detector,
@@ -29,7 +29,7 @@ def switches(options: Namespace) -> None:
     named = NAMED_DETECTORS.get(options.detector)
     detector = build_model(named.__name__ if named else options.detector, options.set, Detector)
     rows: list[dict[str, Any]] = []
-    for population, surface in read_training(load_data(options)).items():
+    for population, surface in read_training(add_causes(load_data(options))).items():
         fitted = detect(detector, surface)
         if fitted.shock_years_:
             whose, years = (

@@ -1,6 +1,7 @@
 """ByCause on tables whose causes have known shares."""
 
 import pickle
+from functools import cache
 
 import numpy as np
 import pandas as pd
@@ -47,11 +48,18 @@ def shares_of(rates, cause):
 
 X = table()
 BOTH = sm.concat({"female": X, "male": table(seed=1, other=0.4)}, level="sex")
+FEW = ["heart", "other", "none"]
+
+
+@cache
+def calm_forecast(shares):
+    return ByCause(shares=shares).fit(X).predict(10)
 
 
 @pytest.mark.parametrize("shares", MODELS)
 @pytest.mark.parametrize("data", [BOTH, sm.death_rates(X)], ids=["counts by sex", "rates"])
 def test_causes_add_up_to_the_totals_own_forecast_and_paths(shares, data):
+    data = data.loc[2012:].drop(columns=["cancer", "other"], level="cause")
     model, total = ByCause(shares=shares).fit(data), sm.AutoForecaster().fit(add_causes(data))
     assert_allclose(add_causes(model.fitted_rates_), total.fitted_rates_, rtol=1e-10)
     assert_allclose(add_causes(model.predict(50)), total.predict(50), rtol=1e-10)
@@ -77,6 +85,14 @@ def test_shares_follow_their_trend_and_do_not_run_away(shares):
     assert shares_of(rates, "none").max(axis=None) < 1e-7
 
 
+@pytest.mark.parametrize("pace", [0.15, -0.15])
+def test_a_steep_steady_trend_is_carried_on(pace):
+    rates = ByCause(LeeCarter()).fit(table(new=0.01 * np.exp(pace * (TIME - 10)))).predict(2)
+    growth = np.log(rates["new"] / rates["cancer"]).diff().loc[2022]
+    # The filter shrinks the slope, which has also faded for a year.
+    assert (growth / pace).between(0.5, 1).all()
+
+
 def test_the_filter_gives_the_gaussian_posterior_and_likelihood():
     n, kept, (level, slope, passing), noise = 8, 0.5**0.2, (0.02, 0.01, 0.03), 0.05
     values, at = np.random.default_rng(0).normal(0, 0.1, n), np.arange(n)
@@ -97,7 +113,7 @@ def test_the_filter_gives_the_gaussian_posterior_and_likelihood():
 @pytest.mark.parametrize("first", [2020, 2018])
 def test_a_cause_of_a_shock_goes_with_it(shares, first):
     model = ByCause(shares=shares).fit(table(covid=0.15 * since(first)))
-    rates, calm = model.predict(10), ByCause(shares=shares).fit(X).predict(10)
+    rates, calm = model.predict(10), calm_forecast(shares)
     assert model.passing_years_["covid"] == list(range(first, 2021))
     assert_allclose(model.shares_["covid"].loc[2020], 0.15 / (0.65 + SHARES["heart"][-1, 0]), 0.1)
     assert shares_of(rates, "covid").loc[2030].max() < 1e-3
@@ -135,16 +151,18 @@ def test_a_year_without_weight_reaches_no_share(shares, year):
     spoiled = table(other=0.2 + 0.03 * since(year, year))
     spoiled = X.where(np.broadcast_to(since(year, year) == 0, X.shape), spoiled)
 
+    calm, spoiled = (own.loc[2012:, FEW] for own in (X, spoiled))
+
     def forecast(data, weight):
         return ByCause(LeeCarter(), shares=shares, year_weights={year: weight}).fit(data).predict(5)
 
-    without = forecast(X, 0)
+    without = forecast(calm, 0)
     assert_allclose(forecast(spoiled, 0), without, rtol=1e-9)
     assert_allclose(forecast(spoiled, 1e-9)["heart"], without["heart"], rtol=2e-3)
     inside = ByCause(LeeCarter(year_weights={year: 0}), shares=shares).fit(spoiled)
     assert_allclose(inside.predict(5), without, rtol=1e-9)
     if year == 2020:
-        earlier = ByCause(LeeCarter(), shares=shares).fit(X.loc[:2019])
+        earlier = ByCause(LeeCarter(), shares=shares).fit(calm.loc[:2019])
         assert_allclose(earlier.predict(6).iloc[1:], without, rtol=1e-9)
 
 
@@ -212,7 +230,7 @@ def test_a_cell_that_one_cause_lacks_is_missing_in_all():
     holed = X.astype(float)
     holed.loc[2020, ("heart", "deaths", 60)] = np.nan
     assert_allclose(
-        ByCause().fit(holed).predict(5)["cancer"], ByCause().fit(X).predict(5)["cancer"], rtol=0.02
+        ByCause().fit(holed).predict(5)["cancer"], calm_forecast("trend")["cancer"][:5], rtol=0.02
     )
 
 

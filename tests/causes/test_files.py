@@ -9,10 +9,11 @@ from numpy.testing import assert_allclose
 
 import sklmort as sm
 from sklmort.actuarial import standardized_rate
-from sklmort.causes import add_causes, remove_cause
+from sklmort.causes import add_causes, remove_cause, transform_total
 from sklmort.cli import main
 from sklmort.exceptions import DataWarning
 from sklmort.io import inspect_table, read_table, write_table
+from sklmort.preprocessing import AgeUngrouper, OldAgeCloser
 from tests.support import shared
 
 AGES, YEARS = np.arange(40, 90, 5), np.arange(2010, 2020)
@@ -29,6 +30,9 @@ def long(deaths=DEATHS, heading="cause", **more):
     table = pd.DataFrame({c: own.ravel() for c, own in (more | deaths).items()}, cells)
     table = table.rename_axis(columns=heading).stack().rename("deaths").reset_index()
     return table.assign(population=100_000)
+
+
+TABLE = read_table(long())
 
 
 @pytest.fixture
@@ -53,9 +57,10 @@ def assert_deaths(X, expected=DEATHS):
     ["All causes", "Total", "All", "A00-Y89", "All causes of death (A00-Y89) excluding S00-T98"],
 )
 def test_an_all_causes_row_is_the_default_and_is_no_cause(saved, total):
-    path = saved(long(heading="Underlying cause", **{total: TOTAL}))
-    assert_deaths(read_table(path, cause="all"))
-    assert_deaths(read_table(path, cause=CAUSES))
+    two = {"Suicide": DEATHS["Suicide"], "Disease": TOTAL - DEATHS["Suicide"]}
+    path = saved(long(two, "Underlying cause", **{total: TOTAL}))
+    assert_deaths(read_table(path, cause="all"), two)
+    assert_deaths(read_table(path, cause=list(two)), two)
     assert_allclose(read_table(path)["deaths"], TOTAL)
     assert_allclose(read_table(path, cause="suicide")["deaths"], DEATHS["Suicide"])
 
@@ -96,6 +101,13 @@ def test_causes_may_head_the_columns(saved, total, has_second_file):
         people = wide[["year", "age", "population"]]
         files = [saved(wide.drop(columns="population")), saved(people, "people.csv")]
     assert_deaths(read_table(*files, cause="all", exposure_from="mid-year"))
+
+
+@pytest.mark.parametrize("name", ["COVID", "Covid and special codes", "Cancer (ICD-10 C00-C97)"])
+def test_a_cause_s_heading_is_not_taken_for_a_column_of_codes(name):
+    deaths = dict(zip([name, *CAUSES[1:]], DEATHS.values(), strict=True))
+    wide = long(deaths).pivot(index=["year", "age", "population"], columns="cause", values="deaths")
+    assert_deaths(read_table(wide[list(deaths)].reset_index(), cause="all"), deaths)
 
 
 def test_what_the_causes_leave_of_the_total_is_kept(saved):
@@ -169,7 +181,7 @@ def test_rounded_rates_leave_no_remainder(saved):
 @pytest.mark.parametrize("name", ["table.csv", "table.xlsx"])
 @pytest.mark.parametrize("layout", ["long", "grid"])
 def test_a_written_table_reads_back(tmp_path, name, layout):
-    X = read_table(long())
+    X = TABLE.loc[2018:, CAUSES[:2]]
     both = sm.concat({"female": X, "male": 2 * X})
     for table, sex in ((X, None), (sm.death_rates(X), None), (both, ["female", "male"])):
         write_table(table, tmp_path / name, layout=layout)
@@ -186,14 +198,20 @@ def test_the_real_file_adds_up():
     assert_allclose(add_causes(X)["male", "deaths"], men)
 
 
-def test_the_command_takes_a_file_by_cause(saved, capsys):
-    path, X = saved(long()), read_table(long())
-    model = sm.ByCause(sm.LeeCarter()).fit(X)
+@pytest.fixture
+def run(saved, capsys):
+    path = saved(long())
 
-    def run(*arguments):
-        assert main([arguments[0], str(path), *map(str, arguments[1:])]) == 0
+    def run(command, *arguments):
+        assert main([command, str(path), *map(str, arguments)]) == 0
         return pd.read_csv(io.StringIO(capsys.readouterr().out))
 
+    return run
+
+
+def test_the_command_takes_a_file_by_cause(run):
+    X = TABLE
+    model = sm.ByCause(sm.LeeCarter()).fit(X)
     forecast = ["forecast", "--model", "lee-carter", "--horizon", 2]
     rates = run(*forecast, "--cause", "Suicide").set_index(["cause", "year"])
     assert list(rates.index.unique("cause")) == ["Suicide", "other causes"]
@@ -209,10 +227,46 @@ def test_the_command_takes_a_file_by_cause(saved, capsys):
     assert_allclose(table.filter(like="contribution: ").sum(axis=1), table["contribution"], 1e-6)
 
 
+@pytest.mark.parametrize(
+    "words",
+    [
+        "excess --since 2019 --model lee-carter",
+        "switches --detector average",
+        "lifetable --ungroup --close-old-ages",
+    ],
+)
+def test_commands_about_all_deaths_add_the_causes_up(run, words):
+    pd.testing.assert_frame_equal(run(*words.split()), run(*words.split(), "--cause", "total"))
+
+
+@pytest.mark.parametrize("step", [AgeUngrouper(), OldAgeCloser()], ids=repr)
+@pytest.mark.parametrize("form", [pd.DataFrame.copy, sm.death_rates], ids=["counts", "rates"])
+def test_new_ages_have_the_shares_of_their_group(step, form):
+    X = form(TABLE)
+    found = transform_total(step, X)
+    assert_allclose(add_causes(found), step.fit_transform(add_causes(X)))
+    share = sm.death_rates(found)["Suicide"] / sm.death_rates(add_causes(found))
+    groups = np.minimum((share.columns - 40) // 5, len(AGES) - 1)
+    assert_allclose(share, (DEATHS["Suicide"] / TOTAL)[:, groups])
+
+
+def test_the_command_backtests_each_cause(run):
+    table = run("backtest", "--model", "lee-carter", "--horizon", 1, "--splits", 1, "--details")
+    assert table["population"].tolist() == CAUSES
+    assert table["log_rmse"].notna().all()
+
+
+def test_the_command_phases_a_removal_in(run, saved, capsys):
+    table = run("lifetable", "--remove-cause", "neoplasms=2017:0,2021:40%")
+    assert_allclose(table["mx"], (TOTAL - 0.2 * DEATHS["Neoplasms"])[-1] / 1e5)
+    assert main(["forecast", str(saved(long())), "--set", "breaks=[2015]"])
+    assert "ByCause(AutoForecaster(), breaks=[2015])" in capsys.readouterr().err
+
+
 def test_the_report_is_of_all_causes_with_a_section_on_each(saved, capsys):
     model = ["--model", "lee-carter", "--compare", "lee-carter"]
     assert main(["report", str(saved(long())), *model, "--horizon", "3"]) == 0
-    page, X = capsys.readouterr().out, read_table(long())
+    page, X = capsys.readouterr().out, TABLE
     gain = sm.life_expectancy(remove_cause(X, "Circulatory"), 40) - sm.life_expectancy(X, 40)
     assert f">{gain[2019]:.2f}<" in page.partition("Causes of death, from age 40")[2]
     assert "The causes could not" not in page

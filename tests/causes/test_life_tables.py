@@ -75,6 +75,16 @@ def test_a_cohort_meets_the_shares_of_its_own_years():
     assert_allclose(cause_probabilities(X, 50).loc[[2029, 2030], "a"], [0.5, 0])
 
 
+@pytest.mark.parametrize("ages", LAYOUTS[:3])
+@pytest.mark.parametrize("year", [2020, 2021, 2024])
+def test_a_period_has_the_shares_of_its_own_year(ages, year):
+    X = remove_cause(
+        constant(ages, range(2020, 2025), a=0.01, b=0.01), "a", share={2020: 0, 2024: 1}
+    )
+    left = 1 - (year - 2020) / 4
+    assert cause_probabilities(X, 65, year=year)["a"] == pytest.approx(left / (1 + left))
+
+
 def test_chances_add_up_to_one_through_a_closure_and_empty_old_ages():
     m = sm.death_rates(load_denmark("male"))
     X = sm.concat({"a": 0.3 * m, "b": 0.7 * m}, level="cause")
@@ -99,7 +109,12 @@ def test_a_scenario_goes_through_to_an_annuity_on_paths():
 
 @pytest.mark.parametrize(
     ("cause", "share", "message"),
-    [("c", 1, "Choose from 'a', 'b'"), ("a", 20, "share"), ("a", {65: 0.2}, "calendar years")],
+    [
+        ("c", 1, "Choose from 'a', 'b'"),
+        ("a", 20, "share"),
+        ("a", {65: 0.2}, "calendar years"),
+        ("a", {2030: 0.2}, "when the change begins"),
+    ],
 )
 def test_a_wrong_cause_or_share_is_refused(cause, share, message):
     with pytest.raises(ValueError, match=message):
