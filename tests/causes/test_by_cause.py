@@ -58,13 +58,16 @@ def calm_forecast(shares):
 
 @pytest.mark.parametrize("shares", MODELS)
 @pytest.mark.parametrize("data", [BOTH, sm.death_rates(X)], ids=["counts by sex", "rates"])
-def test_causes_add_up_to_the_totals_own_forecast_and_paths(shares, data):
+def test_causes_add_up_to_the_totals_own_forecast_and_paths(shares, data, monkeypatch):
+    # So that few paths span several chunks.
+    monkeypatch.setattr("sklmort.base._projection._CHUNK_VALUES", 4000)
+    monkeypatch.setattr("sklmort.base._projection._ENOUGH_PATHS", 1)
     data = data.loc[2012:].drop(columns=["cancer", "other"], level="cause")
     model, total = ByCause(shares=shares).fit(data), sm.AutoForecaster().fit(add_causes(data))
     assert_allclose(add_causes(model.fitted_rates_), total.fitted_rates_, rtol=1e-10)
     assert_allclose(add_causes(model.predict(50)), total.predict(50), rtol=1e-10)
     years = pd.DataFrame(index=[2021, 2070])
-    paths = [own.simulate(years, n_paths=400, random_state=1) for own in (model, total)]
+    paths = [own.simulate(years, n_paths=9, random_state=1) for own in (model, total)]
     assert_allclose(add_causes(paths[0]), paths[1], rtol=1e-10)
     assert (paths[0] > 0).all(axis=None)
 
