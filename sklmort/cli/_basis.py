@@ -19,7 +19,7 @@ from sklmort.cli._tables import (
     read_number,
     read_scale,
 )
-from sklmort.io import check_basis_replaceable, load_model
+from sklmort.io.models import check_replaceable, load_model
 from sklmort.preprocessing import AgeSelector
 from sklmort.report import one_line
 from sklmort.surface import concat
@@ -48,7 +48,7 @@ def checked_files(options: Namespace, others: Sequence[str | None]) -> list[str]
     check_not_overwritten("output", options.output, files)
     if options.save_basis:
         check_not_overwritten("save-basis", options.save_basis, files)
-        check_basis_replaceable(options.save_basis)
+        check_replaceable(options.save_basis, "basis")
         if os.path.realpath(options.save_basis) == os.path.realpath(options.output or os.curdir):
             raise ValueError("--save-basis and --output name one file. Give each its own.")
     return files

@@ -16,7 +16,7 @@ from sklmort.cli._statement import write_statement
 from sklmort.cli._tables import by_status, read_curve
 from sklmort.cli._terminal import keeping_warnings
 from sklmort.cli._value_risk import risk_figures
-from sklmort.io import read_basis_file, save_basis
+from sklmort.io.models import read_basis_file, save_basis
 from sklmort.report import checksums
 from sklmort.risk import analyse_change
 

@@ -22,8 +22,7 @@ from sklmort.io.tables import (
 )
 
 if TYPE_CHECKING:
-    from sklmort.io._bases import check_basis_replaceable, load_basis, read_basis_file, save_basis
-    from sklmort.io.models import load_model, save_model
+    from sklmort.io.models import load_basis, load_model, save_basis, save_model
 
 __all__ = [
     "inspect_table",
@@ -41,8 +40,6 @@ __all__ = [
 
 def __getattr__(name: str) -> Any:
     # Loaded on first use, so that reading a table does not wait for scikit-learn.
-    if name in ("load_model", "save_model"):
+    if name in __all__:
         return getattr(import_module("sklmort.io.models"), name)
-    if name in ("load_basis", "save_basis", "read_basis_file", "check_basis_replaceable"):
-        return getattr(import_module("sklmort.io._bases"), name)
     raise AttributeError(f"module 'sklmort.io' has no attribute {name!r}")

@@ -27,6 +27,7 @@ from sklmort.io.members._statuses import (
     statuses_among,
 )
 from sklmort.io.members._values import (
+    Marks,
     read_frequencies,
     read_growths,
     read_numbers,
@@ -42,7 +43,6 @@ _NUMBERS = ("pension", "spouse_pension", "retirement_age", "guarantee_years")
 _DATES = [role for role in MEMBER_COLUMNS if role.endswith("_date")]
 # How far ahead a year of two digits may lie. All other dates are past.
 _YEARS_AHEAD = {"retirement": 50, "expiry": 50, "commencement": 30}
-_Marks = tuple[str | None, str | None]
 _ENDS, _OF_SPOUSES = {"exit_date", "death_date"}, ("spouse_fraction", "spouse_pension")
 
 
@@ -140,15 +140,15 @@ def read_members(
         if name in ("sex", "spouse_sex"):
             members[name] = read_sexes(values, meanings)
         elif name in _NUMBERS or str(name).startswith(TRANCHE):
-            members[name] = read_numbers(values, *marks)
+            members[name] = read_numbers(values, marks)
         elif name == "spouse_fraction":
-            members[name] = read_shares(values, 1, *marks)
+            members[name] = read_shares(values, 1, marks)
         elif name in ("increase", "revaluation"):
-            members[name] = read_growths(values, *marks)
+            members[name] = read_growths(values, marks)
         elif name == "frequency":
             members[name] = read_frequencies(values)
         elif source is not None and name not in (*_DATES, "status", "died"):
-            members[name] = read_other(values, *marks)
+            members[name] = read_other(values, marks)
     amounts = {h: names[h] for h in roles if roles[h].endswith("pension")}
     _make_yearly(members, amounts, pension_per, notes)
 
@@ -179,7 +179,7 @@ def _ignored(ignore: str | Sequence[str], headings: list[Hashable]) -> list[Hash
 
 
 def _settle_roles(
-    roles: Roles, cells: pd.DataFrame, columns: Columns, has_labels: bool, marks: _Marks
+    roles: Roles, cells: pd.DataFrame, columns: Columns, has_labels: bool, marks: Marks
 ) -> None:
     """Change the roles that only the other columns, or the cells, can tell."""
     for heading, role in list(roles.items()):
@@ -198,7 +198,7 @@ def _settle_roles(
             texts = texts_of(cells[heading])
             if texts.str.contains("%").any():
                 roles[heading] = "spouse_fraction"
-            elif heading != role and 0 < read_numbers(cells[heading], *marks).max() <= 100:
+            elif heading != role and 0 < read_numbers(cells[heading], marks).max() <= 100:
                 choices = (argument_for_each("columns", {r: heading}) for r in _OF_SPOUSES)
                 raise ValueError(
                     f"Is {heading!r} a share or an amount? Give {' or '.join(choices)}."
@@ -251,9 +251,7 @@ def _read_statuses(
     if died is not None:
         members["died"] = read_died(died, labels, event)
     if status is not None:
-        members["status"] = read_statuses(
-            status, labels, has_pensions=has_pensions, is_strict=event is None
-        )
+        members["status"] = read_statuses(status, labels, has_pensions, is_strict=event is None)
     elif died is not None and has_pensions and (kinds := statuses_among(died, labels)) is not None:
         # "Transferred" without a date, or "Deferred", must not be lost on a valuation.
         has_left = members.get("exit_date", pd.Series(None, members.index, object)).notna()

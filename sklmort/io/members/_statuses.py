@@ -25,7 +25,7 @@ def holds_flags(values: pd.Series) -> bool:
 
 
 def read_statuses(
-    values: pd.Series, labels: Mapping[str, str], *, has_pensions: bool, is_strict: bool
+    values: pd.Series, labels: Mapping[str, str], has_pensions: bool, is_strict: bool
 ) -> pd.Series:
     """Return each row's status. Unless strict, a label that is not known stays as it is."""
 
@@ -41,16 +41,23 @@ def read_statuses(
     return translate(values, read, _ask_for_labels)
 
 
+def _status_of_flag(words: str, labels: Mapping[str, str]) -> str | None:
+    """Return the status that a cell in a column for died stands for."""
+    if labels.get(words) in STATUSES:
+        return labels[words]
+    flag = "dead" if _YES.fullmatch(words) else "alive" if _NO.fullmatch(words) else None
+    return flag or status_named(words)
+
+
 def read_died(
     values: pd.Series, labels: Mapping[str, str], event: str | Sequence[str] | None
 ) -> pd.Series:
     """Return who died, or who met the event."""
 
     def read(words: str) -> bool:
-        status = labels[words] if labels.get(words) in STATUSES else status_named(words)
-        if not (status or _YES.fullmatch(words) or _NO.fullmatch(words) or _LEFT.fullmatch(words)):
+        if (status := _status_of_flag(words, labels)) is None and not _LEFT.fullmatch(words):
             raise KeyError(words)
-        return status == "dead" if status else bool(_YES.fullmatch(words))
+        return status == "dead"
 
     if event is None:
         return translate(values, read, _ask_for_labels).astype(bool)
@@ -65,15 +72,7 @@ def read_died(
 
 def statuses_among(died: pd.Series, labels: Mapping[str, str]) -> pd.Series | None:
     """Return the statuses in a column for died, if it says more than dead or not."""
-
-    def read(words: str) -> str:
-        if labels.get(words) in STATUSES:
-            return labels[words]
-        if _YES.fullmatch(words):
-            return "dead"
-        return "alive" if _NO.fullmatch(words) else status_named(words) or words
-
-    statuses = translate(died, read, _ask_for_labels)
+    statuses = translate(died, lambda x: _status_of_flag(x, labels) or x, _ask_for_labels)
     return None if statuses.isin(["dead", "alive"]).all() else statuses
 
 

@@ -13,6 +13,9 @@ from sklmort.actuarial import frequency_named
 from sklmort.io.tables import is_missing, is_number, parse_numbers
 from sklmort.surface import plain_words, sex_named
 
+# The delimiter of a file, and the decimal mark if it was given.
+Marks = tuple[str | None, str | None]
+
 _CURRENCY = re.compile(r"[$£€¥]|\b(?:usd|gbp|eur|cad|aud|chf|pln|zł)\b", re.IGNORECASE)
 _SIGNS = {"gbp": "£", "eur": "€", "pln": "zł"}
 _WITH_UNIT = re.compile(r"\d[^a-z]*(?!e[-+]?\d)[a-z]", re.IGNORECASE)
@@ -91,12 +94,12 @@ def shift_serials(values: pd.Series, days: int) -> pd.Series:
     return values.map(lambda text: serials.get(text, text)) if serials else values
 
 
-def read_numbers(values: pd.Series, delimiter: str | None, decimal: str | None) -> pd.Series:
+def read_numbers(values: pd.Series, marks: Marks) -> pd.Series:
     """Return amounts such as "£12,345.50" as floats."""
     if values.dtype.kind in "fiu":
         return values.astype(float)
     codes, texts = pd.factorize(texts_of(values))
-    if decimal != "," and all(map(_PLAIN.fullmatch, texts.tolist())):
+    if marks[1] != "," and all(map(_PLAIN.fullmatch, texts.tolist())):
         return pd.Series(texts.to_numpy(dtype=object).astype(float)[codes], values.index)
 
     def where(at: int) -> str:
@@ -107,27 +110,25 @@ def read_numbers(values: pd.Series, delimiter: str | None, decimal: str | None) 
     for at, text in enumerate(bare := [_bare(text) for text in texts]):
         if _WITH_UNIT.search(text):
             raise ValueError(f"{where(at)} has letters after it. Put any unit in the heading.")
-    numbers = parse_numbers(bare, delimiter, decimal, where)
+    numbers = parse_numbers(bare, *marks, where)
     return pd.Series(numbers[codes], values.index)
 
 
-def read_shares(
-    values: pd.Series, most: float, delimiter: str | None, decimal: str | None
-) -> pd.Series:
+def read_shares(values: pd.Series, most: float, marks: Marks) -> pd.Series:
     """Return 0.5 for 0.5, "50%" and 50: a plain number above ``most`` is a percentage."""
-    numbers = read_numbers(values, delimiter, decimal)
+    numbers = read_numbers(values, marks)
     return numbers.mask((numbers > most) & ~texts_of(values).str.contains("%"), numbers / 100)
 
 
-def read_growths(values: pd.Series, delimiter: str | None, decimal: str | None) -> pd.Series:
+def read_growths(values: pd.Series, marks: Marks) -> pd.Series:
     """Return yearly rates as numbers, and the names of others, such as "CPI", as they are."""
     texts = texts_of(values).replace(r"(?i)^(nil|none|level)$", "0", regex=True)
     is_name = texts.str.contains(r"[^\W\de]") & ~texts.map(is_missing)
-    rates = read_shares(texts.mask(is_name, "").rename(values.name), 0.2, delimiter, decimal)
+    rates = read_shares(texts.mask(is_name, "").rename(values.name), 0.2, marks)
     return rates.astype(object).mask(is_name, texts) if is_name.any() else rates
 
 
-def read_other(values: pd.Series, delimiter: str | None, decimal: str | None) -> pd.Series:
+def read_other(values: pd.Series, marks: Marks) -> pd.Series:
     """Return a column without a role as numbers if it plainly holds them, and else as text."""
     texts = values.unique()
     if all(map(str.isdecimal, texts)) and not any(map(_CODE.fullmatch, texts)):
@@ -135,7 +136,7 @@ def read_other(values: pd.Series, delimiter: str | None, decimal: str | None) ->
     given = [text for text in texts if not is_missing(text)]
     if given and all(is_number(_bare(text)) and not _CODE.fullmatch(text) for text in given):
         with suppress(ValueError):
-            return read_numbers(values, delimiter, decimal)
+            return read_numbers(values, marks)
     return values.mask(values.isin(["", "NA", "N/A", "NULL", "-"]))
 
 

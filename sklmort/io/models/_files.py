@@ -42,7 +42,7 @@ _FORMAT, _VERSION = "sklmort model", 2
 # Iterative fits differ by less than this between machines and libraries.
 _TOLERANCE = 1e-4
 _LIBRARIES = ("numpy", "scipy", "pandas", "scikit-learn", "statsmodels")
-_START = re.compile(rb'"format"\s*:\s*"sklmort model"')
+_START_BYTES = 1000
 _TABLES = ("forecast", "band", "past", "underlying_band")
 
 
@@ -80,6 +80,13 @@ def save_model(model: Any, path: Path, *, data: Any = None) -> None:
 def write_model(model: Any, path: Path, data: Any, sex: str | None) -> None:
     """Save a model, with the sex that the command was told for a population without a name."""
     check_replaceable(path)
+    content = content_of(model, data, sex)
+    lines = (f"{json.dumps(name)}: {json.dumps(part)}" for name, part in content.items())
+    write_atomically(path, ("{\n" + ",\n".join(lines) + "\n}\n").encode())
+
+
+def content_of(model: Any, data: Any = None, sex: str | None = None) -> dict[str, Any]:
+    """Return all that a model's file holds."""
     tables = results_of(final_forecaster(model))
     parameters = fitted_parameters(final_forecaster(model))
     content = {
@@ -94,9 +101,7 @@ def write_model(model: Any, path: Path, data: Any, sex: str | None) -> None:
         "parameters": {name: encode(one) for name, one in parameters.items() if _is_plain(one)},
         **{name: encode(tables[name]) for name in _TABLES},
     }
-    head = {"format": _FORMAT, "version": _VERSION, "sha256": _checksum(content)}
-    lines = (f"{json.dumps(name)}: {json.dumps(part)}" for name, part in (head | content).items())
-    write_atomically(path, ("{\n" + ",\n".join(lines) + "\n}\n").encode())
+    return {"format": _FORMAT, "version": _VERSION, "sha256": _checksum(content)} | content
 
 
 def load_model(path: Path, *, trusted: bool = False, refit: bool = False) -> Any:
@@ -138,24 +143,27 @@ def load_model(path: Path, *, trusted: bool = False, refit: bool = False) -> Any
     check_flag("trusted", trusted)
     check_flag("refit", refit)
     name = os.fspath(path)
-    check_limit(
-        "SKLMORT_MAX_FILE_MB", os.path.getsize(path) / 1e6, f"{name} has", "Use a smaller file"
-    )
+    size = os.path.getsize(path) / 1e6
+    check_limit("SKLMORT_MAX_FILE_MB", size, f"{name} has", "Use a smaller file")
     raw = FilePath(path).read_bytes()
+    if raw.startswith(PICKLE_STARTS):
+        return _from_pickle(raw, name, trusted, refit)
     try:
-        if raw.startswith(PICKLE_STARTS):
-            return _from_pickle(raw, name, trusted, refit)
-        model, chosen, stored = _read(_verified(raw, name), name, trusted)
-    except UntrustedError as error:
-        raise ValueError(
-            f"{name} {error}, and opening that can run anything. "
-            f"If you know where the file came from, give {argument('trusted', True)}."
-        ) from None
+        content = json.loads(raw)
+    except (ValueError, RecursionError):
+        # Without its checksum, a file that starts as ours is found to be damaged.
+        content = {"format": _FORMAT} if is_saved(raw, "model") else None
+    return model_in(content, name, trusted, refit)
+
+
+def model_in(content: Any, name: str, trusted: bool = False, refit: bool = False) -> Any:
+    """Return the fitted model in a file's content."""
+    model, chosen, stored = _read(_verified(content, name), name, trusted)
     model, change = _fitted(model, chosen, stored, refit)
     model.stored_ = stored
     if not refit and stored.versions["sklmort"].startswith(("0.1.", "0.2.")):
         # Those releases refused no forecast, and their files must give what they gave.
-        vars(final_forecaster(model)).update(vars(only_warning(final_forecaster(model))))
+        final_forecaster(model).__dict__.update(vars(only_warning(final_forecaster(model))))
     if change:
         saved = f"{name} was saved with sklmort {stored.versions['sklmort']}"
         warn(f"{saved}. Fitted again with {__version__}, {change}", ChangedForecastWarning)
@@ -167,9 +175,8 @@ def _fitted(model: Any, chosen: Any, stored: Stored, refit: bool) -> tuple[Any, 
     if refit:
         model.fit(stored.data)
     try:
-        gaps = gaps_between(
-            final_forecaster(model if refit else _as_chosen(model, chosen, stored.data)), stored
-        )
+        fitted = model if refit else _as_chosen(model, chosen, stored.data)
+        gaps = gaps_between(final_forecaster(fitted), stored)
     except (ValueError, TypeError, ArithmeticError) as error:
         if refit:
             return model, f"it is not what was saved: {error}"
@@ -195,21 +202,25 @@ def _as_chosen(model: Any, chosen: dict[str, Any] | None, data: pd.DataFrame) ->
     model.fit(data)
     if chosen is not None and repr(chosen) != repr(model.best_params_):
         model.best_params_ = chosen
-        model.best_estimator_ = (
-            clone(model.estimator).set_params(**clone(chosen, safe=False)).fit(data)
-        )
+        best = clone(model.estimator).set_params(**clone(chosen, safe=False))
+        model.best_estimator_ = best.fit(data)
     return model
 
 
-def check_replaceable(path: Path) -> None:
-    """Refuse to replace a file that holds anything but a saved model."""
+def is_saved(raw: bytes, kind: str) -> bool:
+    """Whether a file starts as that of a "model" or a "basis" does."""
+    start = raw[:_START_BYTES].replace(b"\0", b"").decode("latin-1")
+    return bool(re.search(rf'"format"\s*:\s*"sklmort {kind}"', start))
+
+
+def check_replaceable(path: Path, kind: str = "model") -> None:
+    """Refuse to replace a file that holds anything but a saved model, or a basis."""
     if os.path.isfile(path):
         with open(path, "rb") as file:
-            start = file.read(1000).replace(b"\0", b"")
-        if start.strip() and not _START.search(start):
-            raise ForeignFileError(
-                f"{os.fspath(path)} is not a saved model, and would be lost. Choose another name."
-            )
+            start = file.read(_START_BYTES)
+        if start.strip() and not is_saved(start, kind):
+            problem = f"{os.fspath(path)} is not a saved {kind}, and would be lost."
+            raise ForeignFileError(f"{problem} Choose another name.")
 
 
 def _data_of(model: Any, data: Any) -> pd.DataFrame:
@@ -241,10 +252,8 @@ def _data_of(model: Any, data: Any) -> pd.DataFrame:
 
 def _encode_surface(population: Hashable, surface: Surface) -> dict[str, Any]:
     names = ("rates",) if surface.deaths is None else ("deaths", "exposure")
-    fields = {
-        name: encode(getattr(surface, name)) for name in ("years", "ages", "open_age", *names)
-    }
-    return {"population": encode(population), **fields}
+    fields = {name: getattr(surface, name) for name in ("years", "ages", "open_age", *names)}
+    return {name: encode(one) for name, one in ({"population": population} | fields).items()}
 
 
 def _is_plain(value: Any) -> bool:
@@ -261,17 +270,8 @@ def _checksum(content: dict[str, Any]) -> str:
     return hashlib.sha256(json.dumps(content, sort_keys=True).encode()).hexdigest()
 
 
-def _verified(raw: bytes, name: str) -> dict[str, Any]:
-    """Return the file's content, if it is whole and in a format that is known."""
-    damaged = ValueError(
-        f"{name} is damaged, or was changed after it was saved. Restore it from a copy."
-    )
-    try:
-        content = json.loads(raw)
-    except (ValueError, RecursionError):
-        if _START.search(raw[:1000]):
-            raise damaged from None
-        content = None
+def _verified(content: Any, name: str) -> dict[str, Any]:
+    """Return a file's content in today's version, if it is whole and in a known format."""
     if not isinstance(content, dict) or content.pop("format", None) != _FORMAT:
         raise ValueError(
             f"{name} is not a saved model, or is damaged. Give a file from save_model."
@@ -283,7 +283,8 @@ def _verified(raw: bytes, name: str) -> dict[str, Any]:
             f"{_VERSION}. Upgrade sklmort."
         )
     if written not in range(1, _VERSION + 1) or content.pop("sha256", None) != _checksum(content):
-        raise damaged
+        problem = f"{name} is damaged, or was changed after it was saved."
+        raise ValueError(f"{problem} Restore it from a copy.")
     return upgraded(content, written)
 
 
@@ -298,14 +299,12 @@ def _read(content: dict[str, Any], name: str, trusted: bool) -> tuple[Any, Any, 
                 # The forecast's columns hold the name of a lone level.
                 population = in_level(population, forecast.columns.names[0])
             panel[population] = (Surface if "rates" in fields else Surface.from_counts)(**fields)
-        data = panel_frame(panel)
+        data, versions = panel_frame(panel), content["versions"]
         parameters = {key: decode(one, False) for key, one in content["parameters"].items()}
-        stored = Stored(
-            forecast, band, parameters, data, content["versions"], content["sex"], *more
-        )
+        stored = Stored(forecast, band, parameters, data, versions, content["sex"], *more)
         model, chosen = decode([content["model"], content["chosen"]], trusted)
-    except UntrustedError:
-        raise
+    except UntrustedError as error:
+        raise _untrusted(f"{name} {error}") from None
     except (ValueError, TypeError, KeyError, AttributeError, ImportError) as error:
         raise ValueError(
             f"{name} cannot be built with the installed libraries. {error} "
@@ -314,9 +313,14 @@ def _read(content: dict[str, Any], name: str, trusted: bool) -> tuple[Any, Any, 
     return model, chosen, stored
 
 
+def _untrusted(problem: str) -> ValueError:
+    advice = f"If you know where the file came from, give {argument('trusted', True)}."
+    return ValueError(f"{problem}, and opening that can run anything. {advice}")
+
+
 def _from_pickle(raw: bytes, name: str, trusted: bool, refit: bool) -> Any:
     if not trusted:
-        raise UntrustedError("is not from save_model. It may be a pickle")
+        raise _untrusted(f"{name} is not from save_model. It may be a pickle")
     try:
         model = open_pickle(raw)
     except Exception as error:

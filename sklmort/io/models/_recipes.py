@@ -33,6 +33,7 @@ _KNOWN_MODULES = (
     *(f"sklmort.{name}" for name in _OUR_PACKAGES.split()),
     *(f"sklearn.{name}" for name in _SCIKIT_LEARN.split()),
 )
+_WITHOUT_PARAMS = ("ForecastScorer", "RollingOrigin", "TimeSeriesSplit")
 _CONTAINERS: dict[str, Any] = {"tuple": tuple, "set": set, "frozenset": frozenset}
 
 
@@ -52,82 +53,59 @@ def encode(value: Any) -> Any:
     if isinstance(value, list):
         return [encode(item) for item in value]
     if isinstance(value, PopulationKey):
-        return {"kind": "population", "items": encode([list(value), value.names, value.sex_level])}
+        return _node("population", items=[list(value), value.names, value.sex_level])
     if type(value) in _CONTAINERS.values():
-        return {"kind": type(value).__name__, "items": encode(list(value))}
+        return _node(type(value).__name__, items=list(value))
     if isinstance(value, range):
-        return {"kind": "range", "items": [value.start, value.stop, value.step]}
+        return _node("range", items=[value.start, value.stop, value.step])
     if isinstance(value, Mapping):
-        return {"kind": "dict", "items": [encode(list(pair)) for pair in value.items()]}
-    return _encode_table(value) or _encode_object(value)
+        return _node("dict", items=list(map(list, value.items())))
+    is_table = isinstance(value, pd.Series | pd.DataFrame | pd.Index | np.ndarray)
+    return _encode_table(value) if is_table else _encode_object(value)
 
 
-def _encode_table(value: Any) -> dict[str, Any] | None:
-    if isinstance(value, np.ndarray) and value.dtype.kind == "f" and not np.isinf(value).any():
-        return {
-            "kind": "floats",
-            "items": np.where(np.isnan(value), np.array(None), value).tolist(),
-        }
-    if isinstance(value, np.ndarray):
-        return {"kind": "array", "items": encode(value.tolist())}
+def _encode_table(value: pd.Series | pd.DataFrame | pd.Index | np.ndarray) -> dict[str, Any]:
     if isinstance(value, pd.Index):
-        return {
-            "kind": "index",
-            "items": encode(value.tolist()),
-            "names": encode(list(value.names)),
-        }
-    if isinstance(value, pd.Series | pd.DataFrame):
+        return _node("index", items=value.tolist(), names=list(value.names))
+    if not isinstance(value, np.ndarray):
         stated = value.attrs.get("open_age")
-        return {
-            "kind": "table",
-            "values": encode(value.to_numpy()),
-            "axes": encode(list(value.axes)),
-            "open_ages": encode(stated if isinstance(stated, Mapping) else {None: stated}),
-        }
-    return None
+        open_ages = stated if isinstance(stated, Mapping) else {None: stated}
+        return _node("table", values=value.to_numpy(), axes=list(value.axes), open_ages=open_ages)
+    if value.dtype.kind != "f" or np.isinf(value).any():
+        return _node("array", items=value.tolist())
+    return {"kind": "floats", "items": np.where(np.isnan(value), np.array(None), value).tolist()}
 
 
 def _encode_object(value: Any) -> dict[str, Any]:
-    kind = type(value)
     if isinstance(value, np.random.RandomState):
-        return {"kind": "random_state", "state": encode(value.get_state())}
+        return _node("random_state", state=value.get_state())
     if isinstance(value, np.random.Generator) and isinstance(value.bit_generator, np.random.PCG64):
-        return {"kind": "generator", "state": encode(value.bit_generator.state)}
-    if kind.__module__.startswith("scipy.stats") and _distribution(
-        getattr(getattr(value, "dist", None), "name", "")
-    ):
-        return {
-            "kind": "distribution",
-            "name": value.dist.name,
-            "arguments": encode([value.args, value.kwds]),
-        }
-    module = kind.__module__.partition("._")[0]
-    if _known_class(module, kind.__name__) is kind:
-        return {
-            "kind": "estimator",
-            "class": f"{module}.{kind.__name__}",
-            "arguments": _arguments(value),
-        }
+        return _node("generator", state=value.bit_generator.state)
+    kind, law = type(value), getattr(getattr(value, "dist", None), "name", "")
+    module, name = kind.__module__.partition("._")[0], kind.__name__
+    if module.startswith("scipy.stats") and _distribution(law):
+        return _node("distribution", name=law, arguments=[value.args, value.kwds])
+    if _known_class(module, name) is kind:
+        return {"kind": "estimator", "class": f"{module}.{name}", "arguments": _arguments(value)}
     if hasattr(value, "get_params") and not isinstance(value, type):
         return {"kind": "own_estimator", "class": _pickled(kind), "arguments": _arguments(value)}
     return _pickled(value)
 
 
+def _node(kind: str, **parts: Any) -> dict[str, Any]:
+    return {"kind": kind} | {name: encode(part) for name, part in parts.items()}
+
+
 def _arguments(value: Any) -> dict[str, Any]:
     declared = signature(type(value)).parameters
-    given = (
-        value.get_params(deep=False)
-        if hasattr(value, "get_params")
-        else {name: getattr(value, name) for name in declared}
-    )
+    if hasattr(value, "get_params"):
+        given = value.get_params(deep=False)
+    else:
+        given = {name: getattr(value, name) for name in declared}
     if type(value).__module__.startswith(("sklearn.", "sklmort.pipeline.")):
         # Their defaults are left out, so that a release which drops an argument can still build it.
-        given = {
-            name: one
-            for name, one in given.items()
-            if name != "memory"
-            and not (name in declared and repr(one) == repr(declared[name].default))
-        }
+        usual = {name: repr(one.default) for name, one in declared.items()}
+        given = {n: one for n, one in given.items() if n != "memory" and repr(one) != usual.get(n)}
     return {name: encode(one) for name, one in given.items()}
 
 
@@ -173,14 +151,11 @@ def _assemble(kind: str, **parts: Any) -> Any:
         case "array":
             return np.array(parts["items"])
         case "index":
-            return pd.Index(parts["items"], tupleize_cols=len(parts["names"]) > 1).set_names(
-                parts["names"]
-            )
+            index = pd.Index(parts["items"], tupleize_cols=len(parts["names"]) > 1)
+            return index.set_names(parts["names"])
         case "table":
-            table = pd.Series if len(parts["axes"]) == 1 else pd.DataFrame
-            table = table(
-                parts["values"].reshape([len(axis) for axis in parts["axes"]]), *parts["axes"]
-            )
+            values = parts["values"].reshape([len(axis) for axis in parts["axes"]])
+            table = (pd.Series if values.ndim == 1 else pd.DataFrame)(values, *parts["axes"])
             table.attrs = joint_attrs(parts["open_ages"])
             return table
         case "random_state":
@@ -198,11 +173,9 @@ def _assemble(kind: str, **parts: Any) -> Any:
 
 
 def _build(node: dict[str, Any], trusted: bool) -> Any:
-    if node["kind"] == "own_estimator":
-        kind = decode(node["class"], trusted)
-    elif (kind := _known_class(*node["class"].rpartition(".")[::2])) is None or "memory" in node[
-        "arguments"
-    ]:
+    given, is_own = node["class"], node["kind"] == "own_estimator"
+    kind = decode(given, trusted) if is_own else _known_class(*given.rpartition(".")[::2])
+    if not is_own and (kind is None or "memory" in node["arguments"]):
         raise ValueError(f"It names {node['class']}, which is not a class that can be built here.")
     return kind(**{name: decode(one, trusted) for name, one in node["arguments"].items()})
 
@@ -226,12 +199,7 @@ def _known_class(module: str, name: str) -> Any:
     kind = getattr(import_module(module), name, None)
     if not isinstance(kind, type) or kind.__module__.partition("._")[0] != module:
         return None
-    is_known = hasattr(kind, "get_params") or name in (
-        "ForecastScorer",
-        "RollingOrigin",
-        "TimeSeriesSplit",
-    )
-    return kind if is_known else None
+    return kind if hasattr(kind, "get_params") or name in _WITHOUT_PARAMS else None
 
 
 def _distribution(name: str) -> Any:

@@ -61,12 +61,8 @@ def results_of(forecaster: MortalityForecaster, years: Array | None = None) -> d
             for noisy in (True, False)
         )
         past = forecaster.predict(pd.DataFrame(index=forecaster.years_))
-        return {
-            "forecast": forecaster.predict(horizon),
-            "band": band,
-            "past": past,
-            "underlying_band": underlying,
-        }
+        central = forecaster.predict(horizon)
+    return {"forecast": central, "band": band, "past": past, "underlying_band": underlying}
 
 
 def gaps_between(forecaster: MortalityForecaster, stored: Stored) -> dict[str, float]:
@@ -79,12 +75,9 @@ def gaps_between(forecaster: MortalityForecaster, stored: Stored) -> dict[str, f
         raise ValueError("Its forecast has other ages or populations.")
     for name, new in now.items():
         if (old := getattr(stored, name)) is not None:
-            is_alike = new is not None and new.shape == old.shape
-            gaps[name] = (
-                np.nanmax(np.abs(ratio(new.to_numpy(), old.to_numpy(), 1.0) - 1))
-                if is_alike
-                else np.inf
-            )
+            gaps[name] = np.inf
+            if new is not None and new.shape == old.shape:
+                gaps[name] = np.nanmax(np.abs(ratio(new.to_numpy(), old.to_numpy(), 1.0) - 1))
     return gaps
 
 
@@ -139,11 +132,7 @@ class SavedForecast(MortalityForecaster):
         """Take the stored numbers, and return self."""
         first, step = stored.forecast.index[0], int(np.diff(stored.forecast.index)[0])
         past, parts = _by_population(stored.past), {}
-        years = (
-            stored.past.index.to_numpy()
-            if stored.past is not None
-            else first - step * np.array([2, 1])
-        )
+        years = first - step * np.array([2, 1]) if stored.past is None else stored.past.index.values
         for p, block in split_columns(stored.forecast).items():
             # The data that reached the model are not known, so its rates stand in for them.
             rates = past.get(p, block.rates()[[0, 0]])

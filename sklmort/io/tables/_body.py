@@ -38,15 +38,15 @@ class Body:
     def __init__(
         self, sheet: Sheet, header: Header, end: int, columns: list[Column], request: Request
     ) -> None:
+        # Rows are counted from the end of the header.
         self.whole, self.header = sheet, header
         self.sheet = sheet = sheet.take(slice(header.end, end))
         self.columns, self.request = columns, request
         self.keys = {str(c.role): c.at for c in columns if c.role in ("age", "year")}
         self.values = [c.at for c in columns if c.role == "value"]
         self.has_values = (sheet.codes[:, self.values] != 0).any(axis=1)
-        self.labels = {
-            c.at: self._column(c.at) for c in columns if c.role not in ("value", "spare")
-        }
+        labelling = (c.at for c in columns if c.role not in ("value", "spare"))
+        self.labels = {at: self._column(at) for at in labelling}
         is_total = self._totals()
         self._fill_down(is_total)
         self._keep_blank_sexes()
@@ -69,8 +69,9 @@ class Body:
         if is_beside:
             own = sheet.codes[self.texts][:, [*self.keys.values(), *self.values]]
             self.texts = self.texts[own.any(axis=1)]
-        for at in filter(self._holds_values, self.texts.tolist()):
-            raise self._not_understood(at)
+        for at in self.texts.tolist():
+            if self._holds_values(at):
+                raise self._not_understood(at)
         if is_rightmost:
             self._check_widths()
         account.leave_out(sheet, sheet.lines[self.totals], "a total, or of unknown age")
@@ -81,8 +82,9 @@ class Body:
         if not self.data.size or not self.values:
             return
         texts: dict[int, list[str]] = {}
-        for at, before in zip(self.texts, np.searchsorted(self.data, self.texts), strict=True):
-            texts.setdefault(int(before), []).insert(0, row_text(self.sheet.row(at)))
+        for at in self.texts.tolist():
+            before = int(np.searchsorted(self.data, at))
+            texts.setdefault(before, []).insert(0, row_text(self.sheet.row(at)))
         starts = [0, *(n for n in texts if 0 < n < len(self.data) and self._starts_again(n))]
         notes = [text for n, own in texts.items() if n not in starts for text in own]
         for start, stop in pairwise([*starts, len(self.data)]):

@@ -122,8 +122,7 @@ def _codes(grid: Grid, column: pd.Series | pd.Index) -> np.ndarray:
         positions, distinct = pd.factorize(column.map(str))
     values = np.asarray(distinct, None if distinct.dtype.kind in "fiu" else object)
     if values.dtype == np.float32:
-        # 0.1 is meant, not 0.10000000149.
-        values = values.astype(str).astype(float)
+        values = values.astype(str).astype(float)  # 0.1 is meant, not 0.10000000149.
     if values.dtype == object:
         codes = grid.text_codes(map(cell_text, values))
     else:

@@ -8,8 +8,7 @@ import pandas as pd
 
 from sklmort._utils import argument, collecting, list_words, spells_flags
 from sklmort.io.tables._account import Account, runs_of
-from sklmort.io.tables._advice import Refusal, with_advice
-from sklmort.io.tables._choices import expectancy_text
+from sklmort.io.tables._advice import Refusal, expectancy_text, with_advice
 from sklmort.io.tables._context import Table
 from sklmort.io.tables._selection import QUANTITIES
 from sklmort.io.tables._table import all_arguments, read_given

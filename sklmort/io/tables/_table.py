@@ -12,9 +12,15 @@ from pandas.api.types import is_list_like
 import sklmort.io.tables._selection as selection
 from sklmort._utils import argument, is_count, list_words
 from sklmort.io.tables._account import Account
-from sklmort.io.tables._advice import Arguments, Question, Refusal, needless, with_advice
+from sklmort.io.tables._advice import (
+    Arguments,
+    Question,
+    Refusal,
+    needless,
+    with_advice,
+    with_outcomes,
+)
 from sklmort.io.tables._causes import cause_column, causes_in_headings, read_causes
-from sklmort.io.tables._choices import with_outcomes
 from sklmort.io.tables._counts import count_surface
 from sklmort.io.tables._layout import read_records
 from sklmort.io.tables._rates import rate_surface

@@ -3,21 +3,18 @@
 import json
 import os
 import pathlib
-import re
-import tempfile
 from collections.abc import Mapping
 from typing import Any
 
-import numpy as np
 import pandas as pd
 
-from sklmort._utils import ForeignFileError, Path, write_atomically
+from sklmort._utils import Path, write_atomically
 from sklmort._version import __version__
 from sklmort.actuarial import Basis
-from sklmort.io.models import load_model, save_model
+from sklmort.io.models._files import check_replaceable, content_of, is_saved, model_in
+from sklmort.io.models._recipes import decode, encode
 
-_FORMAT, _VERSION = "sklmort basis", 1
-_START = re.compile(rb'"format"\s*:\s*"sklmort basis"')
+_VERSION = 1
 
 
 def save_basis(
@@ -48,22 +45,19 @@ def save_basis(
     ...     load_basis(pathlib.Path(folder, "basis.json")).rates().equals(basis.rates())
     True
     """
-    check_basis_replaceable(path)
+    check_replaceable(path, "basis")
     bases = basis if isinstance(basis, Mapping) else {"all": basis}
     if not bases or not all(isinstance(one, Basis) for one in bases.values()):
         raise TypeError("basis must be a Basis, or a dict with a Basis for each status.")
     models: list[Any] = []
-    content = {
-        "format": _FORMAT,
-        "version": _VERSION,
-        "software": f"sklmort {__version__}",
-        "notes": dict(notes or {}),
-        "bases": {
-            status: {name: _encode(value, models) for name, value in one.settings.items()}
-            for status, one in bases.items()
-        },
-        "models": [_model_as_json(model) for model in models],
+    encoded = {
+        status: {name: _encode(value, models) for name, value in one.settings.items()}
+        for status, one in bases.items()
     }
+    if '"kind": "pickled"' in json.dumps(encoded):
+        raise TypeError("Only numbers, words, tables and forecasters can be saved in a basis.")
+    content = {"format": "sklmort basis", "version": _VERSION, "software": f"sklmort {__version__}"}
+    content |= {"notes": dict(notes or {}), "bases": encoded, "models": [*map(content_of, models)]}
     write_atomically(path, (_laid_out(content, 3) + "\n").encode())
 
 
@@ -96,13 +90,13 @@ def load_basis(path: Path) -> Any:
 def read_basis_file(path: Path) -> tuple[Any, dict[str, str]]:
     """Return the basis and its notes."""
     name, raw = os.fspath(path), pathlib.Path(path).read_bytes()
-    if not _is_basis(raw):
+    if not is_saved(raw, "basis"):
         raise ValueError(f"{name} is not a basis. Write one with sklmort experience or save_basis.")
     try:
         content = json.loads(raw)
         if content["version"] > _VERSION:
             raise ValueError(f"{name} is a basis of a later release. Upgrade sklmort.")
-        models = [_model_from_json(one) for one in content["models"]]
+        models = [model_in(one, f"The model in {name}") for one in content["models"]]
         bases = {
             status: Basis(**{key: _decode(value, models) for key, value in settings.items()})
             for status, settings in content["bases"].items()
@@ -112,77 +106,32 @@ def read_basis_file(path: Path) -> tuple[Any, dict[str, str]]:
         raise ValueError(f"{name} is damaged ({error}). Write the basis again.") from None
 
 
-def check_basis_replaceable(path: Path) -> None:
-    """Refuse to replace a file that holds anything but a basis."""
-    raw = pathlib.Path(path).read_bytes() if os.path.isfile(path) else b""
-    if raw.strip() and not _is_basis(raw):
-        raise ForeignFileError(
-            f"{os.fspath(path)} is not a basis, and would be lost. Choose another name."
-        )
-
-
-def _is_basis(raw: bytes) -> bool:
-    return bool(_START.search(raw.replace(b"\0", b"")))
-
-
 def _encode(value: Any, models: list[Any]) -> Any:
+    """Encode as a model's arguments are, but keep a table's marks and list each forecaster once."""
     if hasattr(value, "predict"):
         models += [value] * (value not in models)
         return {"model": models.index(value)}
     if isinstance(value, Mapping):
-        if all(isinstance(key, str) for key in value):
-            return {"by": {key: _encode(own, models) for key, own in value.items()}}
-        return {"pairs": [[_plain(key), _encode(own, models)] for key, own in value.items()]}
+        return {"pairs": [[encode(key), _encode(own, models)] for key, own in value.items()]}
     if not isinstance(value, pd.Series | pd.DataFrame):
-        return _plain(value)
-    numbers = value.to_numpy(dtype=float)
-    return {
-        # A study's sums of amounts are no part of a table.
-        "attrs": {key: _plain(own) for key, own in value.attrs.items() if key != "amount"},
-        "name": _plain(value.name) if value.ndim == 1 else None,
-        "axes": [{"names": list(a.names), "labels": _plain(list(a))} for a in value.axes],
-        "values": np.where(np.isnan(numbers), np.array(None), numbers).tolist(),
-    }
+        return encode(value)
+    # A study's sums of amounts are no part of a table.
+    attrs = {key: own for key, own in value.attrs.items() if key != "amount"}
+    return {"table": encode([value.astype(float), value.name if value.ndim == 1 else None, attrs])}
 
 
-def _plain(value: Any) -> Any:
-    if isinstance(value, list | tuple):
-        return [_plain(one) for one in value]
-    return value.item() if isinstance(value, np.generic) else value
-
-
-def _decode(value: Any, models: list[Any]) -> Any:
-    if not isinstance(value, dict):
-        return tuple(value) if isinstance(value, list) else value
-    if "model" in value:
-        return models[value["model"]]
-    if "by" in value or "pairs" in value:
-        pairs = value["by"].items() if "by" in value else value["pairs"]
-        return {_decode(key, models): _decode(own, models) for key, own in pairs}
-    axes = [
-        pd.Index([_decode(label, models) for label in axis["labels"]]).set_names(axis["names"])
-        for axis in value["axes"]
-    ]
-    numbers = np.array(value["values"], dtype=float)
-    table: Any = (
-        pd.DataFrame(numbers, *axes)
-        if axes[1:]
-        else pd.Series(numbers, axes[0], name=value["name"])
-    )
-    table.attrs = value["attrs"]
-    return table
-
-
-def _model_as_json(model: Any) -> Any:
-    with tempfile.TemporaryDirectory() as folder:
-        save_model(model, path := pathlib.Path(folder, "model.json"))
-        return json.loads(path.read_bytes())
-
-
-def _model_from_json(content: Any) -> Any:
-    with tempfile.TemporaryDirectory() as folder:
-        (path := pathlib.Path(folder, "the basis's model")).write_text(json.dumps(content))
-        return load_model(path)
+def _decode(node: Any, models: list[Any]) -> Any:
+    match node:
+        case {"model": at}:
+            return models[at]
+        case {"pairs": pairs}:
+            return {decode(key, False): _decode(own, models) for key, own in pairs}
+        case {"table": parts}:
+            table, name, attrs = decode(parts, False)
+            table = table.rename(name) if table.ndim == 1 else table
+            table.attrs = attrs
+            return table
+    return decode(node, False)
 
 
 def _laid_out(value: Any, depth: int, indent: str = "") -> str:
