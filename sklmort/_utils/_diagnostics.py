@@ -21,6 +21,8 @@ class Diagnostic:
         Whose fit it concerns, in a frame of several.
     cells : int
         The number of cells concerned, where they were counted.
+    year : int
+        For a doubt about the forecast, the first year that it concerns.
 
     Examples
     --------
@@ -35,6 +37,7 @@ class Diagnostic:
     text: str
     population: Hashable = None
     cells: int = 0
+    year: int = 0
 
     def __str__(self) -> str:
         return self.text if self.population is None else f"{self.population}: {self.text}"

@@ -54,7 +54,7 @@ def check_forecast(model: Any, years: Array, rates: Mapping[Hashable, Array]) ->
         future = years > gauge.surface.years[-1]
         faults[p] = gauge.fault_of_forecast(years[future], rates[p][future])
     is_far = years.max() > _last_refused(projection)
-    if any(faults.values()) or is_far or _doubts(model):
+    if any(faults.values()) or is_far or _doubts(model, years):
         _refuse_forecast(model, projection, gauges, years)
     _warn(faults)
 
@@ -118,9 +118,9 @@ def _last_refused(projection: Projection) -> int:
     return last + max(YEARS_HELD // step, 1) * step
 
 
-def _doubts(model: Any) -> _Faults:
-    """Return what the fit itself said against its forecast."""
-    found = model.projection_.diagnostics
+def _doubts(model: Any, years: Array) -> _Faults:
+    """Return what the fit itself said against its forecast of these years."""
+    found = (d for d in model.projection_.diagnostics if d.year <= years.max())
     return {d.population: d.text for d in found if d.kind is ImplausibleForecastWarning}
 
 
@@ -137,7 +137,7 @@ def _refuse_forecast(
 ) -> None:
     years, faults = np.unique(np.minimum(years, _last_refused(projection))), {}
     gauges = _liable(model, gauges)
-    _refuse({p: text for p, text in _doubts(model).items() if p in gauges}, advice="")
+    _refuse({p: text for p, text in _doubts(model, years).items() if p in gauges}, advice="")
     for p, gauge in gauges.items():
         future = years[years > gauge.surface.years[-1]]
         faults[p] = gauge.fault_of_forecast(future, projection.populations[p].central(future))

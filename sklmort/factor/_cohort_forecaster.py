@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 
 from sklmort._numerics import fit_svd, named
-from sklmort._utils import Array, check_choice, check_count, check_number
+from sklmort._utils import Array, Diagnostic, check_choice, check_count, check_number, report
 from sklmort.base import INNER_WEIGHTS, LeastWeights
 from sklmort.exceptions import ImplausibleForecastWarning
 from sklmort.factor._fitting import Fit, Settings, cell_weights, make_likelihood
@@ -21,7 +21,7 @@ from sklmort.surface import Surface, YearWeights
 from sklmort.switching import SwitchPoints
 from sklmort.timeseries import ARIMA, has_gaussian_paths
 
-# How far a held fit's log rates may lie from Lee–Carter's after 30 years, as a root mean square
+# How far a held fit's log rates may lie from Lee–Carter's for 30 years, as a root mean square
 # weighted by deaths; 0.1 is usual. A short fit is frail with few deaths, or an estimated β₀.
 _TRIAL_YEARS, _WIDEST_GAP, _FRAIL_GAP, _FEW_DEATHS = 30, 1.0, 0.3, 25_000
 
@@ -139,19 +139,22 @@ class CohortForecaster(LikelihoodForecaster):
         rows = np.flatnonzero(self._year_weights)
         n = min(2 * len(rows), max(_TRIAL_YEARS // surface.step, 1))
         pattern, index, loadings = fit_svd(surface.log_rates[rows])
-        later = index[-1] + n * (index[-1] - index[0]) / (rows[-1] - rows[0])
-        gaps = np.log(self._central_path(n)[-1]) - pattern - later @ loadings
+        ahead = np.arange(1, n + 1)[:, None]
+        later = index[-1] + ahead * (index[-1] - index[0]) / (rows[-1] - rows[0])
         deaths = np.nansum(surface.deaths[rows], axis=0)
+        squares = (np.log(self._central_path(n)) - pattern - later @ loadings) ** 2
         is_short = len(rows) * surface.step < FEWEST_YEARS
         is_frail = is_short and (terms.free_cohort_loading or deaths.sum() < _FEW_DEATHS)
-        if np.average(gaps**2, weights=deaths) ** 0.5 > (_FRAIL_GAP if is_frail else _WIDEST_GAP):
+        is_far = np.average(squares, 1, deaths) ** 0.5 > (_FRAIL_GAP if is_frail else _WIDEST_GAP)
+        if is_far.any():
+            year = int(surface.years[-1] + surface.step * (is_far.argmax() + 1))
             simpler = "a constant cohort loading (variant H1), " * terms.free_cohort_loading
-            self._warn(
+            text = (
                 f"These data cannot tell {type(self).__name__}'s cohort effects from its trends by "
-                f"age, so it gives no forecast. Use {simpler}more years, LeeCarter or "
-                "AutoForecaster.",
-                ImplausibleForecastWarning,
+                f"age, so it gives no forecast from {year} on. Use {simpler}more years, LeeCarter "
+                "or AutoForecaster."
             )
+            report(Diagnostic(ImplausibleForecastWarning, text, year=year))
 
     def _future_rows(self, n: int) -> Array:
         return self._solution.indices.shape[1] + np.arange(n)

@@ -58,7 +58,7 @@ class Ridge:
         self._step, self._tolerance = step, tolerance
         information = solver.likelihood.start_information
         self._deaths = np.bincount(solver.cohorts.ravel(), information.ravel())
-        self._n_periods = np.count_nonzero(information.sum(axis=1))
+        self._n_periods = int(np.count_nonzero(information.sum(axis=1)))
         # γ may keep only the bends that are shorter than the history.
         n_cohorts = np.count_nonzero(self._deaths)
         n_bends = int(np.ceil(n_cohorts / self._n_periods)) + 1
@@ -72,7 +72,7 @@ class Ridge:
         solver, is_auto = self._solver, rule == "auto"
         may_be_free = rule == "free" or (is_auto and self._n_periods * self._step >= FEWEST_YEARS)
         # An estimated β₀ can undo what is held of γ, so more constraints only distort its fit.
-        is_flat = is_auto and not (may_be_free and solver.terms.free_cohort_loading)
+        is_flat = is_auto and not solver.terms.free_cohort_loading
         held = self._holding(*(self._weights, self._n_bends) if is_flat else (self._deaths, 1))
         n_held = held.shape[1] - self._identifying.shape[1]
         if may_be_free:
@@ -137,7 +137,7 @@ class Ridge:
         deviance = solver.deviance(free)
         dispersion = deviance / np.count_nonzero(solver.likelihood.start_information)
         is_clear = solver.deviance(held) - deviance >= _CLEAR_GAIN * n_held * dispersion
-        return free, is_clear and slope <= _STEEP_TREND
+        return free, bool(is_clear) and slope <= _STEEP_TREND
 
     def _steepest(self, solution: Solution) -> float:
         """Return γ's steepest yearly slope over any run of cohorts half as long as the history."""

@@ -14,6 +14,8 @@ from sklmort.families import Likelihood
 _State = tuple[float, Array, Array]
 # The share of the mean year's information below which a year is faint.
 _FAINT = 0.01
+# The rounding error of a deviance, for each death.
+_ROUNDING = 1e-14
 
 
 class Solver:
@@ -97,7 +99,7 @@ class Solver:
                     break
             else:
                 # No step helps: only rounding is left, unless much more was promised.
-                return solution, promised < 1e-4
+                return solution, promised < max(1e-4, _ROUNDING * state[2].sum())
         return solution, False
 
     def deviance(self, solution: Solution) -> float:

@@ -56,7 +56,7 @@ class RenshawHaberman(CohortForecaster):
         Where κ is nearly straight, it can trade a trend with γ along a ridge of the likelihood.
         ``"zero"`` forbids a linear trend in γ. ``"auto"`` forbids its slow bends too, unless 40
         years or more determine them well; ``cohort_trend_constrained_`` tells which. If even the
-        held fit follows noise, it gives no forecast.
+        held fit follows noise, its forecast is refused.
     random_start : int, optional
         A seed for a random first β, in place of a constant one, to check the optimum.
     link, family, method, weights, year_weights, clip_cohorts, index_model, cohort_model

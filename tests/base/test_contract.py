@@ -17,6 +17,7 @@ from sklmort._contract._tools import outputs, require_close
 from sklmort._numerics._coupling import CoupledGenerator
 from sklmort.base import check_forecaster
 from sklmort.datasets import load_denmark
+from sklmort.exceptions import ImplausibleForecastError
 from sklmort.factor._cohort_forecaster import CohortForecaster
 from sklmort.preprocessing import AgeGrouper, AgeSelector
 from sklmort.timeseries import MarkovSwitchingDrift
@@ -91,7 +92,12 @@ def test_holes_hardly_move_the_forecast(model, fitted):
 def test_small_populations_stay_in_bounds_for_50_years(model, country, recent):
     for sex in SEXES:
         data = hmd(country, sex)
-        rates = model.fit(data.iloc[-30:] if recent else data).predict(50).to_numpy()
+        try:
+            rates = model.fit(data.iloc[-30:] if recent else data).predict(50).to_numpy()
+        except ImplausibleForecastError:
+            # Only centuries of history may lead a model so far astray.
+            assert not recent
+            continue
         assert rates.min() > 1e-8
         assert rates.max() < 50
 

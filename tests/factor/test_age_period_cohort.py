@@ -174,7 +174,7 @@ def test_cohort_effects_that_are_noise_give_no_forecast(variant, exposure):
     with pytest.warns(ImplausibleForecastWarning, match="cannot tell"):
         model = RenshawHaberman(variant=variant).fit(short_history(0, exposure)[0])
     with pytest.raises(ImplausibleForecastError, match="more years, LeeCarter or AutoForecaster"):
-        model.predict(10)
+        model.predict(30)
 
 
 @pytest.mark.parametrize("last", [1999, 2009, 2019])
