@@ -52,6 +52,12 @@ def test_a_file_that_cannot_be_read_says_why(tmp_path, old, new, message):
         load_basis(path)
 
 
+def test_a_basis_that_could_not_be_loaded_is_not_saved(tmp_path):
+    table = pd.Series({65: 0.01, 66: 1.0}, name=pd.Timestamp(2020, 1, 1))
+    with pytest.raises(TypeError, match="can be saved"):
+        save_basis(Basis(table, year=2020, quantity="q"), tmp_path / "basis.json")
+
+
 def test_only_our_own_files_are_replaced(tmp_path):
     table, book, basis = pd.DataFrame({"a": [1]}), tmp_path / "a.xlsx", tmp_path / "a.json"
     for _ in range(2):

@@ -74,9 +74,13 @@ def sort_groups(
     opened = {int(starts[at]): table[:, at] for at in np.flatnonzero(~is_closed)}
     ages, end = _edges([spans[at] for at in finest], sorted(set(opened) - {FOLLOWING}))
     values = np.full((len(years), len(ages)), np.nan)
-    # Two labels of one age, such as "0" and "under 1", each fill their own years.
-    rows, held = np.nonzero(~np.isnan(table[:, finest]))
-    values[rows, np.searchsorted(ages, starts[finest])[held]] = table[rows, finest[held]]
+    places = np.searchsorted(ages, starts[finest])
+    if np.diff(places).all():
+        values[:, places] = table[:, finest]
+    else:
+        # Two labels of one age, such as "0" and "under 1", each fill their own years.
+        rows, held = np.nonzero(~np.isnan(table[:, finest]))
+        values[rows, places[held]] = table[rows, finest[held]]
     closed = pd.DataFrame(values, index, pd.Index(ages, dtype=int))
     if FOLLOWING in opened:
         following, reach = opened.pop(FOLLOWING), _reach(closed, end)

@@ -16,7 +16,7 @@ from sklmort.io.tables._request import EMPTY, UNKNOWN, Request, is_key
 from sklmort.io.tables._values import sexes_by_letter
 from sklmort.io.tables._writing import unescape
 
-_MOST_QUANTITIES, _MOST_LABELS = 50, 20_000
+_MOST_KINDS, _MOST_LABELS = 50, 20_000
 _OF_QUANTITIES = ("quantity", "measure", "indicator", "variable", "function", "element", "indic de")
 _MARK = re.compile("project|forecast|partial")
 
@@ -70,7 +70,7 @@ def read_fields(table: Table, request: Request) -> Fields:
         fields["sex"] = fields["sex"].mapped(_sexes(set(fields["sex"].texts), table, request).get)
     elif not any(sexes) or is_other_total:
         fields["sex"] = Labels([table.sex])
-    few = {name[6:]: own for name, own in kinds.items() if len(own.texts) <= _MOST_QUANTITIES}
+    few = {n.partition(":")[2]: own for n, own in kinds.items() if len(own.texts) <= _MOST_KINDS}
     for own in few.values():
         if 0 < sum(bool(_MARK.match(text.lower())) for text in own.texts) < len(own.texts):
             fields["year"] = fields["year"].joined(own, _with_mark)

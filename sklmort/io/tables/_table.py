@@ -148,11 +148,11 @@ def all_arguments(*files: Any, **arguments: Any) -> dict[str, Any]:
 
 def read_given(given: Arguments, account: Account) -> pd.DataFrame:
     """Read by the arguments of `read_table`. A question gains the outcome of each choice."""
-    Request(given, account)  # Faulty arguments are named before any file is opened.
+    request = Request(given, account)
     named = [file for file in (given["path"], given["exposures"]) if file is not None]
     files = read_files(named, given["encoding"])
     try:
-        return _read(files, Request(given, account))
+        return _read(files, request)
     except Question as question:
         raise with_outcomes(
             question, lambda more: _read(files, Request(with_advice(given, more), Account()))

@@ -56,16 +56,17 @@ class Column:
 
 
 def mark_values(columns: list[Column], stated: set[str], place: str, request: Request) -> None:
-    """Give the columns of values their role. ``place`` is that of their header, if they have one.
+    """Give the columns of values their role.
 
-    ``stated`` are the quantities whose columns the caller named; no other column has them.
+    ``stated`` are the quantities whose columns the caller named, and which no other column has.
+    ``place`` says where the header is, and is empty if there is none.
     """
     roles, free = {c.role for c in columns}, [c for c in columns if not c.role]
     letters = {} if "sex" in roles else _letters(free, request)
     for column in free:
         describe(column, letters, "age" not in roles, request)
     _read_together(columns, request)
-    taken = {*stated, None, "", *["population"] * ("exposure" in stated)}
+    taken = stated | {None, ""} | ({"population"} if "exposure" in stated else set())
     for column in (c for c in free if stated and not c.role):
         if given := request.roles_of(column.headings, column.at):
             column.quantity, column.is_stated = given[0], True
@@ -167,18 +168,25 @@ def _read_together(columns: list[Column], request: Request) -> None:
     held, meanings = {symbol.lower() for symbol in symbols.values()}, {}
     if {"nx", "dx", "lx"} <= held:
         # Commutation functions; only a small m beside a capital N is a rate.
-        meanings = dict.fromkeys(["Mx", "MX", *["mx"] * ("Nx" not in symbols.values())], "other")
+        meanings = dict.fromkeys(("Mx", "MX"), "other")
+        meanings |= {} if "Nx" in symbols.values() else {"mx": "other"}
     elif not held & {"lx", "qx", "nqx"}:
-        meanings = dict.fromkeys(["Dx", "DX", "dx"], "deaths")
+        meanings = dict.fromkeys(("Dx", "DX", "dx"), "deaths")
         if held & {"dx", "deaths"} and all(c.quantity != "exposure" for c in columns):
-            meanings |= dict.fromkeys(["Ex", "EX", *["ex"] * ("dx" in held)], "exposure")
+            meanings |= dict.fromkeys(("Ex", "EX"), "exposure")
+            meanings |= {"ex": "exposure"} if "dx" in held else {}
     for column, symbol in symbols.items():
         column.quantity = meanings.get(symbol, column.quantity)
 
     # Actuaries write x for a man's age and y for a woman's, as in qx beside qy.
     bare = {symbol.lower(): c for c, symbol in symbols.items() if not c.role and not c.sex}
-    for letter in "" if any(column.role == "sex" for column in columns) else "qmle":
-        if (male := bare.get(f"{letter}x")) and (female := bare.get(f"{letter}y")):
+    has_sexes = any(column.role == "sex" for column in columns)
+    for letter in "qmle":
+        if (
+            not has_sexes
+            and (male := bare.get(f"{letter}x"))
+            and (female := bare.get(f"{letter}y"))
+        ):
             male.sex, female.sex = "male", "female"
             female.quantity, female.is_vague = male.quantity, False
             request.account.note(

@@ -182,7 +182,8 @@ def _read_part(table: Element) -> pd.DataFrame:
         )
     if (scaling := _text(table, "ScalingFactor")) and _number(scaling, "the ScalingFactor"):
         raise _UnreadableError(f"has a ScalingFactor of {scaling}. Save it with plain values.")
-    rows, (least, most) = [], (_text(definitions[-1], f"{e}ScaleValue") for e in ("Min", "Max"))
+    least, most = (_text(definitions[-1], tag) for tag in ("MinScaleValue", "MaxScaleValue"))
+    rows = []
     for outer in table.iterfind("Values/Axis"):
         for cell in outer.iter("Y"):
             labels = [label for label in (outer.get("t"), cell.get("t")) if label is not None]
