@@ -24,7 +24,7 @@ FIGURES = {
     "growth_and_funding": "5.0 10.738 10.738 2.31 2.31",
     "krawiec_palmowski": "ours, calibrated to 2001 0.023 2004 2007",
     "rossa_2015": "male 2001 0.199 0.197 0.104 0.098 0.199 0.186",
-    "rossa_2018": "2014 0.476 0.469 0.233 0.225 0.455 0.451 0.203 0.201",
+    "rossa_2018": "2014 0.476 0.469 0.233 0.225 0.455 0.451 0.217 0.201",
     "rossa_dynamic": "| `DynamicLeeCarter()` | 0.166 / 0.170 |",
     "rossa_fuzzy": "| `OrientedFuzzyLeeCarter()` | 78.13 / 61.69 | 0.2987 / 0.1844 |",
     "szota": "POL (0, 1, 0) (0, 1, 0) 192.11",

@@ -17,7 +17,7 @@ MODELS = {
     "SLC": sm.LeeCarter(),
     "DLCH": sm.DynamicLeeCarter(method="moments", switch_points=SWITCHES),
     "DGOB": sm.GiacomettiOrtobelliBertocchi(method="least_squares"),
-    "DGOBHM": sm.GiacomettiOrtobelliBertocchi(method="moments", switch_points=SWITCHES),
+    "DGOBHM": sm.GiacomettiOrtobelliBertocchi(method="iterative", switch_points=SWITCHES),
 }
 # Males in those years, then females.
 PRINTED = {
