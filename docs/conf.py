@@ -141,6 +141,7 @@ def add_contents(app: Sphinx, page: str, source: list[str]) -> None:
 
 def skip_inherited(app: Sphinx, what: str, name: str, member: object, *_: object) -> bool | None:
     """Leave out scikit-learn's own methods, whose docstrings link into its manual."""
+    member = getattr(member, "fget", member)  # A property has no module of its own.
     return True if str(getattr(member, "__module__", "")).startswith("sklearn.") else None
 
 

@@ -80,7 +80,7 @@ def log_bias(observed: Any, predicted: Any, *, ages: Ages = None) -> float:
 
 
 def mape(observed: Any, predicted: Any, *, ages: Ages = None) -> float:
-    """Return the mean absolute percentage error, |predicted − observed| / observed, as a share.
+    """Return the mean absolute percentage error, as a share: the mean of ``|m̂ − m| / m``.
 
     Cells without deaths are left out. The parameters are those of `log_rmse`.
 
@@ -96,7 +96,7 @@ def mape(observed: Any, predicted: Any, *, ages: Ages = None) -> float:
 def mase(observed: Any, predicted: Any, *, training: Any, ages: Ages = None) -> float:
     """Return the mean absolute scaled error of the rates.
 
-    Each |predicted − observed| is divided by the mean of |m(x, t) − m(x, t − 1)| at its age in
+    Each absolute error is divided by the mean of ``|m(x, t) − m(x, t − 1)|`` at its age in
     ``training``, the table that the model was fitted to. The rest is as in `log_rmse`.
 
     References
