@@ -10,47 +10,46 @@ from common import fastest, load, start
 import sklmort as sm
 from sklmort.laws import Gompertz, HeligmanPollard
 
-# Each model with its target, if it has one.
 FITS = [
-    (sm.AutoForecaster(), 100),
-    (sm.LeeCarter(), 5),
-    (sm.LeeCarter(method="weighted_svd"), None),
-    (sm.LeeCarter(method="poisson"), None),
-    (sm.LeeCarter(switch_points="auto"), 20),
-    (sm.LeeCarter(switch_points="average"), 100),
-    (sm.DynamicLeeCarter(switch_points="average"), 100),
-    (sm.DynamicLeeCarter(), 20),
-    (sm.DynamicLeeCarter(method="extended", switch_points=[1991]), 20),
-    (sm.Vasicek(), 20),
-    (sm.CoxIngersollRoss(), 20),
-    (sm.CoxIngersollRoss(modified=True, method="moments"), 1000),
-    (sm.MilevskyPromislow(), 1000),
-    (sm.GiacomettiOrtobelliBertocchi(), 1000),
-    (sm.ModifiedMilevskyPromislow(method="least_squares"), 20),
-    (sm.ModifiedMilevskyPromislow(method="moments"), 1000),
-    (sm.ModifiedMilevskyPromislow(), 1000),
-    (sm.ModifiedMilevskyPromislow(filters="independent"), 1000),
-    (sm.ModifiedMilevskyPromislow(filters="vector"), 1000),
-    (sm.LawForecaster(Gompertz()), 100),
-    (sm.LawForecaster(HeligmanPollard()), 2000),
-    (sm.FuzzyLeeCarter(), 300),
-    (sm.OrientedFuzzyLeeCarter(), 300),
-    (sm.ModifiedFuzzyLeeCarter(), 300),
-    (sm.ComplexLeeCarter(), 300),
-    (sm.QuaternionLeeCarter(), 300),
-    (sm.QuaternionLeeCarter(fuzzification="switching"), 300),
+    sm.AutoForecaster(),
+    sm.LeeCarter(),
+    sm.LeeCarter(method="weighted_svd"),
+    sm.LeeCarter(method="poisson"),
+    sm.LeeCarter(switch_points="auto"),
+    sm.LeeCarter(switch_points="average"),
+    sm.DynamicLeeCarter(switch_points="average"),
+    sm.DynamicLeeCarter(),
+    sm.DynamicLeeCarter(method="extended", switch_points=[1991]),
+    sm.Vasicek(),
+    sm.CoxIngersollRoss(),
+    sm.CoxIngersollRoss(modified=True, method="moments"),
+    sm.MilevskyPromislow(),
+    sm.GiacomettiOrtobelliBertocchi(),
+    sm.ModifiedMilevskyPromislow(method="least_squares"),
+    sm.ModifiedMilevskyPromislow(method="moments"),
+    sm.ModifiedMilevskyPromislow(),
+    sm.ModifiedMilevskyPromislow(filters="independent"),
+    sm.ModifiedMilevskyPromislow(filters="vector"),
+    sm.LawForecaster(Gompertz()),
+    sm.LawForecaster(HeligmanPollard()),
+    sm.FuzzyLeeCarter(),
+    sm.OrientedFuzzyLeeCarter(),
+    sm.ModifiedFuzzyLeeCarter(),
+    sm.ComplexLeeCarter(),
+    sm.QuaternionLeeCarter(),
+    sm.QuaternionLeeCarter(fuzzification="switching"),
 ]
 
 
 def time_fits(X: pd.DataFrame, only: str) -> None:
     """Print the time of each whole fit, validation included."""
     svd = partial(np.linalg.svd, np.log(sm.death_rates(X).to_numpy()), full_matrices=False)
-    print("| model | ms | SVDs | target |\n| --- | --- | --- | --- |")
-    for model, target in FITS:
+    print("| model | ms | SVDs |\n| --- | --- | --- |")
+    for model in FITS:
         name = " ".join(repr(model).split())
         if only in name:
             unit, fit = fastest(svd, partial(model.fit, X))
-            print(f"| `{name}` | {fit * 1e3:.1f} | {fit / unit:.1f} | {target or ''} |")
+            print(f"| `{name}` | {fit * 1e3:.1f} | {fit / unit:.1f} |")
 
 
 def time_simulation(X: pd.DataFrame) -> None:
@@ -65,8 +64,8 @@ def time_simulation(X: pd.DataFrame) -> None:
     job()
     memory = tracemalloc.get_traced_memory()[1] / (8 * np.prod(shape))
     tracemalloc.stop()
-    print(f"simulation: {ours:.2f} s, {ours / bare:.2f} times numpy (target 3)")
-    print(f"peak memory: {memory:.2f} times the paths (target 1.5)")
+    print(f"simulation: {ours:.2f} s, {ours / bare:.2f} times numpy")
+    print(f"peak memory: {memory:.2f} times the paths")
 
 
 if __name__ == "__main__":

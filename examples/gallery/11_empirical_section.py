@@ -10,7 +10,7 @@ settings that are tuned inside each training set, and with a test of which diffe
 # Your own transformer and model
 # ------------------------------
 # The transformer averages deaths and exposure over three ages. It only ever sees training years, so
-# it cannot make the target easier. The model needs nothing but ``fit`` and ``predict``.
+# it cannot make the test easier. The model needs nothing but ``fit`` and ``predict``.
 
 import matplotlib.pyplot as plt
 import numpy as np

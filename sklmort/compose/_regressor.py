@@ -25,9 +25,16 @@ class RegressorForecaster(Wrapper):
 
     The base is refitted at earlier origins inside the training years. At each, an age's errors
     e(h) = ln(observed / forecast) give one target, the slope Σ h e / Σ h², in percent a year. The
-    features are age, size, the forecast slope, its gaps to past slopes and to nearby ages, and the
-    gaps of level and slope to the other populations. The predicted slope is smoothed over age and
-    added to the forecast; after ``horizon`` it fades, by 1/e in as many periods again.
+    predicted slope is smoothed over age and added to the forecast; after ``horizon`` it fades, by
+    1/e in as many periods again. The regressor gets a DataFrame of these features:
+
+    - ``age``, and ``size``, the log of its deaths;
+    - ``slope`` and ``mean_slope``: the forecast's, at that age and averaged over ages;
+    - ``slope_to_nearby_ages``, ``slope_to_last_6_years``, and the same for 12 and 30: how that
+      slope differs from those of nearby ages, and from the observed slopes;
+    - ``level_gap``, ``mean_level_gap`` and ``slope_gap``: the gaps to the mean of all populations;
+    - ``level_gap_to_similar`` and ``slope_gap_to_similar``: the same, with more weight on
+      populations at a similar level.
 
     Parameters
     ----------
