@@ -74,10 +74,11 @@ def test_limits_are_checked_first_and_can_be_raised(denmark, monkeypatch):
     assert len(model.predict(1001)) == 1001
 
 
-def test_differently_grouped_ages_are_not_scored(denmark):
+def test_single_ages_are_scored_in_the_groups_that_were_fitted(denmark):
     model = LeeCarter().fit(AgeGrouper().fit_transform(denmark[:30]))
-    with pytest.raises(ValueError, match="group both alike"):
-        model.score(denmark[30:])
+    grouped = death_rates(AgeGrouper().fit_transform(denmark[30:]))
+    errors = np.log(model.predict(len(grouped)) / grouped).to_numpy()
+    assert model.score(denmark[30:]) == pytest.approx(-np.sqrt((errors**2).mean()))
 
 
 def test_a_failed_refit_leaves_no_half_model(denmark):

@@ -68,7 +68,17 @@ def test_members_without_doubtful_cells_are_read(save, from_1904):
     assert members["spouse_fraction"].tolist() == [0.5, 1]
 
 
-@pytest.mark.parametrize("row", [[BORN, 800, "#REF!"], [18353, 800, 400]])
-def test_a_member_with_a_doubtful_cell_is_refused(save, row):
+def test_empty_cells_and_serial_dates_of_an_ordinary_file_are_read(save):
+    rows = [["DOB", "Pension", "Date of death"], [BORN, 900, date(2019, 1, 2)], [18353, 800, ""]]
+    members = read_members(save(rows))
+    assert members["birth_date"].dt.date.tolist() == [BORN, BORN]
+    assert members["death_date"].isna().tolist() == [False, True]
+
+
+@pytest.mark.parametrize(
+    ("row", "from_1904"), [([BORN, 800, "#REF!"], False), ([16891, 800, 400], True)]
+)
+def test_a_member_with_a_doubtful_cell_is_refused(save, row, from_1904):
+    rows = [["DOB", "Pension", "Spouse pension"], [BORN, 900, 450], row]
     with pytest.raises(ValueError, match=r"row 3.*Save it as \.xlsx"):
-        read_members(save([["DOB", "Pension", "Spouse pension"], [BORN, 900, 450], row]))
+        read_members(save(rows, from_1904=from_1904))

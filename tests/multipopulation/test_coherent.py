@@ -229,7 +229,8 @@ def test_rotation_keeps_each_life_expectancy_and_ends_level_up_to_65():
     plain, rotated = (
         LiLee(n_specific_components=0, rotation=span).fit(X) for span in (False, (80, 85))
     )
-    assert_allclose(*(life_expectancy(model.predict(90)) for model in (plain, rotated)), atol=1e-6)
+    kept = (life_expectancy(model.predict(90), sex="total") for model in (plain, rotated))
+    assert_allclose(*kept, atol=1e-6)
     for sex in SEXES:
         fall = np.log(rotated.predict(90)[sex].iloc[-1] / plain.fitted_rates_[sex].iloc[-1])
         assert_allclose(fall.loc[:65], fall[65])

@@ -234,14 +234,15 @@ def test_women_who_clearly_die_more_are_not_overruled():
     assert (rates["female"] > 1.2 * rates["male"]).all(axis=None)
 
 
-@pytest.mark.parametrize("country", ["JPN", "LVA", "USA"])
-def test_both_sexes_to_2100(country):
+# Latvia's own record, with the crisis of the 1990s, widens its bands.
+@pytest.mark.parametrize(("country", "widest"), [("JPN", 20), ("LVA", 22), ("USA", 20)])
+def test_both_sexes_to_2100(country, widest):
     X = read_hmd(
         *(shared(f"data/recent/{country}.{k}_1x1.txt") for k in ("Deaths", "Exposures")), sex=SEXES
     )
     model = AutoForecaster().fit(X)
     low, high = band(model, 2100, 0)
-    assert ((low > 68) & (high < 108) & (high - low > 5) & (high - low < 20)).all()
+    assert ((low > 68) & (high < 108) & (high - low > 5) & (high - low < widest)).all()
     paths = model.simulate(pd.DataFrame(index=[2100]), random_state=0)
     for sex in SEXES:
         assert (np.diff(paths[sex].loc[:, 55:100:5]) > 0).all(axis=1).mean() >= 0.97

@@ -130,7 +130,7 @@ def read_members(
     roles = find_roles([heading for heading in headings if heading not in ignored], columns)
     marks = "," if source is None else source.delimiter, decimal
     _settle_roles(roles, cells, columns, bool(meanings), marks)
-    if source is not None and source.is_bare:
+    if source is not None and source.hides_meaning:
         _check_bare(cells, roles, source.name)
     names = _names(roles, headings)
     members = cells.drop(columns=ignored).rename(columns=names)
@@ -212,8 +212,8 @@ def _check_bare(cells: pd.DataFrame, roles: Roles, name: str) -> None:
         if role != "member_id" and (found := texts_of(cells[heading]).str.fullmatch(doubt)).any():
             raise ValueError(
                 f"{name} has an empty cell or an unformatted date under {heading!r} in "
-                f"{name_rows(cells.index[found])}. In an .xls file, an error such as #REF! looks "
-                "empty too, and the calendar is unknown. Save it as .xlsx or CSV."
+                f"{name_rows(cells.index[found])}. This .xls file has errors such as #REF!, which "
+                "look empty too, or counts days from 1904. Save it as .xlsx or CSV."
             )
 
 

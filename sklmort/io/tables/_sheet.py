@@ -51,6 +51,8 @@ class Sheet:
     day_offset: int = 0
     # Whether errors look empty, percentages look like fractions, and day_offset is unknown.
     is_bare: bool = False
+    # Whether such a file has error cells or counts days from 1904, somewhere.
+    hides_meaning: bool = False
 
     def text(self, code: int) -> str:
         """Return a cell's text."""

@@ -28,6 +28,10 @@ from sklmort.io.tables._spreadsheets import bare_sheets, ods_sheets, xlsx_sheets
 from sklmort.io.tables._xtbml import xtbml_sheets
 
 _ZIP, _XLS, _PARQUET = (b"PK\x03\x04", b"PK\x05\x06"), b"\xd0\xcf\x11\xe0", b"PAR1\x15"
+# The records BoolErr and Formula that hold an error, and Date1904, of Microsoft's [MS-XLS].
+_XLS_ERROR_OR_1904 = re.compile(
+    rb"\x05\x02\x08\x00.{7}\x01|\x06\x00.{8}\x02.{5}\xff\xff|\x22\x00\x02\x00\x01\x00", re.DOTALL
+)
 _NESTED = "is an archive inside an archive. Unpack it first."
 _XML = re.compile(r"\s*<(\?xml|!DOCTYPE|!--|html|(\w+:)?XTbML)", re.IGNORECASE)
 
@@ -92,7 +96,8 @@ class _Unpacker:
     def sheets(self, content: bytes, name: str, is_member: bool = False) -> list[Sheet]:
         if content.startswith(_XLS):
             with refusing_damage(name, "an Excel workbook"):
-                return bare_sheets(content, name, is_bare=True)
+                hides = bool(_XLS_ERROR_OR_1904.search(content))
+                return bare_sheets(content, name, is_bare=True, hides_meaning=hides)
         if content.startswith(_PARQUET):
             return [parquet_sheet(content, name, self._count)]
         if content.startswith(_ZIP):
