@@ -24,8 +24,9 @@ def add_basis_arguments(command: argparse.ArgumentParser, *, is_study: bool) -> 
     add("--history", nargs="+", metavar="FILE", help="a nation's rates, or deaths and exposures")
     add_dataset_arguments(add)
     for name in ("ages", "years"):
-        flags = [f"--history-{name}", *[f"--{name}"] * (not is_study)]
-        add(*flags, type=span, metavar="FIRST-LAST", help=f"the {name} of the history to use")
+        flags = [*[f"--{name}"] * (not is_study), f"--history-{name}"]
+        about = f"the {name} of the history to use"
+        add(*flags, dest=f"history_{name}", type=span, metavar="FIRST-LAST", help=about)
     add(
         "--history-option",
         action="append",
