@@ -8,7 +8,7 @@ import numpy as np
 from sklmort._utils import Array
 from sklmort.actuarial import first_expectancy, mend_oldest_ages, survive
 from sklmort.base._projection import Marginal
-from sklmort.surface import Surface
+from sklmort.surface import Surface, information, shock_rows
 
 # Limits on the mean age at death, for the forecast and for its 95% band. The record is about 88.
 _HIGHEST, _HIGHEST_IN_BAND = 105.0, 120.0
@@ -24,6 +24,12 @@ _GOMPERTZ_SLOPE, _LAST_AGE = 0.1, 130
 # Life expectancy says little of a table that ends before this age, or whose deaths are so few that
 # they must be a part of all: today's mean age at death is over 95, with over ten years to go.
 _LEAST_LAST_AGE, _HIGHEST_TODAY = 65, 95.0
+# A history shorter than this, in years, turns noise into a trend.
+_ENOUGH_YEARS = 30
+# Advice spells out this many shock years.
+_MOST_NAMED = 6
+# A forecast lies outside its band if it does so by this many years, on at least this many paths.
+_OUTSIDE_BY, _ENOUGH_PATHS = 0.1, 200
 
 
 @dataclass(frozen=True)
@@ -76,6 +82,31 @@ class Gauge:
         if lived.max() <= _WILDEST_PATH * self.highest(_HIGHEST_IN_BAND, year):
             return None
         return self._words("A path", _in_words(lived.max()), year)
+
+    def fault_of_centre(self, year: Array, lived: Array, rates: Array) -> str | None:
+        """Judge the central rates (1, age): noise at single ages costs more years than it adds."""
+        low, high = np.quantile(lived, [0.025, 0.975])
+        value = self.lived(rates)[0]
+        if len(lived) < _ENOUGH_PATHS or low - _OUTSIDE_BY <= value <= high + _OUTSIDE_BY:
+            return None
+        return (
+            f"{self._words('The forecast', _in_words(value), year)} That is outside its own 95% "
+            f"band, {_in_words(low)} to {_in_words(high)}."
+        )
+
+    def remedies_of_history(self) -> list[str]:
+        """Return what would mend the history: its shocks, or its shortness."""
+        surface, weights, found = self.surface, self.surface.year_weights, []
+        trusted = weights > 0
+        shocks = surface.years[shock_rows(surface, information(surface, weights), trusted)].tolist()
+        leave_out = "leave out the years that stand above the trend"
+        if len(shocks) > _MOST_NAMED:
+            found += ["start after the last war", f"{leave_out} (year_weights)"]
+        elif shocks:
+            found.append(f"{leave_out} with year_weights={dict.fromkeys(shocks, 0)}")
+        if trusted.sum() * surface.step < _ENOUGH_YEARS:
+            found.append(f"fit {_ENOUGH_YEARS} years or more")
+        return found
 
     def lived(self, paths: Array) -> Array:
         return np.nan_to_num(_expectancy(self.surface, paths), nan=np.inf)

@@ -16,10 +16,13 @@ from sklmort.surface import split_cause
 
 _TRIAL_PATHS = 400
 _ALLOW = "SKLMORT_ALLOW_IMPLAUSIBLE"
-_ADVICE = (
-    "Fit 30 years or more since the last war, leave out or group the ages with few deaths "
-    "(AgeSelector, AgeGrouper), shorten the horizon, or use LongTermRate or AutoForecaster."
+_REMEDIES = (
+    "group the ages with few deaths (AgeGrouper)",
+    "keep only the ages that you need (AgeSelector)",
+    "shorten the horizon",
 )
+# LongTermRate moves a forecast and keeps its spread, so it does not mend a band.
+_FOR_FORECAST, _FOR_BAND = "LongTermRate or AutoForecaster", "AutoForecaster"
 
 _Faults = Mapping[Hashable, str | None]
 
@@ -56,7 +59,7 @@ def check_forecast(model: Any, years: Array, rates: Mapping[Hashable, Array]) ->
     is_far = years.max() > _last_refused(projection)
     if any(faults.values()) or is_far or _doubts(model, years):
         _refuse_forecast(model, projection, gauges, years)
-    _warn(faults)
+    _warn(_advised(faults, gauges, _FOR_FORECAST))
 
 
 def check_paths(model: Any, years: Array, paths: Mapping[Hashable, Array]) -> None:
@@ -68,7 +71,10 @@ def check_paths(model: Any, years: Array, paths: Mapping[Hashable, Array]) -> No
     lived = {p: gauge.lived(paths[p]) for p, gauge in gauges.items()}
     doubtful = {p: g for p, g in gauges.items() if g.fault_of_band(years[last], lived[p])}
     _refuse_band(model, projection, doubtful, years[last])
-    _warn(_faults_of_paths(gauges, years[last], lived))
+    faults = _faults_of_paths(gauges, years[last], lived)
+    if not any(faults.values()):
+        faults = _faults_of_centres(projection, gauges, years[last], lived)
+    _warn(_advised(faults, gauges, _FOR_BAND))
 
 
 def check_band(model: Any, years: Array, bands: Mapping[Hashable, Array]) -> None:
@@ -85,7 +91,7 @@ def check_band(model: Any, years: Array, bands: Mapping[Hashable, Array]) -> Non
     faults = _faults_of_paths(doubtful, years[last], _trial(projection, doubtful, years[last]))
     if any(faults.values()):
         _refuse_band(model, projection, doubtful, years[last])
-    _warn(faults)
+    _warn(_advised(faults, gauges, _FOR_BAND))
 
 
 def _gauges(projection: Projection, wanted: Mapping, years: Array) -> dict[Hashable, Gauge]:
@@ -98,6 +104,20 @@ def _faults_of_paths(gauges: Mapping[Hashable, Gauge], year: Array, lived: Mappi
         p: gauge.fault_of_band(year, lived[p]) or gauge.fault_of_any_path(year, lived[p])
         for p, gauge in gauges.items()
     }
+
+
+def _faults_of_centres(
+    projection: Projection, gauges: Mapping[Hashable, Gauge], year: Array, lived: Mapping
+) -> _Faults:
+    """Return the forecasts that lie outside their bands, on the given paths and on trial ones."""
+    rates = {p: projection.populations[p].central(np.array([year])) for p in gauges}
+    doubtful = {
+        p: gauge
+        for p, gauge in gauges.items()
+        if gauge.is_of_all_deaths and gauge.fault_of_centre(year, lived[p], rates[p])
+    }
+    lived = _trial(projection, doubtful, year)
+    return {p: gauge.fault_of_centre(year, lived[p], rates[p]) for p, gauge in doubtful.items()}
 
 
 def _trial(projection: Projection, gauges: Mapping[Hashable, Gauge], year: Array) -> dict:
@@ -137,11 +157,11 @@ def _refuse_forecast(
 ) -> None:
     years, faults = np.unique(np.minimum(years, _last_refused(projection))), {}
     gauges = _liable(model, gauges)
-    _refuse({p: text for p, text in _doubts(model, years).items() if p in gauges}, advice="")
+    _refuse(_told({p: text for p, text in _doubts(model, years).items() if p in gauges}))
     for p, gauge in gauges.items():
         future = years[years > gauge.surface.years[-1]]
         faults[p] = gauge.fault_of_forecast(future, projection.populations[p].central(future))
-    _refuse(faults)
+    _refuse(_advised(faults, gauges, _FOR_FORECAST))
 
 
 def _refuse_band(
@@ -150,25 +170,35 @@ def _refuse_band(
     gauges, year = _liable(model, gauges), np.minimum(year, _last_refused(projection))
     lived = _trial(projection, gauges, year)
     faults = {p: gauge.fault_of_band(year, lived[p]) for p, gauge in gauges.items()}
-    _refuse(faults, f"{_ADVICE} The central forecast alone is not refused.")
+    if text := _advised(faults, gauges, _FOR_BAND):
+        _refuse(f"{text} The central forecast alone is not refused.")
 
 
-def _refuse(faults: _Faults, advice: str = _ADVICE) -> None:
-    if text := _told(faults, advice):
+def _refuse(text: str | None) -> None:
+    if text:
         raise ImplausibleForecastError(
             f"{text} To see the extrapolation as it is, set the environment variable {_ALLOW}=1."
         )
 
 
-def _warn(faults: _Faults) -> None:
-    if text := _told(faults, _ADVICE):
+def _warn(text: str | None) -> None:
+    if text:
         warn(text, ImplausibleForecastWarning, stacklevel=4)
 
 
-def _told(faults: _Faults, advice: str) -> str | None:
+def _advised(faults: _Faults, gauges: Mapping[Hashable, Gauge], models: str) -> str | None:
+    """Return the faults in words, with the remedies that suit the first population's history."""
+    for population, fault in faults.items():
+        if fault:
+            remedies = ", ".join([*gauges[population].remedies_of_history(), *_REMEDIES])
+            return f"{_told(faults)} You can {remedies}, or use {models}."
+    return None
+
+
+def _told(faults: _Faults) -> str | None:
     if not (found := {population: text for population, text in faults.items() if text}):
         return None
     (population, text), *others = found.items()
     whose = "" if population is None else f"{population}: "
     also = f" The same holds for {list_words(p for p, _ in others)}." if others else ""
-    return f"{whose}{text}{also} {advice}".strip()
+    return f"{whose}{text}{also}"

@@ -24,7 +24,8 @@ def describe(model: Any) -> Iterator[str]:
     if not np.isnan(errors).all():
         yield f"fit: log RMSE {np.sqrt(np.nanmean(errors**2)):.4f}"
     for name, value in fitted_parameters(model).items():
-        if name != "regimes_":
+        # NaN stands for a parameter that these data do not have, as a dispersion without counts.
+        if name != "regimes_" and not (isinstance(value, float) and np.isnan(value)):
             yield f"{name.rstrip('_').replace('_', ' ')}: {_brief(value)}"
 
 

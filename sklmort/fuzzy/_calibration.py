@@ -28,6 +28,8 @@ _LEVEL_POWER = 0.5
 _SHARES = np.linspace(0, 1, 101)
 # The support holds this share of the errors: the largest of thousands is an accident.
 _SUPPORT = 0.995
+# A noisy age's spread times a far horizon's scale would otherwise reach rates that nobody has had.
+_WIDEST = np.log(20)
 
 
 def calibrate(model: Any, surface: Surface, whole: Projection) -> dict[str, Any]:
@@ -76,7 +78,7 @@ def _fit_line(means: Array) -> tuple[Array, int]:
 
 @dataclass(frozen=True)
 class _Cuts:
-    """The half-width of a cut: pattern(x, h) × scale(h) × quantile(1 − α)."""
+    """The half-width of a cut: pattern(x, h) × scale(h) × quantile(1 − α), up to ln 20."""
 
     spread: Callable[..., Array]
     surface: Surface
@@ -91,4 +93,5 @@ class _Cuts:
         walk = (level + slope * self.farthest) * np.sqrt(steps / self.farthest)
         scales = np.maximum(level + slope * steps, walk * (steps > self.farthest))
         reach = np.interp(1 - alpha, _SHARES, self.quantiles) * (alpha < 1)
-        return _pattern(self.spread, self.surface, steps) * scales[:, None] * reach
+        pattern = _pattern(self.spread, self.surface, steps)
+        return np.minimum(pattern * scales[:, None] * reach, _WIDEST)

@@ -73,6 +73,7 @@ class Picture:
 
 Block: TypeAlias = Heading | Text | Notice | Code | Cards | Table | Picture
 _Item = TypeVar("_Item")
+_FAILED = " could not be computed. "
 
 
 def attempted(subject: str, items: Iterable[_Item]) -> tuple[list[_Item], list[Notice]]:
@@ -82,10 +83,20 @@ def attempted(subject: str, items: Iterable[_Item]) -> tuple[list[_Item], list[N
         for item in items:
             found.append(item)
     except (ValueError, ArithmeticError, NotImplementedError) as error:
-        message = f"{subject} could not be computed. {error}"
-        warn(message, stacklevel=2)
-        return found, [Notice(message)]
+        return found, [failure(subject, error)]
     return found, []
+
+
+def failure(subject: str, error: Exception) -> Notice:
+    """Warn that something could not be computed, and return the same words for the page."""
+    message = f"{subject}{_FAILED}{error}"
+    warn(message, stacklevel=3)
+    return Notice(message)
+
+
+def cause_of(message: str) -> str:
+    """Return a warning without the name of what failed: several figures may share one cause."""
+    return message.partition(_FAILED)[2] or message
 
 
 def guarded(subject: str, blocks: Iterable[Block]) -> Iterator[Block]:
@@ -112,8 +123,9 @@ def percent(share: float, digits: int | None = None) -> str:
 
 
 def estimate(central: float, lower: float, upper: float, digits: int = 2) -> Estimate:
-    """Format a central value with its interval."""
-    return Estimate(number(central, digits), f"{number(lower, digits)} to {number(upper, digits)}")
+    """Format a central value with its interval, which is NaN if it was refused."""
+    interval = f"{number(lower, digits)} to {number(upper, digits)}"
+    return Estimate(number(central, digits), "no interval" if np.isnan(lower) else interval)
 
 
 def one_line(model: Any) -> str:

@@ -3,9 +3,11 @@
 from collections.abc import Iterator
 
 import numpy as np
+import pandas as pd
 
 from sklmort import plotting
-from sklmort.report._blocks import Block, Table, estimate, number, percent
+from sklmort.exceptions import ImplausibleForecastError
+from sklmort.report._blocks import Block, Table, estimate, failure, number, percent
 from sklmort.report._pictures import picture
 from sklmort.report._population import Population, nearest_ages
 
@@ -23,7 +25,12 @@ def forecast(population: Population) -> Iterator[Block]:
     model, settings, surface = population.model, population.settings, population.surface
     horizon, level, seed = settings.horizon, settings.level, settings.random_state
     central = 1000 * model.predict(horizon)
-    band = 1000 * model.predict_interval(horizon, level=level, random_state=seed)
+    refusal = []
+    try:
+        band = 1000 * model.predict_interval(horizon, level=level, random_state=seed)
+    except ImplausibleForecastError as error:
+        band = pd.concat({"lower": central, "upper": central}, axis=1) * np.nan
+        refusal.append(failure("The intervals", error))
     shown, last, name = population.years_shown, surface.years[-1], population.model_name
     years = sorted({shown[0], shown[len(shown) // 2], shown[-1]})
     observed = dict(zip(surface.ages.tolist(), 1000 * surface.rates[-1], strict=True))
@@ -38,12 +45,14 @@ def forecast(population: Population) -> Iterator[Block]:
             for y in years
         ]
         rows.append((population.group(age), number(observed.get(age, np.nan), digits), *cells))
+    intervals = "" if refusal else f" with {percent(level)} intervals"
     yield Table(
-        f"Deaths per 1,000 person-years, forecast by {name} with {percent(level)} intervals",
+        f"Deaths per 1,000 person-years, forecast by {name}{intervals}",
         ("Age", f"{population.period(last)} observed", *map(population.period, years)),
         rows,
     )
-    for age in nearest_ages(model.ages_.to_numpy(), _AGES_IN_FIGURES):
+    yield from refusal
+    for age in [] if refusal else nearest_ages(model.ages_.to_numpy(), _AGES_IN_FIGURES):
         group, end = population.group(age), population.period(years[-1])
         yield from picture(
             plotting.plot_rate_fan,

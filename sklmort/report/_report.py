@@ -6,6 +6,7 @@ from collections.abc import Sequence
 from typing import Any
 
 from sklmort._utils import (
+    Diagnostic,
     Path,
     check_flag,
     check_horizon,
@@ -17,7 +18,7 @@ from sklmort._utils import (
 from sklmort.causes import splitting_causes
 from sklmort.ensemble import AutoForecaster
 from sklmort.exceptions import FilledCellsWarning
-from sklmort.report._blocks import Block, Notice, Text
+from sklmort.report._blocks import Block, Notice, Text, cause_of
 from sklmort.report._page import render
 from sklmort.report._provenance import checksums, provenance
 from sklmort.report._ranking import contestants
@@ -123,10 +124,12 @@ def make_report(
     with collecting() as later:
         sections = compute_sections(fitted, X, surfaces, models, settings, say)
     # The fit has warned of filled cells, and every later step would do so again.
-    heard = {str(d): d for d in (*of_fit, *(d for d in later if d.kind is not FilledCellsWarning))}
+    heard: dict[str, Diagnostic] = {}
+    for d in (*of_fit, *(d for d in later if d.kind is not FilledCellsWarning)):
+        heard.setdefault(cause_of(str(d)), d)
     for diagnostic in heard.values():
         report(diagnostic)
-    messages = [*([notes] if isinstance(notes, str) else notes), *heard]
+    messages = [*([notes] if isinstance(notes, str) else notes), *map(str, heard.values())]
     notices: list[Block] = [Notice(message) for message in messages]
     if notices:
         sections["Headlines"].append(Text(f"Warnings: {len(notices)}, listed near the end."))

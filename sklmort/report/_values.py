@@ -2,7 +2,7 @@
 
 from collections.abc import Callable, Iterator
 from functools import cached_property, partial
-from typing import Any
+from typing import Any, TypeAlias
 
 import numpy as np
 import pandas as pd
@@ -10,6 +10,7 @@ import pandas as pd
 from sklmort import plotting
 from sklmort._utils import list_words
 from sklmort.actuarial import KANNISTO_TO, annuity_value, life_expectancy, usual_closure
+from sklmort.exceptions import ImplausibleForecastError
 from sklmort.report._blocks import (
     Block,
     Cards,
@@ -19,6 +20,7 @@ from sklmort.report._blocks import (
     Text,
     attempted,
     estimate,
+    failure,
     guarded,
     number,
     percent,
@@ -35,6 +37,8 @@ VALUES = (
     f"{N_PATHS:,} simulated paths of the underlying rates."
 )
 _PENSION_AGE, _AGES_IN_TABLE = 65, (0, 55, 65, 75, 85)
+# The central rates, and the paths unless they were refused.
+_Futures: TypeAlias = tuple[pd.DataFrame, pd.DataFrame | None]
 
 
 class Valuation:
@@ -53,6 +57,7 @@ class Valuation:
         wanted = _PENSION_AGE if self.ages[-1] >= _PENSION_AGE else self.first_age
         self.pension_age = nearest_ages(self.ages, [wanted])[0]
         self._estimates: dict[Any, Estimate] = {}
+        self._refused_band: list[Notice] = []
 
     def headlines(self) -> Iterator[Block]:
         """Yield the few figures that a reader wants first."""
@@ -64,7 +69,7 @@ class Valuation:
         found, refusal = attempted("The forecast's figures", self._forecast_cards())
         yield Cards(cards | dict(found))
         yield from self._basis_in_words() if found else ()
-        yield from refusal
+        yield from (*self._refused_band, *refusal)
         if np.isnan(self._observed_expectancy(young)):
             surface = self.population.surface
             missing = map(self.population.group, self.ages[~(surface.rates[-1] > 0)])
@@ -82,6 +87,7 @@ class Valuation:
         yield Text(self._closure_in_words())
         yield from guarded("Period life expectancy", self._by_year())
         yield from guarded("Cohort values", self._by_age())
+        yield from self._refused_band
 
     def _forecast_cards(self) -> Iterator[tuple[str, Estimate]]:
         population, young, age = self.population, self.first_age, self.pension_age
@@ -129,7 +135,7 @@ class Valuation:
         whose = f", forecast by {population.model_name} with {level} intervals"
         yield Table(f"Period life expectancy in years{whose * bool(found)}", header, rows)
         yield from refusal
-        for age in ages if found else []:
+        for age in ages if found and self._period_futures[1] is not None else []:
             yield from picture(
                 plotting.plot_life_expectancy_fan,
                 population.model,
@@ -165,12 +171,12 @@ class Valuation:
         )
 
     @cached_property
-    def _period_futures(self) -> tuple[pd.DataFrame, pd.DataFrame]:
+    def _period_futures(self) -> _Futures:
         """The same paths as in the charts: a longer horizon would draw others."""
         return self._futures(self.settings.horizon)
 
     @cached_property
-    def _cohort_futures(self) -> tuple[pd.DataFrame, pd.DataFrame]:
+    def _cohort_futures(self) -> _Futures:
         """As far as the youngest cohort needs."""
         step = self.population.surface.step
         oldest = KANNISTO_TO if self.closure == "kannisto" else self.ages[-1]
@@ -178,16 +184,23 @@ class Valuation:
         width = np.diff(self.ages).max(initial=1)
         return self._futures(int((oldest + width - 1 - self.first_age) // step + 1))
 
-    def _futures(self, n: int) -> tuple[pd.DataFrame, pd.DataFrame]:
+    def _futures(self, n: int) -> _Futures:
         """Return the central rates and the paths of ``n`` periods."""
         model, seed = self.population.model, self.settings.random_state
-        return model.predict(n), model.simulate(n, n_paths=N_PATHS, random_state=seed)
+        central = model.predict(n)
+        try:
+            return central, model.simulate(n, n_paths=N_PATHS, random_state=seed)
+        except ImplausibleForecastError as error:
+            # The cohorts' paths fail for the same reason as the periods', so once is enough.
+            self._refused_band = self._refused_band or [failure("The intervals", error)]
+            return central, None
 
     def _estimate(self, value: Callable[..., Any], age: int, basis: str, year: int) -> Estimate:
         key = (value, age, basis, year)
         if key not in self._estimates:
-            futures = self._period_futures if basis == "period" else self._cohort_futures
-            central, drawn = (value(rates, age, basis=basis, year=year) for rates in futures)
+            rates, paths = self._period_futures if basis == "period" else self._cohort_futures
+            central = value(rates, age, basis=basis, year=year)
+            drawn = np.nan if paths is None else value(paths, age, basis=basis, year=year)
             tail = (1 - self.settings.level) / 2
             self._estimates[key] = estimate(central, *np.quantile(drawn, [tail, 1 - tail]))
         return self._estimates[key]

@@ -52,7 +52,8 @@ def test_calibration_keeps_the_centre_and_the_pattern_over_age(cls, small):
     factors = reach(model, 60, 0.3) / reach(plain, 60, 0)
     assert_allclose(factors, np.tile(factors[:, :1], 8))
     cuts = np.array([reach(model, 60, alpha) for alpha in (0, 0.05, 0.5, 1)])
-    assert (np.diff(cuts, axis=0) < 0).all()
+    # Cuts are strictly nested, until they meet at a factor of 20.
+    assert ((np.diff(cuts, axis=0) < 0) | np.isclose(cuts[1:], np.log(20))).all()
     assert not cuts[-1].any()
     # Beyond the errors seen, which reach 12 years here, it widens at least as a random walk.
     assert cuts[1, 47].mean() >= 2 * cuts[1, 11].mean() * (1 - 1e-9)

@@ -75,7 +75,7 @@ def test_values_that_the_ends_do_not_bound_are_refused(model, options, message):
 
 def test_a_cut_too_wide_for_a_life_table_is_refused():
     noise = np.random.default_rng(0).normal(0, 1, (6, 5))
-    rates = pd.DataFrame(0.05 * np.exp(noise), range(2000, 2006), range(60, 65))
+    rates = pd.DataFrame(0.5 * np.exp(noise), range(2000, 2006), range(60, 65))
     wild = sm.QuaternionLeeCarter(spread_forecast="calibrated").fit(rates)
     with pytest.raises(ValueError, match="higher alphas"):
         fuzzy_life_expectancy(wild, 30, 60, closure="open")
