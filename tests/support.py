@@ -2,6 +2,7 @@
 
 import inspect
 import pkgutil
+from contextlib import nullcontext
 from functools import cache
 from importlib import import_module
 from pathlib import Path
@@ -108,7 +109,7 @@ def all_forecasters():
     packages = [m.name for m in pkgutil.iter_modules(sklmort.__path__) if m.ispkg]
     modules = [import_module(f"sklmort.{name}") for name in packages]
     public = [getattr(module, name) for module in modules for name in module.__all__]
-    return [
+    models = [
         cls(
             **{
                 p.name: REQUIRED[p.name]()
@@ -119,3 +120,10 @@ def all_forecasters():
         for cls in dict.fromkeys(filter(inspect.isclass, public))
         if issubclass(cls, MortalityForecaster) and not inspect.isabstract(cls)
     ]
+    # Ten refits take the same steps as a hundred.
+    return [m.set_params(n_replicates=10) if type(m) is sklmort.Bootstrap else m for m in models]
+
+
+def warns_if(condition, kind, match):
+    """Expect a warning in some cases of a parametrised test."""
+    return pytest.warns(kind, match=match) if condition else nullcontext()

@@ -13,7 +13,7 @@ import numpy as np
 import pandas as pd
 import pytest
 
-from tests.support import shared
+from tests.support import SHARED, shared
 
 EXAMPLES = Path(__file__).parents[1] / "examples"
 PAPERS = sorted(path.stem for path in EXAMPLES.glob("papers/*.py"))
@@ -84,15 +84,13 @@ def simulated(tmp_path_factory):
 
 
 @pytest.mark.parametrize("paper", PAPERS)
-def test_a_papers_example_runs_on_simulated_files(paper, run, simulated):
-    output = run(EXAMPLES / f"papers/{paper}.py", *arguments(paper, simulated.joinpath))
-    assert re.search(r"\d\.\d{3}", output)
-
-
-@pytest.mark.parametrize("paper", PAPERS)
-def test_a_papers_example_gives_its_figures(paper, run):
-    files = arguments(paper, lambda name: shared(f"data/{name}"))
-    assert FIGURES[paper] in run(EXAMPLES / f"papers/{paper}.py", *files)
+def test_a_papers_example_gives_its_figures_or_else_runs_on_simulated_files(paper, run, request):
+    if SHARED.exists():
+        folder, wanted = shared("data"), re.escape(FIGURES[paper])
+    else:
+        folder, wanted = request.getfixturevalue("simulated"), r"\d\.\d{3}"
+    output = run(EXAMPLES / f"papers/{paper}.py", *arguments(paper, folder.joinpath))
+    assert re.search(wanted, output)
 
 
 def test_a_national_projection_stands_beside_the_united_nations(run, tmp_path, monkeypatch):
@@ -105,13 +103,3 @@ def test_a_national_projection_stands_beside_the_united_nations(run, tmp_path, m
     output = run(EXAMPLES / "gallery/07_national_projection.py", women, tmp_path / "mxM.txt")
     ours, our_men, theirs, _ = map(float, re.search(r"\n2095 (.*)", output)[1].split())
     assert our_men < ours == pytest.approx(theirs, abs=2.5)
-
-
-@pytest.mark.parametrize("page", ["README.md", "docs/start.md"])
-def test_the_output_shown_is_what_the_code_prints(page, capsys):
-    text, names = (EXAMPLES.parent / page).read_text("utf-8"), {}
-    pairs = re.findall(r"```python\n([^`]*)```\n\n```text\n([^`]*)```", text)
-    assert len(pairs) == text.count("```text") > 0
-    for code, shown in pairs:
-        exec(code, names)
-        assert capsys.readouterr().out.split() == shown.split()

@@ -260,7 +260,8 @@ def test_a_study_reads_the_same_files_by_the_same_rule(read):
         "Date de naissance;Date d'adhésion;Date de décès;Date de rachat;Nom\n"
         "1940-01-01;2012-01-01;2017-01-01;;A\n1941-01-01;2012-01-01;;2016-01-01;B\n"
     )
-    assert_allclose(study(read(text)), [1, 3])
+    with pytest.warns(DataWarning, match="Nobody was exposed"):
+        assert_allclose(study(read(text)), [1, 3])
     with pytest.raises(ValueError, match=r"'Fin' \(dates"):
         study(read(text.replace("Date de rachat", "Fin")))
     text = (

@@ -17,11 +17,11 @@ from sklmort._contract._tools import outputs, require_close
 from sklmort._numerics._coupling import CoupledGenerator
 from sklmort.base import check_forecaster
 from sklmort.datasets import load_denmark
-from sklmort.exceptions import ImplausibleForecastError
+from sklmort.exceptions import ImplausibleForecastError, ImplausibleForecastWarning
 from sklmort.factor._cohort_forecaster import CohortForecaster
 from sklmort.preprocessing import AgeGrouper, AgeSelector
 from sklmort.timeseries import MarkovSwitchingDrift
-from tests.support import SEXES, MeanDrift, MeanWalk, all_forecasters, hmd
+from tests.support import SEXES, MeanDrift, MeanWalk, all_forecasters, hmd, warns_if
 
 FORECASTERS = all_forecasters()
 BOTH = AgeSelector(60, 84).fit_transform(load_denmark(SEXES))
@@ -50,8 +50,17 @@ def test_is_exported_documented_and_keyword_only(model):
         assert parameter.kind is parameter.KEYWORD_ONLY or wraps or says_how
 
 
+def _with_few_refits(model):
+    """The number of past origins changes the figures, and none of the rules."""
+    settings = {"n_origins": 5} if "n_origins" in model.get_params() else {}
+    return clone(model).set_params(**settings)
+
+
 def test_keeps_the_contract(model):
-    check_forecaster(model)
+    if isinstance(model, sklmort.Bootstrap):
+        # With fewer, the median of the paths strays from their centre.
+        model.set_params(n_replicates=20)
+    check_forecaster(_with_few_refits(model))
 
 
 def test_takes_year_weights(model):
@@ -111,6 +120,9 @@ def _for_rates(model):
 
 
 def _expected_failures(model):
+    if isinstance(model, sklmort.NaiveForecaster):
+        # Its forecast is the same for every year.
+        return {}
     reason = "rows are years: a forecast depends on their order and number"
     return {
         "check_methods_sample_order_invariance": reason,
@@ -123,14 +135,19 @@ def _expected_failures(model):
     [_for_rates(model) for model in FORECASTERS], expected_failed_checks=_expected_failures
 )
 def test_scikit_learn_checks(estimator, check):
-    check(estimator)
+    # This check's random numbers are rates at which hardly anybody lives a year.
+    goes_astray = isinstance(estimator, sklmort.AgePeriodCohortImprovement) and (
+        "check_fit_idempotent" in repr(check)
+    )
+    with warns_if(goes_astray, ImplausibleForecastWarning, "life expectancy at birth of 0"):
+        check(estimator)
 
 
 @pytest.mark.parametrize(
     "model", [*FORECASTERS, MeanDrift(), MeanWalk()], ids=lambda m: type(m).__name__
 )
 def test_a_neutral_wrapper_changes_nothing(model):
-    model, train = clone(model), BOTH.loc[:2004]
+    model, train = _with_few_refits(model), BOTH.loc[:2004]
     if "year_weights" in model.get_params():
         model.set_params(year_weights={2000: 0.5, 2004: 0})
     own = outputs(clone(model).fit(train))

@@ -14,7 +14,7 @@ from sklmort.exceptions import BacktestWarning, ImplausibleForecastError, Implau
 from sklmort.io import load_model, save_model
 from sklmort.model_selection import RollingOrigin, backtest
 from sklmort.preprocessing import AgeSelector
-from tests.support import all_forecasters, as_surface, hmd
+from tests.support import all_forecasters, as_surface, hmd, warns_if
 
 GOMPERTZ = np.log(2e-4 + 2e-5 * np.exp(0.1 * np.arange(101)))
 
@@ -102,7 +102,10 @@ def test_an_ordinary_forecast_has_no_warning(ages, denmark):
 @pytest.mark.parametrize("country", ["ISL", "FRATNP"])
 def test_fifty_years_on_it_is_plausible_or_refused(model, country):
     X = hmd(country, "male").iloc[-15:]
-    fitted, year = clone(model).fit(X), pd.DataFrame(index=[X.index[-1] + 50])
+    year = pd.DataFrame(index=[X.index[-1] + 50])
+    is_noise = country == "ISL" and isinstance(model, sm.RenshawHaberman)
+    with warns_if(is_noise, ImplausibleForecastWarning, "cannot tell"):
+        fitted = clone(model).fit(X)
     with suppress(ImplausibleForecastError) if country == "ISL" else nullcontext():
         central = sm.life_expectancy(fitted.predict(year)).iloc[-1]
         assert sm.life_expectancy(X).iloc[-1] - 15 < central < 105

@@ -9,12 +9,21 @@ from numpy.testing import assert_allclose
 from sklearn.base import clone
 from sklearn.pipeline import make_pipeline
 
-from sklmort import DynamicLeeCarter, LeeCarter, annuity_value, concat, death_rates, life_expectancy
+from sklmort import (
+    DynamicLeeCarter,
+    LeeCarter,
+    Vasicek,
+    annuity_value,
+    concat,
+    death_rates,
+    life_expectancy,
+)
 from sklmort.datasets import load_denmark
+from sklmort.exceptions import ImplausibleForecastWarning
 from sklmort.io import read_table, write_table
 from sklmort.preprocessing import AgeGrouper, AgeSelector, Smoother
 from sklmort.risk import run_off_values
-from tests.support import SEXES, MeanWalk, all_forecasters, as_surface, hmd
+from tests.support import SEXES, MeanWalk, all_forecasters, as_surface, hmd, warns_if
 
 MODELS = [*all_forecasters(), MeanWalk()]
 
@@ -41,7 +50,9 @@ def levels(model, horizon):
 
 @pytest.mark.parametrize("model", MODELS, ids=lambda model: type(model).__name__)
 def test_paths_are_correlated_as_the_past_was(model):
-    drawn = levels(clone(model).fit(two_walks(0.9)), 10)
+    # Gaussian noise on the rates themselves takes one of the paths down to the floor.
+    with warns_if(isinstance(model, Vasicek), ImplausibleForecastWarning, "A path gives"):
+        drawn = levels(clone(model).fit(two_walks(0.9)), 10)
     for year in (2010, 2019):
         assert drawn["a", year].corr(drawn["b", year]) > 0.65
 

@@ -1,3 +1,5 @@
+from functools import partial
+
 import numpy as np
 import pytest
 from numpy.testing import assert_allclose
@@ -110,7 +112,11 @@ def test_england_and_wales_move_steadily_with_the_weight_of_2020():
     assert values[3] == pytest.approx((values[0] + values[4]) / 2, abs=0.02)
 
 
-@pytest.mark.parametrize("wrapper", [Bootstrap, CalibratedForecaster, LongTermRate])
+@pytest.mark.parametrize(
+    "wrapper",
+    [partial(Bootstrap, n_replicates=5), partial(CalibratedForecaster, n_origins=10), LongTermRate],
+    ids=["Bootstrap", "CalibratedForecaster", "LongTermRate"],
+)
 @pytest.mark.parametrize("inner", [lambda m: m, lambda m: make_pipeline(AgeSelector(65), m)])
 def test_a_wrapper_hands_its_weights_on(wrapper, inner, X):
     weights = {2005: 0.3, 2012: 0}

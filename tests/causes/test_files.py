@@ -92,6 +92,7 @@ def test_a_revision_of_the_icd_is_no_cause():
 
 @pytest.mark.parametrize("total", ["Total", "All causes"])
 @pytest.mark.parametrize("has_second_file", [False, True])
+@pytest.mark.filterwarnings("ignore:people.csv names no sex")
 def test_causes_may_head_the_columns(saved, total, has_second_file):
     table = long(**{total: TOTAL})
     wide = table.pivot(index=["year", "age"], columns="cause", values="deaths")[[total, *CAUSES]]

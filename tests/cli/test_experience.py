@@ -43,7 +43,7 @@ def test_the_workbook_states_the_assumptions_and_the_records_left_out(run, capsy
     assert run(flags) == 1
     assert "row 102" in capsys.readouterr().err
     assert run(f"{flags} --errors drop") == 0
-    book = pd.read_excel("study.xlsx", sheet_name=None)
+    book = pd.read_excel("study.xlsx", sheet_name=None, engine="openpyxl")
     assert book["Records to check"].to_numpy().tolist() == [[102, "entry is before birth"]]
     assert book["Parameters"].loc[0, "estimate"] == pytest.approx(10 / 19)
     assert "2020-01-01 to 2021-12-31" in "".join(sheet.to_csv() for sheet in book.values())

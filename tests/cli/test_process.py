@@ -58,33 +58,24 @@ def test_a_read_only_file_is_kept(flag, tmp_path, capsys):
 
 
 @linux_only
-def test_a_full_disk_gives_one_line_that_names_the_users_file(tmp_path):
+def test_a_full_disk_gives_one_line_for_a_file_and_for_unbuffered_output(tmp_path):
+    words = [*FORECAST, "--ages", "50-90"]
     script = (
         "import resource; from sklmort.cli import main;"
         "resource.setrlimit(resource.RLIMIT_FSIZE, (2000, 2000));"
-        f"[main({FORECAST} + ['--ages', '50-90', '-o', name]) for name in ('f.csv', 'f.xlsx')]"
-    )
-    run = subprocess.run(
-        [sys.executable, "-B", "-c", script], cwd=tmp_path, capture_output=True, text=True
-    )
-    assert run.stderr.splitlines() == [
-        f"sklmort: error: f.{e}: File too large." for e in ("csv", "xlsx")
-    ]
-    assert not list(tmp_path.iterdir())
-
-
-@linux_only
-def test_unbuffered_output_that_is_cut_short_is_an_error(tmp_path):
-    script = (
-        "import resource; from sklmort.cli import main;"
-        "resource.setrlimit(resource.RLIMIT_FSIZE, (2000, 2000));"
-        f"raise SystemExit(main({FORECAST} + ['--ages', '50-90']))"
+        f"[main({words} + ['-o', name]) for name in ('f.csv', 'f.xlsx')];"
+        f"raise SystemExit(main({words}))"
     )
     with open(tmp_path / "out.csv", "w") as out:
         command = [sys.executable, "-B", "-u", "-c", script]
-        run = subprocess.run(command, stdout=out, stderr=subprocess.PIPE, text=True)
+        run = subprocess.run(command, cwd=tmp_path, stdout=out, stderr=subprocess.PIPE, text=True)
     assert run.returncode == 1
-    assert run.stderr.splitlines() == ["sklmort: error: [Errno 27] File too large"]
+    assert run.stderr.splitlines() == [
+        "sklmort: error: f.csv: File too large.",
+        "sklmort: error: f.xlsx: File too large.",
+        "sklmort: error: [Errno 27] File too large",
+    ]
+    assert [path.name for path in tmp_path.iterdir()] == ["out.csv"]
 
 
 @linux_only

@@ -135,7 +135,7 @@ def test_the_statement_ticks_back_to_the_file_and_names_nobody(run):
     Path("members.csv").write_text("\n".join([HEADINGS, *ROWS, "3,Cy Quill,M,1940-01-01,Dead,50"]))
     for name in ("out.xlsx", "out.html") * 2:
         assert run(f"{VALUE} {TABLE} --unisex --retirement-age 65 -o {name}") is None
-    sheets, page = pd.read_excel("out.xlsx", None), Path("out.html").read_text()
+    sheets, page = pd.read_excel("out.xlsx", None, engine="openpyxl"), Path("out.html").read_text()
     assert sheets["Rows"][["number", "pension"]].to_numpy().tolist() == [
         [2, 1800],
         [1, 50],

@@ -59,7 +59,10 @@ def test_a_forecast_gives_the_librarys_value_and_a_one_in_200(run):
 def test_the_workbook_and_the_page_state_the_assumptions(run, tmp_path):
     for name in ("out.xlsx", "out.html"):
         run(*SOA, "--multiplier", "90%", "--spouse-fraction", "0.5", "-o", name)
-    sheets, page = pd.read_excel("out.xlsx", None), (tmp_path / "out.html").read_text()
+    sheets, page = (
+        pd.read_excel("out.xlsx", None, engine="openpyxl"),
+        (tmp_path / "out.html").read_text(),
+    )
     assert sheets["Members"]["member_id"].tolist() == ["=A1", "<b>"]
     assert sheets["Members"]["liability"].sum() == pytest.approx(sheets["Liability"]["value"][0])
     for text in ("Pri-2012 Male Retiree", "90% of q", "4% a year", "50% of the member"):

@@ -14,11 +14,15 @@ LOGS = np.linspace(-6, -3, 10) - 0.02 * np.arange(30)[:, None]
 POISSON = LeeCarter(method="poisson")
 
 
-@pytest.mark.parametrize("method", ["semiparametric", "residual"])
-def test_the_refits_spread_like_fits_to_fresh_data(method):
-    fresh = [
+@pytest.fixture(scope="module")
+def fresh():
+    return [
         POISSON.fit(as_surface(LOGS, exposure=5e4, seed=n)).age_sensitivity_ for n in range(200)
     ]
+
+
+@pytest.mark.parametrize("method", ["semiparametric", "residual"])
+def test_the_refits_spread_like_fits_to_fresh_data(method, fresh):
     model = Bootstrap(POISSON, method=method, n_replicates=200).fit(as_surface(LOGS, exposure=5e4))
     refits = [refit.age_sensitivity_ for refit in model.replicates_]
     assert np.mean(np.std(refits, axis=0) / np.std(fresh, axis=0)) == pytest.approx(1, abs=0.15)

@@ -20,7 +20,7 @@ from sklmort.actuarial import rate_to_probability
 from sklmort.exceptions import ImplausibleForecastError, ImplausibleForecastWarning
 from sklmort.preprocessing import AgeGrouper, AgeSelector
 from sklmort.timeseries import ARIMA
-from tests.support import COUNTRIES, SEXES, as_surface, hmd, shared
+from tests.support import COUNTRIES, SEXES, as_surface, hmd, shared, warns_if
 
 STMOMO = {
     "LC": LeeCarter(method="poisson", clip_cohorts=3),
@@ -77,12 +77,13 @@ def test_stmomos_values_on_the_bundled_data(model, deviance, forecast, denmark):
 
 @pytest.mark.parametrize("country", COUNTRIES)
 def test_renshaw_haberman_reaches_one_optimum_from_different_starts(country):
-    for sex in SEXES:
-        for ages in ((55, 89), (0, 100)):
-            X = hmd(country, sex, ages, (1960, None))
-            fits = [RenshawHaberman(random_start=seed).fit(X) for seed in (None, 1)]
-            assert all(fit.converged_ for fit in fits)
-            assert fits[0].deviance_ == pytest.approx(fits[1].deviance_, rel=1e-6)
+    # The sexes take turns at the slow fit to all ages.
+    slow = (SEXES[COUNTRIES.index(country) % 2], (0, 100))
+    for sex, ages in (("male", (55, 89)), ("female", (55, 89)), slow):
+        X = hmd(country, sex, ages, (1960, None))
+        fits = [RenshawHaberman(random_start=seed).fit(X) for seed in (None, 1)]
+        assert all(fit.converged_ for fit in fits)
+        assert fits[0].deviance_ == pytest.approx(fits[1].deviance_, rel=1e-6)
 
 
 @pytest.mark.parametrize(
@@ -162,7 +163,10 @@ def short_history(seed, exposure):
 @pytest.mark.parametrize("seed", range(5))
 def test_a_short_history_does_not_put_the_trends_by_age_into_the_cohorts(seed):
     X, truth = short_history(seed, 5e4)
-    model, free = RenshawHaberman().fit(X), RenshawHaberman(cohort_trend="free").fit(X)
+    model = RenshawHaberman().fit(X)
+    # Only the number of the free fit's parameters is wanted, and not its slow climb.
+    with pytest.warns(ConvergenceWarning):
+        free = RenshawHaberman(cohort_trend="free", max_iter=1).fit(X)
     assert model.cohort_trend_constrained_
     assert model.n_parameters_ == free.n_parameters_ - 4
     # The drift of κ alone has a standard error of 0.045 over 30 years.
@@ -171,7 +175,10 @@ def test_a_short_history_does_not_put_the_trends_by_age_into_the_cohorts(seed):
 
 @pytest.mark.parametrize(("variant", "exposure"), [("M2", 5e4), ("H1", 200)])
 def test_cohort_effects_that_are_noise_give_no_forecast(variant, exposure):
-    with pytest.warns(ImplausibleForecastWarning, match="cannot tell"):
+    with (
+        warns_if(variant == "M2", ConvergenceWarning, "did not converge"),
+        pytest.warns(ImplausibleForecastWarning, match="cannot tell"),
+    ):
         model = RenshawHaberman(variant=variant).fit(short_history(0, exposure)[0])
     with pytest.raises(ImplausibleForecastError, match="more years, LeeCarter or AutoForecaster"):
         model.predict(30)

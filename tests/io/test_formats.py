@@ -343,7 +343,8 @@ def test_members_and_assumptions_pass_over_hidden_sheets(save):
         old.append(["age", "dob"])
         old.append([1, "1900-01-01"])
 
-    assert read_members(save(workbook([["dob"], ["1950-03-31"]], add_hidden))).shape == (1, 1)
+    with pytest.warns(DataWarning, match="not read: 'Old'"):
+        assert read_members(save(workbook([["dob"], ["1950-03-31"]], add_hidden))).shape == (1, 1)
     curve = read_assumption(save(workbook([["term", "rate %"], [1, "3%"], [2, 4]], add_hidden)))
     assert curve["rate %"].tolist() == [0.03, 0.04]
 

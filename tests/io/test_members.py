@@ -93,7 +93,8 @@ def test_a_workbooks_members_are_found_on_any_sheet(tmp_path):
     for row in (["DOB", "Pension", "Died"], [date(1950, 2, 1), 1234.567, True]):
         sheet.append(row)
     book.save(tmp_path / "members.xlsx")
-    members = read_members(tmp_path / "members.xlsx")
+    with pytest.warns(DataWarning, match="not read: 'Sheet'"):
+        members = read_members(tmp_path / "members.xlsx")
     assert members.loc[2].tolist() == [pd.Timestamp("1950-02-01"), 1234.567, True]
 
 

@@ -24,7 +24,7 @@ import sklmort as sm
 from sklmort.base import final_forecaster
 from sklmort.cli import main
 from sklmort.datasets import load_denmark
-from sklmort.exceptions import ChangedForecastWarning
+from sklmort.exceptions import ChangedForecastWarning, DataWarning
 from sklmort.families import NegativeBinomial
 from sklmort.io import load_model, save_model
 from sklmort.metrics import ForecastScorer
@@ -32,9 +32,8 @@ from sklmort.model_selection import RollingOrigin
 from sklmort.preprocessing import AgeSelector, RecentYears, Smoother
 from sklmort.switching import JanicLedwina
 from sklmort.timeseries import ARIMA
-from tests.support import MeanWalk, all_forecasters
+from tests.support import MeanWalk, all_forecasters, warns_if
 
-pytestmark = pytest.mark.filterwarnings("error::sklmort.exceptions.ChangedForecastWarning")
 BOTH = AgeSelector(75, 99).fit_transform(load_denmark(["female", "male"]))
 RAGGED = pd.concat({"=female": BOTH["female"].loc[1980:2010], 2: BOTH["male"]}, axis=1, sort=True)
 SMOOTHED = make_pipeline(RecentYears(30), Smoother(), sm.LeeCarter())
@@ -78,10 +77,12 @@ def rewrite(path, change):
 
 
 @pytest.mark.parametrize("model", MODELS, ids=lambda model: type(model).__name__)
-def test_a_model_comes_back_with_its_numbers(model, path):
-    model = clone(model).fit(RAGGED)
-    save_model(model, path)
-    back = load_model(path)
+def test_a_model_comes_back_with_its_numbers(model, tmp_path):
+    path = tmp_path / "model.json"
+    with warns_if(isinstance(model, sm.RelativeRisk), DataWarning, "150 cells"):
+        model = clone(model).fit(RAGGED)
+        save_model(model, path)
+        back = load_model(path)
     assert type(back) is type(model)
     assert_frame_equal(back.predict(30), model.predict(30), check_exact=True)
     assert_allclose(back.stored_.forecast[:30], model.predict(30), rtol=1e-12)

@@ -95,7 +95,8 @@ def test_wide_tables_and_life_tables_keep_their_shape(tmp_path, counts):
     assert pd.read_csv(tmp_path / "band.csv").columns[:2].tolist() == ["year", "lower 0"]
     table = life_table(death_rates(counts), year=2012)
     write_table(table, tmp_path / "life.xlsx")
-    assert pd.read_excel(tmp_path / "life.xlsx", index_col="age").shape == table.shape
+    back = pd.read_excel(tmp_path / "life.xlsx", index_col="age", engine="openpyxl")
+    assert back.shape == table.shape
 
 
 def test_a_failure_leaves_the_old_file(tmp_path, counts, monkeypatch):

@@ -19,11 +19,11 @@ from sklmort import (
     life_expectancy,
 )
 from sklmort.datasets import load_denmark
-from sklmort.exceptions import FilledCellsWarning
+from sklmort.exceptions import FilledCellsWarning, ImplausibleForecastWarning
 from sklmort.model_selection import RollingOrigin, backtest
 from sklmort.preprocessing import AgeGrouper, AgeSelector
 from sklmort.timeseries import ARIMA, RandomWalkWithDrift
-from tests.support import SEXES, as_surface, hmd
+from tests.support import SEXES, as_surface, hmd, warns_if
 
 BOTH = AgeSelector(50, 89).fit_transform(load_denmark(SEXES))
 AGES = np.linspace(-1, 1, 10)
@@ -114,7 +114,8 @@ def test_the_sex_ratio_settles_where_separate_models_drift_apart(model):
 
 def test_paths_stay_together_and_carry_the_error_of_the_drift(model):
     years = pd.DataFrame(index=[2112, 2212])
-    paths = log_paths(model.fit(BOTH), years)
+    with warns_if(isinstance(model, ProductRatio), ImplausibleForecastWarning, "path.* in 2212"):
+        paths = log_paths(model.fit(BOTH), years)
     male, female = (paths[sex].mean(axis=1).unstack() for sex in SEXES)
     assert male[2112].corr(female[2112]) > 0.95
     assert (male - female)[2212].std() < 1.1 * (male - female)[2112].std()

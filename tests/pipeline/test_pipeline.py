@@ -145,7 +145,10 @@ def test_a_pipeline_has_its_forecasters_methods_and_is_saved_whole(tmp_path):
             model, search.param_grid, cv=CV, return_train_score=True, error_score="raise"
         )
         assert found.fit(RATES).best_score_ == pytest.approx(search.best_score_)
-    with pytest.raises(ValueError, match="keep_empty_features"):
+    with (
+        pytest.warns(UserWarning, match="Skipping features"),
+        pytest.raises(ValueError, match="keep_empty_features"),
+    ):
         model.fit(RATES.mask(RATES.columns.to_series().eq(50).to_numpy() & RATES.notna()))
 
 

@@ -21,12 +21,12 @@ from sklmort import (
 from sklmort._utils import warn
 from sklmort.cli import _report, main
 from sklmort.datasets import load_denmark
-from sklmort.exceptions import DataWarning
+from sklmort.exceptions import BacktestWarning, DataWarning, ImplausibleForecastWarning
 from sklmort.model_selection import RollingOrigin, backtest, rank_models
 from sklmort.preprocessing import AgeGrouper, AgeSelector, OldAgeCloser
 from sklmort.report import _forecast, _history, _ranking, _switches, _values, make_report
 from sklmort.switching import SwitchPosterior
-from tests.support import hmd
+from tests.support import hmd, warns_if
 
 MARKUP = '<script>alert("x")</script> & $\\frac{$ Ł'
 MEN = AgeSelector(55).fit_transform(load_denmark("male"))
@@ -148,7 +148,8 @@ def test_icelands_empty_cells_are_counted(no_pictures):
     # The default takes zeros by their likelihood; a model of log rates has to fill them.
     filled = "took the rate of their neighbours"
     assert filled not in page.text
-    assert filled in quick(X).text
+    with pytest.warns(ImplausibleForecastWarning, match="in 2131"):
+        assert filled in quick(X).text
 
 
 def test_grouped_ages_in_five_year_periods(no_pictures):
@@ -174,7 +175,10 @@ def test_missing_old_ages_are_flagged_beside_the_headlines(no_pictures):
 
 
 def test_a_section_that_cannot_be_computed_says_why(no_pictures):
-    with pytest.warns(UserWarning, match="--closure open"):
+    with (
+        pytest.warns(UserWarning, match="revisions could not be computed"),
+        pytest.warns(UserWarning, match="--closure open"),
+    ):
         page = quick(AgeSelector(55, 64).fit_transform(MEN))
     assert "--closure open" in page.text and page.table("Deaths per")
 
@@ -200,7 +204,10 @@ def test_a_pipeline_may_change_the_ages(no_pictures, step, first):
 
 
 def test_a_failing_rival_has_no_rank(no_pictures):
-    with pytest.warns(UserWarning, match="failed in 5 of 5"):
+    with (
+        pytest.warns(BacktestWarning, match="fewer than two origins"),
+        pytest.warns(UserWarning, match="failed in 5 of 5"),
+    ):
         page = quick(death_rates(MEN), compare={"poisson": LeeCarter(method="poisson")})
     assert page.table("Backtest")["poisson"][0] == "–" and "needs deaths" in page.text
 
@@ -313,7 +320,9 @@ def test_text_tables_and_pictures_agree(no_pictures, monkeypatch, given, years):
 
     for module in (_switches, _values):
         monkeypatch.setattr(module, "picture", picture)
-    page = quick(bent([2015]), model=LeeCarter(switch_points=given), horizon=3)
+    # The wrong switch year leaves errors so large that the band is refused 44 years on.
+    with warns_if(given, UserWarning, "could not be computed. The 95% band"):
+        page = quick(bent([2015]), model=LeeCarter(switch_points=given), horizon=3)
     assert f"in {' and '.join(map(str, years))}." in page.text
     regimes = drawn[plotting.plot_regimes]
     assert [key[1] for key in regimes.lines_ if key[0] == "switch"] == years

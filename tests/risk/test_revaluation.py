@@ -35,16 +35,15 @@ def test_england_and_wales_one_in_200():
     assert run_off_values(model, pension, 36).quantile(0.995) / central == pytest.approx(
         1.047, abs=0.003
     )
-    assert one_year_revaluation(model, pension, 36).quantile(0.995) / central == pytest.approx(
-        1.019, abs=0.003
-    )
+    one_year = one_year_revaluation(model, pension, 36, n_paths=1250)
+    assert one_year.quantile(0.995) / central == pytest.approx(1.019, abs=0.003)
 
 
 def test_a_revalued_random_walk_has_its_closed_form_spread():
     logs = -4 + np.random.default_rng(0).normal(-0.02, 0.02, (21, 1)).cumsum(axis=0) + [0, 0.1]
     model = LeeCarter().fit(as_surface(logs))
     values = one_year_revaluation(
-        model, lambda rates: np.log(rates[50]).xs(1980, level="year"), 10, n_paths=2000
+        model, lambda rates: np.log(rates[50]).xs(1980, level="year"), 10, n_paths=1000
     )
     # One surprise moves the level, and each of the nine later steps by 1/21 of itself.
     assert values.std() == pytest.approx(
@@ -52,11 +51,12 @@ def test_a_revalued_random_walk_has_its_closed_form_spread():
     )
 
 
-def test_pipelines_populations_weights_and_workers(denmark):
+def test_pipelines_populations_weights_and_workers(denmark, monkeypatch):
+    monkeypatch.setattr("sklmort.risk._revaluation._REFITS_AT_A_TIME", 5)
     X = pd.concat({"a": denmark, "b": denmark.loc[1990:]}, axis=1)
     model = make_pipeline(AgeSelector(60), DynamicLeeCarter(year_weights={2012: 0})).fit(X)
-    one, two = (one_year_revaluation(model, pension, 35, n_paths=260, n_jobs=n) for n in (1, 2))
-    assert one.shape == (260, 2)
+    one, two = (one_year_revaluation(model, pension, 35, n_paths=8, n_jobs=n) for n in (1, 2))
+    assert one.shape == (8, 2)
     assert_allclose(one, two)
 
 

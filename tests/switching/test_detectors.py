@@ -7,6 +7,7 @@ from numpy.testing import assert_allclose
 from pandas.testing import assert_series_equal
 
 from sklmort import DynamicLeeCarter, LeeCarter
+from sklmort.exceptions import IneffectiveSettingWarning
 from sklmort.switching import JanicLedwina, ShiryaevRoberts, TrendBreaks
 from tests.support import as_surface, hmd, numbers, polish_test, shared
 
@@ -115,7 +116,7 @@ def test_optimal_thresholds(intensity, change, threshold):
 
 def test_the_papers_alarms_on_its_own_data():
     sheets = pd.read_excel(
-        shared("data/formats/gus.life_tables.xlsx"), sheet_name=None, header=None
+        shared("data/formats/gus.life_tables.xlsx"), sheet_name=None, header=None, engine="openpyxl"
     )
     q = {int(year): s[(s[0] == 2) & (s[1] == 65)].iloc[0, 3] for year, s in sheets.items()}
     series = np.log(-np.log1p(-pd.Series(q, dtype=float).sort_index().loc[1990:2014]))
@@ -147,10 +148,12 @@ def test_year_by_year_equals_all_at_once(denmark):
 
 
 def test_switch_years_that_leave_too_short_a_regime_are_dropped(denmark):
-    model = LeeCarter(switch_points=[2050, 2010, 1995, 1993, 1975, 1900]).fit(denmark)
+    with pytest.warns(IneffectiveSettingWarning, match="has 1900, 1975, 1993, 2010 and 2050,"):
+        model = LeeCarter(switch_points=[2050, 2010, 1995, 1993, 1975, 1900]).fit(denmark)
     assert model.switch_points_ == [1995]
     assert "switch points: 1995" in model.summary()
-    assert model.fit(denmark.loc[:1990]).switch_points_ == []
+    with pytest.warns(IneffectiveSettingWarning, match="1993, 1995, 2010"):
+        assert model.fit(denmark.loc[:1990]).switch_points_ == []
 
 
 @pytest.mark.parametrize("given", ["yes", 1991, [1991.5], {65: [1991]}])

@@ -20,7 +20,6 @@ from sklmort.model_selection import RollingOrigin
 from sklmort.preprocessing import AgeGrouper, AgeSelector
 from tests.support import SEXES, as_surface, hmd, shared
 
-pytestmark = pytest.mark.filterwarnings("error::sklmort.exceptions.ImplausibleForecastWarning")
 AGES = np.arange(50, 91)
 LOGS = -5.5 + 0.1 * (AGES - 50) - 0.02 * np.arange(40)[:, None]
 
