@@ -92,7 +92,6 @@ def test_a_revision_of_the_icd_is_no_cause():
 
 @pytest.mark.parametrize("total", ["Total", "All causes"])
 @pytest.mark.parametrize("has_second_file", [False, True])
-@pytest.mark.filterwarnings("ignore:people.csv names no sex")
 def test_causes_may_head_the_columns(saved, total, has_second_file):
     table = long(**{total: TOTAL})
     wide = table.pivot(index=["year", "age"], columns="cause", values="deaths")[[total, *CAUSES]]
@@ -141,6 +140,35 @@ def test_a_cause_that_has_rows_only_in_one_year_has_no_deaths_before(saved):
     deaths = DEATHS | {"COVID-19": (YEARS == 2019)[:, None] * AGES}
     with pytest.warns(DataWarning, match="without a row"):
         assert_deaths(read_table(saved(long(deaths).query("deaths > 0"))), deaths)
+
+
+@pytest.mark.parametrize("has_total", [False, True])
+@pytest.mark.filterwarnings("ignore:.*a cause without a row")
+def test_a_cell_without_any_row_has_no_deaths_where_they_are_few(has_total):
+    rng = np.random.default_rng(1)
+    deaths = {c: rng.poisson(share * _MEANS / 200) * (AGES != 45) for c, share in SHARES.items()}
+    total = sum(deaths.values())
+    full = long(deaths, **{"Total": total} if has_total else {}).assign(population=500)
+    # The oldest have many deaths, so this is a gap.
+    table = full.query("deaths > 0 and not (year == 2012 and age == '85+')")
+    expected = np.where((YEARS == 2012)[:, None] & (AGES == 85), np.nan, total)
+    people = full[["year", "age", "population"]].drop_duplicates()
+    rates = table.assign(rate=table["deaths"] / 500).drop(columns=["deaths", "population"])
+    for cause in ("all", "total"):
+        with pytest.warns(DataWarning, match=f"no cause has a row in {(total == 0).sum()} cells"):
+            X = read_table(table, people, cause=cause, exposure_from="mid-year")
+            with pytest.raises(ValueError, match="population in a second file"):
+                read_table(table, cause=cause)
+            assert_allclose(add_causes(read_table(rates, cause=cause)), expected / 500)
+        assert_allclose(add_causes(X)["deaths"], expected)
+
+
+def test_many_unknown_columns_are_offered_as_causes():
+    deaths = {f"{name} {half}": own / 2 for name, own in DEATHS.items() for half in ("x", "z")}
+    wide = long(deaths).pivot(index=["year", "age", "population"], columns="cause", values="deaths")
+    with pytest.raises(ValueError, match="cause='all': life expectancy") as refusal:
+        read_table(wide.reset_index())
+    assert str(refusal.value).count("life expectancy") <= 5
 
 
 @pytest.mark.parametrize(

@@ -1,3 +1,4 @@
+import re
 from datetime import date
 
 import openpyxl
@@ -120,3 +121,21 @@ def test_a_row_of_units_is_no_member_and_a_status_without_exits_is_no_death(read
     assert members.to_dict("index") == {
         3: {"birth_date": pd.Timestamp("1950-01-01"), "status": "dependant", "pension": 100}
     }
+
+
+@pytest.mark.parametrize(
+    ("last", "complaint"),
+    [
+        *((f"Total,,,{right}", None) for right in ("1500.6", "£1501", "1100.6", "1200", "n/a")),
+        ("Total deferred,,,800", None),
+        ('Total,,,"2,500.60"', r"Row 7 .* 2,500.60 under 'pension'.* 1,500.60"),
+        ("Subtotal,,,1300", r"1,300.00 .*1,200.00 in rows 5 to 6"),
+    ],
+)
+def test_a_total_is_checked_against_the_members(read, last, complaint):
+    rows = ["id,born,status,pension", "1,1950-01-01,pensioner,100.2", "2,1950-01-01,widow,200.4"]
+    rows += ["Subtotal,,,300.6", "3,1950-01-01,dead,400", "4,1970-01-01,deferred,800", last]
+    with pytest.warns(DataWarning) as caught:
+        assert read("\n".join(rows)).attrs["skipped"] == [4, 7]
+    assert len(caught) == 1 + bool(complaint)
+    assert re.search(complaint or "left out", str(caught[-1].message))

@@ -66,7 +66,6 @@ def test_only_the_living_may_be_counted_by_their_age_on_one_day(heading):
     assert read_table(frame(deaths=1e5 * USUAL), people, exposure_from="mid-year").shape == (1, 202)
 
 
-@pytest.mark.filterwarnings("ignore:The layout is IHME's")
 def test_years_of_life_lost_are_not_offered_as_death_rates():
     values = {"val": 1e5 * USUAL, "upper": 2e5 * USUAL, "lower": 5e4 * USUAL}
     table = frame(measure_name="YLLs (Years of Life Lost)", metric_name="Rate", **values)

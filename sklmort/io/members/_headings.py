@@ -12,14 +12,14 @@ from sklmort.io.members._roles import Columns, candidates, find_roles
 from sklmort.io.tables import Sheet, choose_sheets, read_sheets, visible_sheets
 
 _TITLE_ROWS, _TIME = slice(50), re.compile(r"(?i)\d ?p\.?m\b")
-_TOTAL = re.compile(r"(?i)(grand |sub)?totals?\b|(sum|summe|gesamt|totaal)\b")
+TOTAL = re.compile(r"(?i)(grand |sub)?totals?\b|(sum|summe|gesamt|totaal)\b")
 # Every member's row has a date, and a header has none.
 _DATE = re.compile(r"\d+\W+\w+\W+\d+|\d{5}|\d,? ?\d{4}|[a-zA-Z]{3}\d{4}")
 
 
 def read_records(
     path: Path, columns: Columns, sheet: str | None, encoding: str | None
-) -> tuple[pd.DataFrame, Sheet, list[int], str]:
+) -> tuple[pd.DataFrame, Sheet, pd.DataFrame, str]:
     """Return the members' cells by line, their sheet, the other lines, and the text around them."""
     every = read_sheets(path, encoding)
     sheets = visible_sheets(every) if sheet is None else choose_sheets(every, sheet)
@@ -60,11 +60,14 @@ def read_records(
         raise ValueError(
             f"{table.name} has two columns headed {names[names.duplicated()][0]!r}. Rename one."
         )
-    cells = dict(zip(names, (body.written(body.codes[~skipped, at]) for at in kept), strict=True))
-    frame = pd.DataFrame(cells, lines[~skipped], dtype=object, copy=False)
+
+    def frame(rows: np.ndarray) -> pd.DataFrame:
+        cells = dict(zip(names, (body.written(body.codes[rows, at]) for at in kept), strict=True))
+        return pd.DataFrame(cells, lines[rows], dtype=object, copy=False)
+
     around = [[table.tab], *table.take(slice(at)).rows, *body.take(skipped).rows]
     notes = " ".join(cell for cell in chain(*around) if cell not in header)
-    return frame, table, lines[skipped].tolist(), _TIME.sub("", notes)
+    return frame(~skipped), table, frame(skipped), _TIME.sub("", notes)
 
 
 def _without_member(body: Sheet, born: int, heading: int) -> np.ndarray:
@@ -73,7 +76,7 @@ def _without_member(body: Sheet, born: int, heading: int) -> np.ndarray:
     firsts = np.where((births == 0) | (born == 0), body.codes[:, 0], 0)
     is_note = np.logical_and.accumulate(np.count_nonzero(body.codes, axis=1)[::-1] == 1)[::-1]
     is_note[is_note] = ~body.each(births[is_note], lambda text: text[:1].isdecimal())
-    skipped = is_note | body.each(firsts, _TOTAL.match) | (births == heading)
+    skipped = is_note | body.each(firsts, TOTAL.match) | (births == heading)
     # A row of units may stand under the header.
     if len(skipped) and not re.search(r"\d", "".join(body.row(0))):
         skipped[0] = True

@@ -26,6 +26,7 @@ from sklmort.io.members._statuses import (
     read_statuses,
     statuses_among,
 )
+from sklmort.io.members._totals import check_totals
 from sklmort.io.members._values import (
     Marks,
     read_frequencies,
@@ -116,7 +117,7 @@ def read_members(
     meanings = {plain_words(str(label)): meaning for label, meaning in (labels or {}).items()}
     for meaning in meanings.values():
         check_choice("A meaning in labels", meaning, (*STATUSES, "female", "male"))
-    source, skipped, notes = None, list[int](), ""
+    source, skipped, notes = None, pd.DataFrame(), ""
     if not isinstance(path, pd.DataFrame):
         cells, source, skipped, notes = read_records(path, columns, sheet, encoding)
     elif sheet is None and encoding is None:
@@ -160,9 +161,11 @@ def read_members(
         members["died"] = members["status"] == "dead"
     if "death_date" in members:
         add_deaths(members)
+    for heading in amounts if len(skipped) else ():
+        check_totals(cells[heading], skipped, members, marks)
     roles |= dict.fromkeys(ignored, "ignored")
     listed = {str(heading): roles.get(heading, "unused") for heading in headings}
-    members.attrs = {"columns": listed, "skipped": skipped}
+    members.attrs = {"columns": listed, "skipped": skipped.index.tolist()}
     return members
 
 

@@ -149,7 +149,7 @@ def _adds_to(added: Arguments, advice: Arguments) -> bool:
 
 
 def _label(choice: Arguments) -> str:
-    (value,) = choice.values()
+    (value,) = ["all causes"] if choice == {"cause": "all"} else choice.values()
     return str(next(iter(value.values())) if isinstance(value, dict) else value)
 
 

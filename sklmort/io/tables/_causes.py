@@ -16,6 +16,7 @@ from sklmort.io.tables._cells import only, read_groups, read_values, scales_of
 from sklmort.io.tables._periods import choose_years
 from sklmort.io.tables._records import Records
 from sklmort.io.tables._request import folded
+from sklmort.io.tables._zeros import with_zeros
 from sklmort.surface import add_causes, by_cause
 
 OTHER_CAUSES = "other causes"
@@ -95,11 +96,13 @@ def read_causes(
     asked = [] if is_each else list(cause) if is_list_like(cause) else [cause]
     named = [_label(one, known, total, records) for one in asked]
     people = _shared_people(chosen[-1], name) if quantity == "deaths" else None
+    adds_up = quantity in ("deaths", "rate")
     if total is not None and set(named) - {OTHER_CAUSES} == {total}:
-        return surface(records.keep(records.where(name, [total]), "a single cause"), people)
+        sums = records.keep(records.where(name, [total]), "a single cause")
+        return surface(with_zeros(sums, records, len(known)) if adds_up else sums, people)
     if is_list_like(cause) and {None, *totals} & set(named):
         raise ValueError(f"The total is no cause. Leave it out of {argument('cause')}.")
-    if quantity not in ("deaths", "rate"):
+    if not adds_up:
         raise ValueError(f"Only deaths and rates add up over causes, and not {records.name}'s.")
 
     cells, table, is_absent = _pivot(records, name, total)
@@ -116,8 +119,9 @@ def read_causes(
     if is_each and parents:
         say(f"{records.name}: left out as parts of other causes: {list_words(parents)}.")
     if is_absent and total is None:
-        say(f"{records.name}: a cause without a row is read as no deaths, as if none were hidden.")
+        records.warn("beside others, a cause without a row is read as no deaths, not as hidden.")
     whole = stated.fillna(table[tops].sum(axis=1, skipna=False))
+    cells = with_zeros(_holding(cells, whole, False), records, len(known))
     if not is_each and not is_list_like(cause):
         alone = whole if named == [None] else table.get(named[0])
         if alone is not None:

@@ -1,6 +1,7 @@
 """From one quantity's records to numbers by year and age group."""
 
 import re
+from dataclasses import replace
 from math import isnan
 from typing import Any
 
@@ -54,13 +55,18 @@ def scales_of(records: Records) -> Array:
     return records.each("per", lambda x: given or (x if x and (x > 1) == is_ratio else 1), float)
 
 
-def read_groups(records: Records) -> Groups:
-    """Return the values of one quantity, population and sex."""
+def spans_of(records: Records) -> dict[str, tuple[int, float]]:
+    """Return each age label's first age and its end, which is NaN for a bare age."""
     spans = {label: words.ages_of(label) or (0, 0) for label in records.held("age")}
     if "1" in spans and (1, 5) in spans.values() and all(start for start, _ in spans.values()):
         spans["1"] = (0, 1)  # The CDC's code for infants, which comes before "1-4".
+    return _without_shared_ends(spans)
+
+
+def read_groups(records: Records) -> Groups:
+    """Return the values of one quantity, population and sex."""
+    spans = spans_of(records)
     # An end of 0 stands for a bare age.
-    spans = _without_shared_ends(spans)
     ends = {label: (a, 0.0 if isnan(b) else float(b)) for label, (a, b) in spans.items()}
     periods = periods_of(records)
     years = {label: periods[label].year for label in records.held("year")}
@@ -80,6 +86,10 @@ def read_groups(records: Records) -> Groups:
     if records.request.account.is_detailed:
         records.account_for(is_spare[row, column], "an age group that overlaps finer ones")
         records.account_for(~is_spare[row, column], None)
+    if zeros := records.zeros:
+        return replace(
+            groups, closed=groups.closed.fillna(zeros[0]), open=groups.open.fillna(zeros[1])
+        )
     return groups
 
 

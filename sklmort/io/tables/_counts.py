@@ -57,6 +57,14 @@ def count_surface(of_deaths: Records, of_exposure: Records) -> pd.DataFrame:
     )
     counts = {"deaths": dead.to_numpy(dtype=float), "exposure": np.asarray(exposure, dtype=float)}
     ages = dead.columns.to_numpy(dtype=int)
+    is_lost = np.isfinite(counts["deaths"]) & np.isnan(counts["exposure"])
+    if of_deaths.zeros and of_deaths.sheets is of_exposure.sheets and is_lost.any():
+        row, column = np.argwhere(is_lost)[0]
+        raise ValueError(
+            f"{deaths.name} leaves out the rows without deaths, and their population with them, as "
+            f"for age {ages[column]} in {years[row]}. Rates from the rest would be too high. Give "
+            "the population in a second file, or add those rows with 0 deaths."
+        )
     _check(counts, years, ages, open_age is not None, of_deaths)
     X = label_columns(counts, years.rename("year"), ages, open_age)
     return without_unknown_top(X, dead, deaths.name, account)

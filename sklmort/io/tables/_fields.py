@@ -185,7 +185,7 @@ def _qualify_deaths(fields: Fields, columns: Fields, publisher: str, request: Re
         if is_metric or (are_units and set(fields["quantity"].texts) - {"other"} == {"deaths"}):
             fields["quantity"] = fields["quantity"].joined(own, qualified)
             fields["heading"] = fields["heading"].joined(own, lambda text, _: text)
-            if is_metric and has_rates and request.per is None:
+            if is_metric and "rate" in fields["quantity"].texts and request.per is None:
                 request.account.warn(
                     f"The layout is IHME's, so the rows {argument('where', {heading: 'Rate'})} are "
                     f"read as rates per 100,000. If they are not, give {argument('per')}."

@@ -26,6 +26,7 @@ class Records:
     age, sex, quantity, hint (the quantity by the title), per and heading. Other labels are
     ``place:…`` or ``label:…``. ``rows`` are the records that have been chosen, or None for all.
     Records by cause have their numbers as ``value``, and say if they are only a part of all deaths.
+    Their ``zeros`` are 0 for the closed and the open age groups that lack a row for want of deaths.
     """
 
     sheets: list[Sheet]
@@ -35,6 +36,7 @@ class Records:
     request: Request
     rows: Array | None = None
     is_part: bool | None = None
+    zeros: tuple[pd.DataFrame, pd.DataFrame] | None = None
     _seen: dict[str, tuple[Array, Array]] = field(default_factory=dict, init=False)
 
     @property

@@ -9,7 +9,7 @@ import numpy as np
 
 import sklmort.io.tables._words as words
 from sklmort._utils import Array, argument, list_words
-from sklmort.io.tables._advice import Question, Refusal, needless
+from sklmort.io.tables._advice import Arguments, Question, Refusal, needless
 from sklmort.io.tables._records import OWN_POPULATIONS, Records
 from sklmort.io.tables._request import EMPTY, READABLE, UNKNOWN, folded
 from sklmort.surface import SEXES, PopulationKey
@@ -90,10 +90,14 @@ def _unread(records: Records, problem: str, *roles: str) -> Refusal:
     numeric = (c for c in records.columns(None) if c.is_numeric)
     cells = {c.title or c.at: c.cells for c in numeric if not _CODES.search(words.plain(c.title))}
     if unused := sorted(cells, key=lambda name: -len(set(cells[name]))):
+        # Many columns beside a population may be causes, and one of them is then no answer.
+        may_be_causes = roles == ("deaths",) and len(unused) > _MOST_COLUMNS // 2
+        tried = unused[: _MOST_COLUMNS // 2 if may_be_causes else _MOST_COLUMNS]
+        choices: list[Arguments] = [{"cause": "all"}] if may_be_causes else []
         return Question(
             f"{problem} No heading says what {list_words(map(repr, unused))} holds; "
             f"{argument('columns')} can.",
-            [{"columns": {role: name}} for name in unused[:_MOST_COLUMNS] for role in roles],
+            choices + [{"columns": {r: n}} for n in tried for r in roles],
         )
     if not any(column.quantity for column in records.columns("value")):
         return Refusal(f"{problem} If its title or name misleads, give {argument('quantity')}.")

@@ -271,7 +271,9 @@ def _read_one(
         # The sex of the deaths becomes the one to look for in the exposures.
         records, sex = selection.choose_sex(records, sex, is_one_of_several)
         chosen.append(records)
-    if len(sources[0].names["sex"]) > 1 and chosen[-1].held("sex") == [""] and sources[1:]:
+    # A column headed "Total" may be that of all causes.
+    has_sexes = len(sexes := sources[0].names["sex"]) > 1 and set(sexes) != {"", "total"}
+    if has_sexes and chosen[-1].held("sex") == [""] and sources[1:]:
         request.account.warn(f"{sources[-1].name} names no sex, and is taken to be for: {sex}.")
     if place is None:
         selection.check_same_place(chosen[0], chosen[-1])
