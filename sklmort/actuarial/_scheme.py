@@ -21,7 +21,7 @@ from sklmort.actuarial._life_table import check_conventions
 from sklmort.actuarial._scheme_benefits import MOST_PAYMENTS, Membership, Rules, read_membership
 from sklmort.actuarial._scheme_cohorts import Cohorts
 from sklmort.actuarial._scheme_payments import Calendar, DrawnPayments, ExpectedPayments
-from sklmort.actuarial._scheme_reconciliation import Reconciliation, reconcile
+from sklmort.actuarial._scheme_reconciliation import reconcile
 from sklmort.actuarial._scheme_records import Roll, decimal_year
 from sklmort.actuarial._scheme_statement import state_assumptions
 from sklmort.actuarial._values import discount_factors
@@ -66,7 +66,7 @@ class SchemeValue:
     cash_flows: Any = field(repr=False)
     by_member: pd.Series = field(repr=False)
     assumptions: dict[str, str] = field(repr=False)
-    reconciliation: Reconciliation = field(repr=False)
+    reconciliation: Any = field(default=None, repr=False)
 
     def __float__(self) -> float:
         return float(self.present_value)
