@@ -28,6 +28,7 @@ from sklmort.actuarial._schedules import (
 )
 from sklmort.actuarial._scheme import SchemeValue, value_scheme
 from sklmort.actuarial._scheme_reconciliation import Reconciliation
+from sklmort.actuarial._scheme_records import LIVING
 from sklmort.actuarial._scheme_words import (
     MEMBER_COLUMNS,
     PERIOD_WORDS,

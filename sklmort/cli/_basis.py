@@ -35,8 +35,8 @@ _FOR_FITTING = (
     "model",
     "set",
 )
-_BY_STATUS = ("table", "base_year", "improvement", "multiplier", "age_rating")
-FOR_BASES = (*_BY_STATUS, "table_option", "load", *_FOR_FITTING)
+BY_STATUS = ("table", "base_year", "improvement", "multiplier", "age_rating")
+FOR_BASES = (*BY_STATUS, "table_option", "load", *_FOR_FITTING)
 
 
 def checked_files(options: Namespace, others: Sequence[str | None]) -> list[str]:
@@ -61,7 +61,7 @@ def read_bases(options: Namespace, sexes: set[str]) -> dict[str, Basis]:
         refuse(options, ["base_year", "age_rating", "table_option"], "There is no --table")
     if model is not None:
         refuse(options, ["improvement"], "The forecast is the improvement")
-    flags = {name: by_status(getattr(options, name)) for name in _BY_STATUS}
+    flags = {name: by_status(getattr(options, name)) for name in BY_STATUS}
     statuses = dict.fromkeys(status for given in flags.values() for status in given)
     if model is not None or not statuses:
         statuses["other"] = None
@@ -129,7 +129,7 @@ def _for_its_sex(
     if None in values and (sex := stated_sex(values[None])):
         values = {sex: values[None]}
     if None not in values and (lacking := sexes - set(values)):
-        is_by_sex = flag.removeprefix("--").replace("-", "_") in _BY_STATUS
+        is_by_sex = flag.removeprefix("--").replace("-", "_") in BY_STATUS
         way_out = f"{flag} male=… {flag} female=…" if is_by_sex else "a --history of both"
         raise ValueError(
             f"{flag} is only for {next(iter(values))}s, and some members are {lacking.pop()}. "

@@ -7,7 +7,7 @@ from typing import Any
 import pandas as pd
 
 from sklmort.actuarial import Basis
-from sklmort.cli._basis import FOR_BASES, base_tables, read_bases, stated
+from sklmort.cli._basis import BY_STATUS, FOR_BASES, base_tables, read_bases, stated
 from sklmort.cli._tables import as_central, by_sex, by_status
 
 _ROUNDS = 4
@@ -16,7 +16,7 @@ _ROUNDS = 4
 def read_standard(options: Namespace, sexes: set[str]) -> tuple[Any, dict[str, str]]:
     """Return a basis; or, given no more than a table, that table as it stands."""
     given = {name for name in FOR_BASES if getattr(options, name)}
-    for name in given & {"table", "base_year", "improvement", "multiplier", "age_rating"}:
+    for name in given & set(BY_STATUS):
         if by_status(getattr(options, name)).keys() != {"other"}:
             raise ValueError("A study has one basis for all statuses. Give its flags no status.")
     if not given:

@@ -2,7 +2,7 @@
 
 import os
 import re
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from contextlib import suppress
 from functools import reduce
 from inspect import signature
@@ -11,15 +11,14 @@ from typing import Any
 import pandas as pd
 
 from sklmort._utils import spelling_flags
-from sklmort.actuarial import probability_to_rate
+from sklmort.actuarial import LIVING, probability_to_rate
 from sklmort.cli._models import parse_value
 from sklmort.io import read_assumption, read_table, read_xtbml
 from sklmort.surface import death_rates, plain_words, sex_named
 
 _SOA = re.compile(r"soa:(\d+)", re.IGNORECASE)
 _ANY_YEAR = 2000
-_STATUSES = ("pensioner", "deferred", "active", "dependant")
-_STATUS = re.compile(rf"({'|'.join(_STATUSES)})\s*[,=](.+)", re.IGNORECASE)
+_STATUS = re.compile(rf"({'|'.join(LIVING)})\s*[,=](.+)", re.IGNORECASE)
 
 
 def by_status(texts: Sequence[str] | None) -> dict[str, list[str]]:
@@ -49,12 +48,6 @@ def files_named(flag: str, texts: Sequence[str] | None) -> list[str]:
     values = [one for own in by_status(texts).values() for one in by_sex(flag, own).values()]
     names = [*values, *(part for value in values for part in value.split("+"))]
     return [name for name in names if os.path.isfile(name)]
-
-
-def read_by_sex(flag: str, texts: Sequence[str], read: Callable[[str, str | None], Any]) -> Any:
-    """Return the one value, or a dict by sex."""
-    values = {sex: read(text, sex) for sex, text in by_sex(flag, texts).items()}
-    return values.get(None, values)
 
 
 def read_file(flag: str, pairs: Any, *paths: str, **arguments: Any) -> pd.DataFrame:
@@ -130,7 +123,7 @@ def as_central(table: Any) -> pd.Series | pd.DataFrame:
     return table if table.attrs["quantity"] == "m" else probability_to_rate(table)
 
 
-def read_scale(text: str, sex: str | None = None) -> Any:
+def read_scale(text: str) -> Any:
     """Return a yearly rate of improvement, or a scale by age, or by year and age."""
     if (published := _published(text)) is not None:
         return published
@@ -154,7 +147,7 @@ def read_curve(text: str) -> float | pd.Series:
     return grid.iloc[:, 0]
 
 
-def read_number(text: str, sex: str | None = None) -> float:
+def read_number(text: str) -> float:
     """Return a number, which may be a percentage."""
     if (number := _rate(text)) is None:
         raise ValueError(f"{text!r} is not a number, such as 0.95 or 95%.")
