@@ -2,6 +2,7 @@
 
 import re
 from contextlib import suppress
+from functools import cache, partial
 
 import numpy as np
 import pandas as pd
@@ -30,17 +31,19 @@ def check_totals(
         numbers = read_numbers(pd.concat([texts, stated]), marks)
         amounts, lines = numbers[texts.index].fillna(0.0), texts.index
         unit = 0.01 if (amounts % 1).any() else 1.0
+        # A printed list may have a total on every page.
+        values, groups_of = amounts.to_numpy(), cache(partial(_groups, members))
+        edges = np.searchsorted(lines, [0, *labels.index, np.inf])
         for line, total in numbers[stated.index].items():
             # A subtotal starts at an earlier total. Totals may also stand above their members.
-            edges = np.searchsorted(lines, [0, *labels.index, np.inf])
             at = labels.index.get_loc(line) + 1
             spans = {
                 (0, len(lines)),
                 (edges[at], edges[at + 1]),
                 *((e, edges[at]) for e in edges[:at]),
             }
-            groups = _groups(members, is_named=not _OF_ALL.fullmatch(labels[line]))
-            parts = (amounts.to_numpy()[a:b][own[a:b]] for a, b in spans for own in groups)
+            groups = groups_of(is_named=not _OF_ALL.fullmatch(labels[line]))
+            parts = (values[a:b][own[a:b]] for a, b in spans for own in groups)
             slack = 0.005 if total % 1 else 0.5
             if not any(
                 total == len(own) or abs(own.sum() - total) <= slack + unit * len(own) ** 0.5
