@@ -27,6 +27,7 @@ from sklmort.base._unwrap import (
     final_forecaster,
     fit_inner,
     is_joint,
+    layers,
     training_frame,
     transformed,
     troubles_of,

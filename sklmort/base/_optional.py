@@ -52,11 +52,12 @@ def predict_fuzzy(self: Any, horizon: Any, *, alpha: float = 0.0) -> pd.DataFram
         Years by ``(bound, age)``, the bounds being ``"lower"``, ``"centre"`` and ``"upper"``.
     """
     alpha, years = check_number("alpha", alpha, 0, 1), future_years(self, horizon)
-    check_forecast(self, years, self.projection_.central(years))
+    centres = self.projection_.central(years)
+    check_forecast(self, years, centres)
     bands, n_negative = {}, 0
     for p, own in self.projection_.populations.items():
         check_future(own.surface, years)
-        centre, spread = own.central(years), own.fuzzy_spread(years, alpha)
+        centre, spread = centres[p], own.fuzzy_spread(years, alpha)
         factor, n_negative = bounded_exp(spread.clip(0)), n_negative + (spread < 0).sum()
         bands[p] = {"lower": centre / factor, "centre": centre, "upper": centre * factor}
     if n_negative:

@@ -129,13 +129,15 @@ class Match:
 
 def check_not_picked(table: Surface, data: Surface) -> None:
     """Refuse every nth age or year of the data, which would be scored as groups or periods."""
+    at = np.searchsorted(data.ages, edges := shared_edges(data, [table]))
+    wide = np.diff(at) > 1
+    if not wide.any() and table.step <= data.step:
+        return
     rows, own_rows = np.intersect1d(data.years, table.years, return_indices=True)[1:]
     if not rows.size:
         rows, own_rows = np.array([np.abs(data.years - table.years[-1]).argmin()]), np.array([-1])
-    groups = group_ages(data, edges := shared_edges(data, [table]))
+    groups = group_ages(data, edges)
     own = group_rates(table.rates[own_rows], table, edges)
-    at = np.searchsorted(data.ages, edges)
-    wide = np.diff(at) > 1
     if _is_nearer(own[:, wide], data.rates[rows][:, at[:-1][wide]], groups.rates[rows][:, wide]):
         raise ValueError(
             f"The model has single ages picked from the table ({list_words(table.ages)}), but "

@@ -1,5 +1,6 @@
 """Reach through pipelines and searches."""
 
+from collections.abc import Iterator
 from typing import Any
 
 import pandas as pd
@@ -72,6 +73,13 @@ def innermost(estimator: Any) -> Any:
     ):
         return estimator
     return innermost(estimator.estimator)
+
+
+def layers(forecaster: Any) -> Iterator[Any]:
+    """Yield a forecaster, and then each one that it wraps."""
+    while hasattr(forecaster, "fitted_rates_"):
+        yield forecaster
+        forecaster = getattr(forecaster, "estimator_", None)
 
 
 def is_joint(estimator: Any) -> bool:

@@ -49,9 +49,7 @@ def separate_folds(
                 parts = [] if train is None else [surface.rows(train), surface.rows(test)]
                 if parts:
                     parts[1] = parts[1].rows(is_scored(parts[1].years, surface.step, exclude_years))
-                # A cause without deaths is still one of its population's.
-                seen = (part.mask if is_cause(population) else part.rates > 0 for part in parts)
-                if parts and all(cells.any() for cells in seen):
+                if parts and all(_usable(population, part).any() for part in parts):
                     folds.append((population, Fold(origin, {None: parts[0]}, {None: parts[1]})))
                     continue
                 if parts and not len(parts[1].years):
@@ -78,13 +76,18 @@ def joint_folds(
             if population in own:
                 training[population] = own[population].training[None]
             elif (
-                (past.mask if is_cause(population) else past.rates > 0).any(axis=1).sum() >= 3
+                _usable(population, past).any(axis=1).sum() >= 3
                 and past.mask[-1].any()
                 and past.years[-1] == origin
             ):
                 training[population] = past
         merged.append(Fold(origin, training, {p: fold.tests[None] for p, fold in own.items()}))
     return merged
+
+
+def _usable(population: Hashable, surface: Surface) -> Array:
+    """Flag the cells with deaths; a cause without any is still one of its population's."""
+    return surface.mask if is_cause(population) else surface.rates > 0
 
 
 def _splits(surface: Surface, cv: Any) -> Iterator[tuple[int, Any, Any]]:

@@ -8,8 +8,9 @@ import pandas as pd
 from scipy.stats import norm
 
 from sklmort._utils import Array, check_choice
+from sklmort.base import layers
 from sklmort.plotting._display import Display, panels
-from sklmort.plotting._inputs import forecaster_of, layers
+from sklmort.plotting._inputs import forecaster_of
 from sklmort.plotting._style import BLUE, DARK, GREY, RED, label_axes
 from sklmort.timeseries import IndexModel
 

@@ -1,6 +1,6 @@
 """From a user's frame or model to the one population that is drawn."""
 
-from collections.abc import Hashable, Iterator, Mapping
+from collections.abc import Hashable, Mapping
 from typing import Any
 
 from sklmort._utils import list_words
@@ -42,10 +42,3 @@ def forecaster_of(model: Any, population: Hashable) -> Any:
 def marginal_of(forecaster: Any) -> Marginal:
     """Return the fit of a forecaster of one population."""
     return forecaster.projection_.populations[None]
-
-
-def layers(forecaster: Any) -> Iterator[Any]:
-    """Yield a forecaster, and then each one that it wraps."""
-    while hasattr(forecaster, "fitted_rates_"):
-        yield forecaster
-        forecaster = getattr(forecaster, "estimator_", None)

@@ -6,9 +6,9 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from sklmort.base import fitted_parameters
+from sklmort.base import fitted_parameters, layers
 from sklmort.plotting._display import Display, panels
-from sklmort.plotting._inputs import forecaster_of, layers
+from sklmort.plotting._inputs import forecaster_of
 from sklmort.plotting._style import GREY, add_legend, label_axes, line_style
 
 _X_LABELS = {

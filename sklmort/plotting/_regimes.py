@@ -8,8 +8,9 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from sklmort.base import layers
 from sklmort.plotting._display import Display, one_axes
-from sklmort.plotting._inputs import forecaster_of, layers, marginal_of, surface_of
+from sklmort.plotting._inputs import forecaster_of, marginal_of, surface_of
 from sklmort.plotting._style import BLUE, DARK, GREY, RED, add_legend, label_axes, line_style
 from sklmort.surface import read_year_weights, weights_of
 from sklmort.switching import (

@@ -7,7 +7,7 @@ from typing import Any, Self
 import numpy as np
 
 from sklmort._utils import Array, list_words
-from sklmort.base import MortalityForecaster
+from sklmort.base import MortalityForecaster, layers
 from sklmort.report._settings import Settings
 from sklmort.surface import Surface, split_name
 
@@ -72,10 +72,8 @@ class Population:
 
     def learned(self, attribute: str) -> Any:
         """Return an attribute of the fitted model or of one that it wraps, or else None."""
-        model: Any = self.fitted
-        while model is not None and not hasattr(model, attribute):
-            model = getattr(model, "estimator_", None)
-        return getattr(model, attribute, None)
+        holders = (model for model in layers(self.fitted) if hasattr(model, attribute))
+        return getattr(next(holders, None), attribute, None)
 
     def periods(self, years: Iterable[int]) -> str:
         """List years or periods, all of them."""
