@@ -222,7 +222,7 @@ class Valuation:
             return f"Nobody is taken to live past the last age group, which starts at {last}."
         if self.closure != "kannisto":
             stands = "is taken to stand" if self.population.surface.open_age is None else "stands"
-            return f"The last age {stands} for {last} and over: its rate holds at all older ages."
+            return f"The last age {stands} for {last} and over."
         extension = (
             f"Kannisto's law, fitted to the oldest ages below {OPEN_FROM}, extends the rates to "
             f"age {KANNISTO_TO}."
