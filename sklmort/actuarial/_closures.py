@@ -13,7 +13,7 @@ from sklmort.actuarial._open_group import (
     stands_for_group,
     with_open_rate,
 )
-from sklmort.surface import OPEN_FROM, Block, age_widths, ends_open
+from sklmort.surface import OPEN_FROM, Block, age_widths, check_early_ends, ends_open
 
 # The rate at which q is 1 in a year of evenly spread deaths, and one that stands for infinity.
 ALL_DIE, AT_ONCE = 2 - 1e-9, 1e12
@@ -37,6 +37,7 @@ def close_table(block: Block, closure: str | None) -> tuple[Array, Array, Callab
     last = block.ages[-1]
     if closure == "kannisto":
         return _kannisto(block)
+    check_early_ends(block.ages, block.quantities)
     if closure is None and not ends_open(block.ages, block.open_age):
         raise ValueError(
             f"The table ends at age {last}, and nothing says what happens after it. Give "

@@ -39,7 +39,7 @@ from sklmort.surface._layout import (
     split_columns,
 )
 from sklmort.surface._long import to_long
-from sklmort.surface._open_age import OPEN_FROM, joint_attrs, open_ages_by_name
+from sklmort.surface._open_age import OPEN_FROM, check_early_ends, joint_attrs, open_ages_by_name
 from sklmort.surface._populations import (
     PopulationKey,
     concat_populations,

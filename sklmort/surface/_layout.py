@@ -9,7 +9,13 @@ import pandas as pd
 
 from sklmort._utils import Array
 from sklmort.surface._labels import check_unique, parse_ages
-from sklmort.surface._open_age import OPEN_FROM, check_closed, is_open, joint_attrs
+from sklmort.surface._open_age import (
+    OPEN_FROM,
+    check_closed,
+    check_early_ends,
+    is_open,
+    joint_attrs,
+)
 from sklmort.surface._populations import PopulationKey, concat_populations, in_level
 from sklmort.surface._sexes import find_sex_level
 
@@ -33,6 +39,7 @@ class Block:
 
     def check_last_age(self) -> None:
         """Refuse an open group that is not marked as one."""
+        check_early_ends(self.ages, self.quantities)
         if self.open_age is None:
             check_closed(self.ages, self.quantities)
 

@@ -97,7 +97,7 @@ def check_closed(ages: Array, quantities: Mapping[str, Array]) -> None:
     if ages[-1] > _STANDS_OUT_TO:
         return
     leap, last = _leap(ages, quantities), int(ages[-1])
-    if leap.size > max(leap.halfway, _LEAST_LEAP, _ERRORS * leap.error):
+    if leap.is_plain:
         way_out = f"Give {argument('open_age', last)}"
         if not spells_flags():
             way_out = (
@@ -111,6 +111,24 @@ def check_closed(ages: Array, quantities: Mapping[str, Array]) -> None:
         )
 
 
+def check_early_ends(ages: Array, quantities: Mapping[str, Array]) -> None:
+    """Refuse years that stop before the last age in an open group, as stacked tables can."""
+    values = quantities["deaths" if "deaths" in quantities else "rate"]
+    if not np.isnan(values[:, -1]).any():
+        return
+    ends = len(ages) - np.isnan(values[:, ::-1]).argmin(axis=1)
+    for end in np.unique(ends[(ends < len(ages)) & (ages[ends - 1] <= _STANDS_OUT_TO)]):
+        leap = _leap(ages[:end], {name: own[ends == end, :end] for name, own in quantities.items()})
+        # Twice an open group's leap is rather the death of a small population's last survivor.
+        if leap.is_plain and leap.size < 4 * leap.halfway:
+            last = ages[end - 1]
+            raise ValueError(
+                f"{(ends == end).sum()} of the years end at {last} with the rate of an open group, "
+                f"{last} and over, and others go on. Add those up to {last} and over before you "
+                "stack the years, as AgeGrouper does, or leave out the ages from there on."
+            )
+
+
 def _labels(population: Hashable) -> set[Hashable]:
     return set(population) if isinstance(population, tuple) else {population} - {None}
 
@@ -121,6 +139,10 @@ class _Leap(NamedTuple):
     size: float = 0.0
     halfway: float = 0.0
     error: float = np.inf
+
+    @property
+    def is_plain(self) -> bool:
+        return self.size > max(self.halfway, _LEAST_LEAP, _ERRORS * self.error)
 
 
 def _leap(ages: Array, quantities: Mapping[str, Array]) -> _Leap:
